@@ -41,7 +41,7 @@ bench: $(READY)
 STUDY := results/study
 CAMPAIGNS := spectral boundary sbc two-components bands sample-size sliding min-bandwidth \
 	stress-observer stress-source through-spectra \
-	energy-functions energy-forms flexible flexible-stress flexible-sbc kinds several sharing forecasts
+	energy-functions flexible flexible-stress flexible-sbc kinds several sharing forecasts
 CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= $(CALIBRATION_TRIALS)
 CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
@@ -50,7 +50,7 @@ FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 study: $(READY)
 	for name in $(CAMPAIGNS); do \
 		$(BIN)/frbsim campaign configs/$$name.toml --out $(STUDY)/$$name || exit; done
-	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022 fast-2022; do \
+	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022; do \
 		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done
 	if [ -f "$(FAST_TABLE)" ]; then \
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \

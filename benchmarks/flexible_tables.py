@@ -131,9 +131,8 @@ def ranks_by_range(trials: pd.DataFrame) -> list[dict[str, object]]:
 
 
 TABLES = {
-    "energy-functions": (totals, counts, slopes),
-    "energy-forms": (answers,),
-    "flexible": (totals,),
+    "energy-functions": (totals, counts, slopes, answers),
+    "flexible": (totals, answers),
     "flexible-stress": (totals, shifts),
     "flexible-sbc": (totals, ranks_by_range),
     "kinds": (totals, shifts),
