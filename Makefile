@@ -14,7 +14,7 @@ demo: $(READY)
 	$(BIN)/frbsim campaign configs/demo.toml --out results/demo --force
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --quiet
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
 
 # The tests with every dependency at the oldest version that pyproject.toml allows.
 FLOORS := .venv-floors

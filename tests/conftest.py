@@ -1,12 +1,24 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage walks all the imported modules again
+
+
+@pytest.fixture
+def empty_pdfs(monkeypatch):
+    """Each figure is still drawn, as a PNG. Embedding a PDF's fonts takes twice as long."""
+    monkeypatch.setattr(FigureCanvasPdf, "print_pdf", lambda _, path, **__: Path(path).touch())
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -21,6 +21,7 @@ def format_2(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-2", tmp_path / "stored")
 
 
+@pytest.mark.usefixtures("empty_pdfs")
 def test_a_result_opens_whole(stored):
     result = load_result(stored / "result")
     pd.testing.assert_frame_equal(result.summary, pd.read_csv(stored / "result/summary.csv"))
@@ -73,6 +74,7 @@ def test_a_simulation_redraws_and_is_made_again(stored):
     pd.testing.assert_frame_equal(pd.read_csv(out / "catalogue.csv"), before, rtol=1e-9)
 
 
+@pytest.mark.usefixtures("empty_pdfs")
 def test_a_format_2_result_opens_redraws_and_calibrates_further(format_2):
     out = format_2 / "result"
     result = load_result(out)

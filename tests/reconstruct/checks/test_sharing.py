@@ -1,5 +1,7 @@
 """The offsets between surveys, from simulated catalogues to the verdict."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from programs import ROOT, SPECTRAL_TABLE
@@ -28,6 +30,19 @@ def simulate_one(table, seed):
     return simulate(table, ROOT / "configs/surveys/lower.toml", 100, seed=seed)
 
 
+def fitted_beside(other):
+    runs = simulate_one(SPECTRAL_TABLE, 1), simulate_one(other, 2)
+    rng = np.random.default_rng(1)
+    nodes = SharedQuadrature.start(
+        [usable(classify(x.catalogue, x.survey), x.survey) for x in runs],
+        [x.survey for x in runs],
+        rng,
+    )
+    model = SharedModel.of([Model(x.frame, Spline(x.frame), x.varies, {}) for x in nodes.members])
+    nodes, optimum = settle(model, nodes, model.start(nodes.coordinates, nodes.weights), rng)
+    return model, nodes, optimum.centre
+
+
 # Each change is over five standard errors for two samples of 100 bursts.
 @pytest.mark.parametrize(
     ("name", "change", "said"),
@@ -41,18 +56,22 @@ def simulate_one(table, seed):
 def test_a_shift_between_two_surveys_is_named(name, change, said):
     own = SPECTRAL_TABLE[name]
     other = SPECTRAL_TABLE | {name: own | {"mean": own["mean"] + change}}
-    runs = simulate_one(SPECTRAL_TABLE, 1), simulate_one(other, 2)
-    rng = np.random.default_rng(1)
-    nodes = SharedQuadrature.start(
-        [usable(classify(x.catalogue, x.survey), x.survey) for x in runs],
-        [x.survey for x in runs],
-        rng,
-    )
-    model = SharedModel.of([Model(x.frame, Spline(x.frame), x.varies, {}) for x in nodes.members])
-    nodes, optimum = settle(model, nodes, model.start(nodes.coordinates, nodes.weights), rng)
-    ((survey, verdict),) = verdicts_on(survey_offsets(model, nodes, optimum.centre))
+    ((survey, verdict),) = verdicts_on(survey_offsets(*fitted_beside(other)))
     assert (survey, verdict.passed) == ("b", change == 0)
     assert said in verdict.verdict
+
+
+def test_an_error_in_the_nodes_is_not_taken_for_an_offset(monkeypatch):
+    model, nodes, best = fitted_beside(SPECTRAL_TABLE)
+    second = nodes.members[1]
+    # Selection nodes that overweight long bursts make this survey's bursts look short.
+    tilted = replace(second, given=lambda bursts: 1.5 * np.log(bursts.width_ms).clip(-3, 5))
+    vars(second)["working"] = replace(second.working, selection=tilted.working.selection)
+    ((_, checked),) = verdicts_on(survey_offsets(model, nodes, best))
+    monkeypatch.setattr("reconstruct.methods.flexible.offsets._UNREMARKABLE", np.inf)
+    ((_, unchecked),) = verdicts_on(survey_offsets(model, nodes, best))
+    assert "shorter bursts" in unchecked.verdict
+    assert checked.passed
 
 
 def test_the_false_alarm_rate_is_divided_among_the_offsets():

@@ -121,6 +121,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(result):
     assert f"'{HOSTILE}" in (result / "bursts.csv").read_text()
 
 
+@pytest.mark.usefixtures("empty_pdfs")
 def test_report_redraws_the_same_page_without_a_fit(tmp_path, monkeypatch):
     survey = saved({"telescope": {"band_mhz": [1150, 1730]}}, tmp_path / "s.toml")
     population = saved({"population": BOUNDARY_TABLE}, tmp_path / "p.toml")

@@ -10,6 +10,7 @@ def page(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.usefixtures("empty_pdfs")
 def test_a_comparison_is_redrawn_only_from_the_results_that_it_compared(tmp_path):
     results = [tmp_path / "before" / name for name in ("1", "2")]
     for result in results:
