@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+# A file's tests stay on one worker, so that its fits are made once.
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-floors lint bench study
+.PHONY: demo test test-slow test-floors lint bench study
 
 $(READY): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frbsim needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -14,7 +16,10 @@ demo: $(READY)
 	$(BIN)/frbsim campaign configs/demo.toml --out results/demo --force
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --quiet
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 # The tests with every dependency at the oldest version that pyproject.toml allows.
 FLOORS := .venv-floors

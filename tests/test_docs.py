@@ -19,6 +19,7 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("empty_pdfs")
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
@@ -34,6 +35,7 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert (tmp_path / "both/report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_python_example_runs():
     names = {}
     exec(examples("api.md", "python")[0], names)

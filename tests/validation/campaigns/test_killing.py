@@ -15,6 +15,8 @@ from programs import frbsim, saved, small_campaign, started, wait_until
 from validation import campaign
 from validation.campaigns import cluster as clusters
 
+pytestmark = pytest.mark.slow
+
 TRIALS = 40
 CONFIG = small_campaign(trials=TRIALS, bursts=200)
 

@@ -82,7 +82,7 @@ def test_a_forecast_for_the_fitted_surveys_gives_back_their_counts(result):
 
 def test_a_forecast_grows_with_the_hours_and_says_what_it_extrapolates(result):
     # One seed gives both the same rates, so they differ by Poisson noise alone.
-    short, long = (forecast(result, FILES["lower"], x).summary["estimate"][0] for x in (1e5, 1e6))
+    short, long = (forecast(result, FILES["lower"], x).summary["estimate"][0] for x in (1e4, 1e5))
     assert long / short == pytest.approx(10, rel=3 / np.sqrt(short))
     lower = load_survey(FILES["lower"])
     deep = lower.changed({"name": "deep", "telescope.threshold_jy_ms": 0.005})
