@@ -4,7 +4,7 @@ READY := .venv/.installed
 # A file's tests stay on one worker, so that its fits are made once.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-floors lint bench study
+.PHONY: demo test test-slow test-floors lint bench study study-several
 
 $(READY): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frbsim needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -46,15 +46,15 @@ bench: $(READY)
 STUDY := results/study
 CAMPAIGNS := spectral boundary sbc two-components bands sample-size sliding min-bandwidth \
 	stress-observer stress-source through-spectra \
-	energy-functions flexible flexible-stress flexible-sbc kinds several sharing forecasts
+	energy-functions flexible flexible-stress flexible-sbc kinds
+RUN = for name in $(1); do $(BIN)/frbsim campaign configs/$$name.toml --out $(STUDY)/$$name || exit; done
 CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= $(CALIBRATION_TRIALS)
 CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
 FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 
 study: $(READY)
-	for name in $(CAMPAIGNS); do \
-		$(BIN)/frbsim campaign configs/$$name.toml --out $(STUDY)/$$name || exit; done
+	$(call RUN,$(CAMPAIGNS))
 	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022; do \
 		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done
 	if [ -f "$(FAST_TABLE)" ]; then \
@@ -63,3 +63,7 @@ study: $(READY)
 	$(BIN)/python -m benchmarks.study_tables $(STUDY)
 	$(BIN)/python -m benchmarks.flexible_tables $(STUDY)
 	$(BIN)/python -m benchmarks.real_table $(STUDY)
+
+study-several: $(READY)
+	$(call RUN,several sharing forecasts)
+	$(BIN)/python -m benchmarks.flexible_tables $(STUDY)
