@@ -83,7 +83,8 @@ def shifts(trials: pd.DataFrame) -> list[dict[str, object]]:
 
 def answers(trials: pd.DataFrame) -> list[dict[str, object]]:
     said = {name: of(trials, name)["estimate"] for name in QUESTIONS}
-    return [{name: f"{x.sum():.0f} of {len(x)}" for name, x in said.items()}]
+    row: dict[str, object] = {k: f"{x.sum():.0f} of {len(x)}" for k, x in said.items() if len(x)}
+    return [row] if row else []
 
 
 def each_part(trials: pd.DataFrame) -> list[dict[str, object]]:
