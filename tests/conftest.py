@@ -1,4 +1,3 @@
-import gc
 import os
 from pathlib import Path
 
@@ -9,10 +8,6 @@ from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-
-
-def pytest_collection_finish():
-    gc.freeze()  # or every collection of garbage walks all the imported modules again
 
 
 @pytest.fixture

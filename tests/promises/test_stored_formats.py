@@ -74,7 +74,6 @@ def test_a_simulation_redraws_and_is_made_again(stored):
     pd.testing.assert_frame_equal(pd.read_csv(out / "catalogue.csv"), before, rtol=1e-9)
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_a_format_2_result_opens_redraws_and_calibrates_further(format_2):
     out = format_2 / "result"
     result = load_result(out)
