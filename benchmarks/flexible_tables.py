@@ -15,6 +15,7 @@ from validation.campaigns.several import DISAGREE
 from validation.reports.formatting import with_error
 
 TOTAL, BURSTS = "total_fluence_jy_ms_mhz", "burst_energy"
+PEAK_IN_BAND = "peak_in_band_fluence_jy_ms_mhz"
 SLOPES = ("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares")
 QUESTIONS = ("has_break", "has_cutoff", "is_bimodal")
 OF_PARTS = (TOTAL, BURSTS, SLOPES[0], "bursts_count", "seen_energy_fraction")
@@ -43,6 +44,16 @@ def totals(trials: pd.DataFrame) -> list[dict[str, object]]:
         "total covered": shown(total, "coverage90"),
         "bursts covered": shown(of(trials, BURSTS), "coverage90"),
         "slope covered": shown(of(trials, SLOPES[0]), "coverage90"),
+    }
+    return [row]
+
+
+def misses(trials: pd.DataFrame) -> list[dict[str, object]]:
+    total = of(trials, TOTAL)
+    converged = total.query("converged == 1").eval("estimate / truth")
+    row: dict[str, object] = {
+        "peak in band / truth": shown(of(trials, PEAK_IN_BAND), "median_ratio"),
+        "converged totals / truth": f"{converged.min():.2f} to {converged.max():.2f}",
     }
     return [row]
 
@@ -133,9 +144,9 @@ def ranks_by_range(trials: pd.DataFrame) -> list[dict[str, object]]:
 
 TABLES = {
     "energy-functions": (totals, counts, slopes, answers),
-    "flexible": (totals, answers),
+    "flexible": (totals, misses, answers),
     "flexible-stress": (totals, shifts),
-    "flexible-sbc": (totals, ranks_by_range),
+    "flexible-sbc": (totals, misses, ranks_by_range),
     "kinds": (totals, shifts),
     "several": (each_part,),
     "sharing": (each_part, disagreements),

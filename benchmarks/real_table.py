@@ -1,4 +1,4 @@
-"""The real samples' table in docs/validation.md, from whichever results a folder holds."""
+"""The real samples' figures in docs/validation.md, from whichever results a folder holds."""
 
 import sys
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.markdown import print_table
+from reconstruct import Reconstruction
 from validation import load_result
 from validation.reports.answer import leading_rows, slope_range
 from validation.reports.tables import estimate_cells
@@ -27,16 +28,18 @@ OTHERS = {
 }
 
 
-def column_of(folder: Path) -> dict[str, object]:
-    result = load_result(folder)
+def failed_checks(result: Reconstruction) -> pd.DataFrame:
+    return result.tables["checks"].query("method == 'flexible' and not passed")
+
+
+def column_of(result: Reconstruction) -> dict[str, object]:
     summary, tables, ours = result.summary, result.tables, leading_rows(result)["text"]
     keys = zip(summary["quantity"], summary["method"], strict=True)
     cells = dict(zip(keys, estimate_cells(summary), strict=True))
     column: dict[str, object] = {"Bursts": len(result.usable), "Slope's range": slope_range(result)}
     column |= {label: ours.get(name) for name, label in LEADING.items()}
     column |= {label: cells.get(key) for key, label in OTHERS.items()}
-    checks = tables["checks"].query("method == 'flexible'")
-    column["Checks failed"] = "; ".join(checks["check"][~checks["passed"]]) or "none"
+    column["Checks failed"] = "; ".join(failed_checks(result)["check"]) or "none"
     if "calibrated_coverage" in tables:
         coverage = tables["calibrated_coverage"].query("method == 'flexible'")
         means = coverage[["raw_coverage90", "coverage90"]].mean()
@@ -47,8 +50,13 @@ def column_of(folder: Path) -> dict[str, object]:
 
 
 def main(study: Path) -> None:
-    found = {x: column_of(study / x) for x in SAMPLES if (study / x / "run.json").exists()}
-    print_table(pd.DataFrame(found, dtype=object).rename_axis("").reset_index())
+    results = {x: load_result(study / x) for x in SAMPLES if (study / x / "run.json").exists()}
+    columns = {name: column_of(result) for name, result in results.items()}
+    print_table(pd.DataFrame(columns, dtype=object).rename_axis("").reset_index())
+    for name, result in results.items():
+        print(f"\n{name}", *failed_checks(result)["verdict"], sep="\n")
+        if (models := result.tables.get("peak_models")) is not None:
+            print_table(models.filter(regex="^(peak$|energy_loss|cumulative_slope)").round(2))
 
 
 if __name__ == "__main__":
