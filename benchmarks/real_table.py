@@ -40,7 +40,7 @@ def column_of(result: Reconstruction) -> dict[str, object]:
     column |= {label: ours.get(name) for name, label in LEADING.items()}
     column |= {label: cells.get(key) for key, label in OTHERS.items()}
     column["Checks failed"] = "; ".join(failed_checks(result)["check"]) or "none"
-    if "calibrated_coverage" in tables:
+    if "flexible-calibrated" in set(summary["method"]):
         coverage = tables["calibrated_coverage"].query("method == 'flexible'")
         means = coverage[["raw_coverage90", "coverage90"]].mean()
         column["Mean coverage, raw and held out"] = ", ".join(map("{:.0%}".format, means))

@@ -21,9 +21,10 @@ from frbsim.limits import MAX_TRIALS, require_at_most
 from frbsim.populations import Population
 from frbsim.settings import dotted_items
 from reconstruct.checks.observer import matched_observer
+from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.estimates import QUANTILES
 from reconstruct.methods.interface import TOTALS, Posterior
-from reconstruct.methods.reconstruction import Reconstruction, labelled
+from reconstruct.methods.reconstruction import Reconstruction, labelled, unlabelled
 from reconstruct.methods.registry import METHODS
 from reconstruct.methods.settings import FitSettings
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
@@ -68,8 +69,7 @@ def calibrate(
         raise InputError(f"{out} holds a result. Give the trials {Path(out) / 'calibration'}.")
     done = run_plan(plan, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
     summary, coverage = [], []
-    # However far the trials missed, the bursts had at least the energy that was seen.
-    floors = {
+    seen = {
         labelled(name, quantity): part.usable.window_fluence.sum() * unit
         for name, part in reconstruction.parts.items()
         for quantity, unit in zip(TOTALS, (part.survey.source.erg_per_jy_ms_mhz, 1), strict=True)
@@ -82,13 +82,13 @@ def calibrate(
             labelled(row.get("survey", ""), row["quantity"]): row
             for row in reconstruction.summary.query("method == @method").to_dict("records")
         }
-        for quantity, rows in own.dropna(subset="normal_score").groupby("quantity", sort=False):
-            if quantity not in reconstruction.draws[method]:
+        scored, draws = own.dropna(subset="normal_score"), reconstruction.draws[method]
+        for quantity in scored["quantity"].unique():
+            if quantity not in draws:
                 continue  # a count at an energy that only the trial reached
             if quantity in _ENERGIES and not METHODS[method].models_fluence:
                 continue
-            scale = ScoreScale(quantity, reconstruction.draws[method][quantity].dropna().to_numpy())
-            values, measured = recalibrate(rows, scale, floors.get(quantity, -np.inf))
+            values, measured = calibrate_quantity(quantity, scored, draws, seen)
             summary.append(raw[quantity] | {"method": method + SUFFIX, **values})
             coverage.append({"method": method, "quantity": quantity, **measured})
 
@@ -156,6 +156,19 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
 def _matched(part: Reconstruction) -> OtherSurvey:
     survey, flaws = matched_observer(part.usable, part.survey)
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
+
+
+def calibrate_quantity(
+    quantity: str, scored: pd.DataFrame, draws: pd.DataFrame, seen: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
+    """`seen` has the observed part of each total, below which no calibration can take it."""
+    survey, name = unlabelled(quantity)
+    if name == "energy_loss":  # it follows the total: its own tail would run on to 1
+        total = labelled(survey, FLUENCE)
+        values, measured = calibrate_quantity(total, scored, draws, seen)
+        return {level: 1 - seen[total] / x for level, x in values.items()}, measured
+    scale = ScoreScale(quantity, draws[quantity].dropna().to_numpy())
+    return recalibrate(scored[scored["quantity"] == quantity], scale, seen.get(quantity, -np.inf))
 
 
 def recalibrate(

@@ -8,6 +8,7 @@ from reconstruct import reconstruct
 from reconstruct.likelihood.estimates import Estimate
 from validation import calibrate
 from validation.calibration.matched import (
+    calibrate_quantity,
     large_corrections,
     matched_plan,
     recalibrate,
@@ -75,6 +76,19 @@ def test_a_calibrated_total_is_never_below_what_was_seen():
     assert recalibrate(rows, scale)[0]["q05"] < 6
     values = recalibrate(rows, scale, floor=6)[0]
     assert values["q05"] == 6 < values["q95"]
+
+
+@pytest.mark.parametrize("survey", ["", "first: "])
+def test_a_calibrated_loss_is_that_of_the_calibrated_total_even_far_out_in_its_tail(survey):
+    total, loss = f"{survey}total_fluence_jy_ms_mhz", f"{survey}energy_loss"
+    covered = {f"covered{level}": 0 for level in (68, 90, 95)}
+    rows = pd.DataFrame({"trial": range(90), "normal_score": np.linspace(-6, 4, 90), **covered})
+    scored = pd.concat([rows.assign(quantity=name) for name in (total, loss)], ignore_index=True)
+    totals = 6 + np.random.default_rng(1).lognormal(3, 1, 400)
+    draws = pd.DataFrame({total: totals, loss: 1 - 6 / totals})
+    whole, lost = (calibrate_quantity(x, scored, draws, {total: 6})[0] for x in (total, loss))
+    assert 0 == lost["q025"] < draws[loss].quantile(0.975) < lost["q975"] < 1
+    assert {name: 6 / (1 - x) for name, x in lost.items()} == pytest.approx(whole)
 
 
 def test_a_quantile_needs_enough_trials():
