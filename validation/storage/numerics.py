@@ -1,28 +1,73 @@
-"""A name for the code that makes the numbers, which no developer has to remember to change."""
+"""A name for the code that makes the numbers, which no developer has to remember to change.
 
+That code is whatever a fit or a trial imports, so no module can leave the digest by moving. Only
+its syntax counts: comments, docstrings, layout and the modules' own places do not.
+"""
+
+import ast
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 # Format 1 recorded none, and only this release wrote it.
 FORMAT_1_NUMERICS = "0.1.0"
-_SOURCES = (
-    "frbsim/**/*.py",
-    "reconstruct/**/*.py",
-    *(
-        f"validation/campaigns/{x}.py"
-        for x in ("config", "injection", "normal_scores", "rows", "several")
-    ),
-    "validation/campaigns/tr*.py",
-)
+_ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trial")
 
 
 @cache
 def numerics(root: Path = Path(__file__).parents[2]) -> str:
     """The version and a digest of the source, such as 0.2.0+1a2b3c4d."""
-    digest = hashlib.sha256()
-    names = (x.relative_to(root).as_posix() for pattern in _SOURCES for x in root.glob(pattern))
-    for name in sorted(names):
-        digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"{metadata.version('frbsim')}+{digest.hexdigest()[:8]}"
+    modules = sorted(filter(None, (" ".join(_words(x.body)) for x in imported_code(root).values())))
+    digest = hashlib.sha256("\n".join(modules).encode()).hexdigest()
+    return f"{metadata.version('frbsim')}+{digest[:8]}"
+
+
+def imported_code(root: Path) -> dict[str, ast.Module]:
+    """The entry modules, and all of ours that they import, however indirectly."""
+    found: dict[str, ast.Module] = {}
+    waiting = list(_ENTRY_MODULES)
+    while waiting:
+        name = waiting.pop()
+        if name in found:
+            continue
+        place = root.joinpath(*name.split("."))
+        path = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+        if name in _ENTRY_MODULES or path.is_file():  # the rest are libraries, or not modules
+            found[name] = ast.parse(path.read_bytes())
+            waiting += _imports(found[name].body)
+    return found
+
+
+def _imports(statements: list[ast.stmt]) -> Iterator[str]:
+    for node in statements:
+        if isinstance(node, ast.Import):
+            yield from (x.name for x in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}", *(f"{node.module}.{x.name}" for x in node.names))
+        for block in ("body", "orelse", "handlers", "finalbody"):
+            yield from _imports(getattr(node, block, []))
+
+
+def _words(node: object) -> Iterator[str]:
+    """Unlike `ast.dump`, this skips empty fields, which differ between versions of Python."""
+    if isinstance(node, list):
+        for x in node:
+            yield from _words(x)
+    elif isinstance(node, ast.Constant):
+        yield ascii(node.value)
+    elif not isinstance(node, ast.AST):
+        yield str(node)
+    elif not _is_inert(node):
+        yield type(node).__name__
+        for name, value in ast.iter_fields(node):
+            if value not in (None, []) and name != "ctx":
+                yield name
+                yield from _words(value)
+        yield ")"
+
+
+def _is_inert(node: ast.AST) -> bool:
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_docstring or isinstance(node, ast.Import | ast.ImportFrom)
