@@ -7,12 +7,12 @@ import pandas as pd
 
 from benchmarks.markdown import print_table
 from benchmarks.run import CONFIGS, catalogue_of
-from reconstruct.catalogues.validity import validity_warnings
+from reconstruct.catalogues.screening.validity import validity_warnings
 from validation import load_campaign
 from validation.campaigns.config import load_plan
-from validation.campaigns.scores import score_rows
-from validation.campaigns.several import DISAGREE
-from validation.reports.formatting import with_error
+from validation.campaigns.scoring.scores import score_rows
+from validation.campaigns.trials.several import DISAGREE
+from validation.reports.text.formatting import with_error
 
 TOTAL, BURSTS = "total_fluence_jy_ms_mhz", "burst_energy"
 PEAK_IN_BAND = "peak_in_band_fluence_jy_ms_mhz"

@@ -7,11 +7,11 @@ import numpy as np
 from jax import Array, nn
 from jax.scipy.special import log_ndtr, logsumexp
 
-from reconstruct.methods.flexible import model as layout
-from reconstruct.methods.flexible import spline
-from reconstruct.methods.flexible.frame import CROSS, HALF_BAND, UPPER
-from reconstruct.methods.flexible.likelihood import Block, Likelihood
-from reconstruct.methods.flexible.model import Model
+from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
+from reconstruct.methods.flexible.model import density as layout
+from reconstruct.methods.flexible.model import spline
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.frame import CROSS, HALF_BAND, UPPER
 
 
 def ln_posterior_of(model: Model, likelihood: Likelihood) -> Callable[[Array], Array]:

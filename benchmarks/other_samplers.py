@@ -7,12 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.run import catalogue_of, scenario_of, timed
-from frbsim.arrays import Floats
 from frbsim.populations.boundary import EDGE_PARAMETERS
-from reconstruct.methods.flexible.fitting import sample_checked, settle
-from reconstruct.methods.flexible.model import Model
-from reconstruct.methods.flexible.quadrature import Quadrature
-from reconstruct.methods.flexible.spline import Spline
+from frbsim.support.arrays import Floats
+from reconstruct.methods.flexible.fitting.checked_sampling import sample_checked, settle
+from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.spline import Spline
 from reconstruct.methods.paper import binned_fit
 from reconstruct.sampling.diagnostics import diagnose
 from reconstruct.sampling.laplace import Approximation

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.markdown import print_table
 from reconstruct import Reconstruction
 from validation import load_result
-from validation.reports.answer import leading_rows, slope_range
-from validation.reports.tables import estimate_cells
+from validation.reports.tables.text_tables import estimate_cells
+from validation.reports.text.answer import leading_rows, slope_range
 
 SAMPLES = ("arecibo-2016", "gbt-2017", "nancay-2022", "fast-2024", "fast-2022")
 LEADING = {

@@ -17,14 +17,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline, gradient_descent
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
+from reconstruct.methods.interface import only
 from reconstruct.methods.registry import run_method
 from validation.campaigns.config import load_plan
-from validation.campaigns.injection import simulate_scenario
-from validation.campaigns.runner import run_plan
-from validation.campaigns.trial import run_trial
+from validation.campaigns.running.runner import run_plan
+from validation.campaigns.trials.injection import simulate_scenario
+from validation.campaigns.trials.trial import run_trial
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 FRBSIM = str(Path(sys.executable).with_name("frbsim"))
@@ -78,7 +79,7 @@ def trials():
         f"baseline: {fit_s + energy_s:.1f} s ({fit_s:.1f} s to an ESS of {reached:.0f}, "
         f"{energy_s:.1f} s for E(F))"
     )
-    ours = run_method("paper", catalogue, scenario.survey, scenario.fit_options, 0)
+    ours = run_method("paper", only(catalogue, scenario.survey), scenario.fit_options, 0)
     print(f"its median F over ours: {np.median(fluences / ours.bursts[FLUENCE].values):.4f}")
     for method in ("paper", "joint"):
         seconds = trial_seconds(scenario_of("boundary", methods=[method]), range(20))

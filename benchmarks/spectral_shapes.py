@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frbsim.arrays import Floats
-from frbsim.rendering import THRESHOLD_SNR, DynamicSpectrum, channel_centres_mhz, render
+from frbsim.instrument.survey import load_survey
+from frbsim.observing.rendering import THRESHOLD_SNR, DynamicSpectrum, channel_centres_mhz, render
 from frbsim.spectrum import Bursts
-from frbsim.survey import load_survey
+from frbsim.support.arrays import Floats
 from reconstruct.spectra import measure_spectra, observe_through_spectra
 from reconstruct.spectra.pulse import detect
 

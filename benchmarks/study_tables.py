@@ -9,7 +9,7 @@ from benchmarks.markdown import print_table
 from validation import load_campaign
 from validation.reports.figures.campaigns import overview_plate
 from validation.reports.figures.style import journal_style
-from validation.reports.formatting import percentage, with_error
+from validation.reports.text.formatting import percentage, with_error
 
 HEADLINE = ("spectral", "boundary")
 RANGE = ("two-components", "bands", "sample-size", "sliding", "min-bandwidth")

@@ -1,15 +1,15 @@
 """The forward model: populations of fast radio bursts, cut as a telescope would cut them."""
 
-from frbsim.errors import InputError
-from frbsim.imperfections import Imperfections
+from frbsim.instrument.survey import Survey, load_survey
+from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.simulation import Simulation, simulate
 from frbsim.populations import (
     BoundaryPopulation,
     FlexiblePopulation,
     SpectralPopulation,
     load_population,
 )
-from frbsim.simulation import Simulation, simulate
-from frbsim.survey import Survey, load_survey
+from frbsim.support.errors import InputError
 
 __all__ = [
     "BoundaryPopulation",

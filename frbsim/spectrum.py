@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erf, log_ndtr
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 LN_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 HALF_MAXIMUM_SIGMAS = math.sqrt(2 * math.log(2))  # half the FWHM, in σ

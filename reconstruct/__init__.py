@@ -1,6 +1,6 @@
 """The inverse problem: from an observed catalogue back to the bursts that were emitted."""
 
-from frbsim.rendering import DynamicSpectrum
+from frbsim.observing.rendering import DynamicSpectrum
 from reconstruct.forecasts import forecast
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.pipeline import reconstruct

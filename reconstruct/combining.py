@@ -6,17 +6,16 @@ from dataclasses import replace
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frbsim.errors import InputError, about
+from frbsim.support.errors import InputError, about
 from reconstruct.catalogues import Reading
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.checks.suite import check
 from reconstruct.methods.flexible.several import (
-    Catalogues,
-    SharedResult,
     fit_several,
     require_poolable,
 )
+from reconstruct.methods.interface import Observation, Observations, Result
 from reconstruct.methods.reconstruction import (
     Reconstruction,
     assembled,
@@ -36,7 +35,7 @@ from reconstruct.methods.settings import FitSettings
 _COMPARED = ("total_energy_erg", "total_fluence_jy_ms_mhz", "energy_loss", "cumulative_slope")
 
 
-def catalogues_of(reading: Reading, settings: FitSettings) -> Catalogues:
+def catalogues_of(reading: Reading, settings: FitSettings) -> Observations:
     """Each survey's usable bursts, or a refusal if they cannot be fitted together."""
     if settings.given_populations or settings.min_energy_erg:
         raise InputError(
@@ -51,14 +50,14 @@ def catalogues_of(reading: Reading, settings: FitSettings) -> Catalogues:
             obstacle = obstacle_to("flexible", survey, survey.catalogue.kind, ())
             if obstacle := obstacle or flat_columns("flexible", kept):
                 raise InputError(f"A fit to several surveys needs {obstacle}.")
-        catalogues[name] = kept, survey
+        catalogues[name] = Observation(kept, survey)
     require_poolable([x.survey for x in reading.parts.values()])
     return catalogues
 
 
 def fit_together(
     reading: Reading,
-    catalogues: Catalogues,
+    catalogues: Observations,
     settings: FitSettings,
     announce: Callable[[str], None],
     *,
@@ -68,7 +67,7 @@ def fit_together(
     options = replace(settings.options("flexible"), announce=announce)
     with threadpool_limits(1):
         rng = named_generator(settings.seed, "flexible")
-        fit = fit_several(catalogues, options, rng, test_sharing=checks)
+        fit = fit_several(catalogues, replace(options, test_sharing=checks), rng)
         if checks:
             announce("Predicting each survey from the others")
         verdicts = list(sharing_checks(catalogues, fit, named_generator(settings.seed, "sharing")))
@@ -77,7 +76,7 @@ def fit_together(
         results = {
             method: fit.parts[name]
             if method == "flexible"
-            else run_method(method, *catalogues[name], options, settings.seed)
+            else run_method(method, {"": catalogues[name]}, options, settings.seed)
             for method in settings.methods
         }
         part = assembled(own, classify(own.table, own.survey), settings, results)
@@ -89,9 +88,9 @@ def fit_together(
 
 
 def _joined(
-    reading: Reading, settings: FitSettings, parts: dict[str, Reconstruction], fit: SharedResult
+    reading: Reading, settings: FitSettings, parts: dict[str, Reconstruction], fit: Result
 ) -> Reconstruction:
-    shared = fit.shared
+    shared = fit
     assert shared.posterior and shared.convergence
     tables: dict[str, dict[str, pd.DataFrame]] = {
         name: {"": table.assign(method="flexible")} for name, table in shared.tables.items()

@@ -8,14 +8,14 @@ from typing import cast
 
 import pandas as pd
 
-from frbsim.errors import about
-from frbsim.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
+from frbsim.instrument.survey import Survey, SurveyLike, load_surveys
 from frbsim.populations import PopulationLike
-from frbsim.survey import Survey, SurveyLike, load_surveys
+from frbsim.support.errors import about
+from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
 from reconstruct.analyses import analyse
 from reconstruct.catalogues import Reading, read_catalogue
-from reconstruct.catalogues.classification import classify, usable
 from reconstruct.catalogues.reading import TableLike
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.several import read_several
 from reconstruct.checks.suite import check
 from reconstruct.combining import catalogues_of, fit_together
@@ -67,7 +67,7 @@ def process(
     fit: Callable[..., Reconstruction]
     if len(tables) == len(surveys) == 1:
         reading = _within_limits(read_catalogue(tables[0], surveys[0]))
-        if reading.survey.catalogue.kind == "none" and not settings.given_populations:
+        if not reading.survey.catalogue.kind.has_spectra and not settings.given_populations:
             reading = replace(reading, survey=reading.survey.without_spectra())
         classified = classify(reading.table, reading.survey)
         settings, notes = suited_to(settings, reading, usable(classified, reading.survey))

@@ -1,13 +1,29 @@
 import os
+import runpy
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import core, settings
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from threadpoolctl import threadpool_limits
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+SEED_SHIFT = int(os.environ.get("FRBSIM_SEED_SHIFT") or 0)
+SHIFTER = Path(__file__).with_name("seed_shift")
+
+settings.register_profile("seeded", derandomize=not SEED_SHIFT, deadline=None, database=None)
 settings.load_profile("seeded")
+if SEED_SHIFT:
+    core.global_force_seed = SEED_SHIFT
+    inherited = [x for x in os.environ.get("PYTHONPATH", "").split(os.pathsep) if x]
+    if str(SHIFTER) not in inherited:  # or else it ran when this process began
+        runpy.run_path(str(SHIFTER / "sitecustomize.py"))
+        os.environ["PYTHONPATH"] = os.pathsep.join([str(SHIFTER), *inherited])
+
+
+@pytest.fixture
+def unshifted_seeds(monkeypatch):
+    """For a test that compares with what a stored folder's own seeds gave."""
+    monkeypatch.delenv("FRBSIM_SEED_SHIFT", raising=False)
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from frbsim.rendering import DynamicSpectrum
-from frbsim.survey import load_survey
+from frbsim.instrument.survey import load_survey
+from frbsim.observing.rendering import DynamicSpectrum
 
 ARECIBO = load_survey("arecibo-2016")
 FREQ_MHZ = 1150 + 580 / 64 * (np.arange(64) + 0.5)

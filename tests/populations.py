@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from frbsim import load_population, load_survey, simulate
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 
 _FOLDER = Path(__file__).parents[1] / "configs" / "populations"

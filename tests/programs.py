@@ -8,7 +8,7 @@ from pathlib import Path
 import tomli_w
 from typer.testing import CliRunner
 
-from frbsim.settings import read_toml
+from frbsim.support.settings import read_toml
 from validation.cli.application import app
 
 ROOT = Path(__file__).parents[1]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.survey import load_survey
+from frbsim.instrument.survey import load_survey
 from reconstruct.catalogues import read_catalogue
-from reconstruct.catalogues.classification import classify
+from reconstruct.catalogues.rows.classification import classify
 
 BAND = load_survey({"telescope": {"band_mhz": [1000, 1500]}, "source": {"redshift": 0.1}})
 SURVEY = BAND.changed({"telescope.threshold_jy_ms": 0.02, "telescope.threshold_width_ms": 1})

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from validation.calibration.matched import calibrate
-    from validation.campaigns.runner import Campaign, campaign, load_campaign
+    from validation.campaigns.running.runner import Campaign, campaign, load_campaign
     from validation.reports.notebook import report
     from validation.storage.result_folder import load_result
 
@@ -22,4 +22,6 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `frbsim --help` does not wait for NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'validation' has no attribute '{name}'")
-    return getattr(import_module(f"validation.{_ELSEWHERE.get(name, 'campaigns.runner')}"), name)
+    return getattr(
+        import_module(f"validation.{_ELSEWHERE.get(name, 'campaigns.running.runner')}"), name
+    )

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from frbsim.errors import InputError
+from frbsim.instrument.survey import load_survey
+from frbsim.instrument.telescope import Telescope
 from frbsim.populations.boundary import BoundaryPopulation
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.populations.spectral import SpectralPopulation
-from frbsim.settings import read_toml
-from frbsim.survey import load_survey
-from frbsim.telescope import Telescope
+from frbsim.support.errors import InputError
+from frbsim.support.settings import read_toml
 
 Population = BoundaryPopulation | SpectralPopulation | FlexiblePopulation
 PopulationLike = Population | Mapping[str, Any] | str | Path

@@ -11,11 +11,11 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 from scipy.special import lambertw, log_ndtr, ndtri_exp
 
-from frbsim.arrays import Floats
+from frbsim.instrument.telescope import Telescope
 from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
-from frbsim.settings import Settings
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
+from frbsim.support.settings import Settings
 
 EDGE_PARAMETERS = ("mu_low_mhz", "mu_high_mhz", "sigma_low_mhz", "sigma_high_mhz", "rho")
 _MAX_SD_REVERSED = 3

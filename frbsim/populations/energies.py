@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 from scipy.special import log_ndtr
 
-from frbsim.arrays import Floats
-from frbsim.settings import Settings
+from frbsim.support.arrays import Floats
+from frbsim.support.settings import Settings
 
 _NEEDS = {
     "power-law": set(),

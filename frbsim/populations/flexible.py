@@ -11,12 +11,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from frbsim.arrays import Floats
-from frbsim.errors import InputError
-from frbsim.selection import RollOff
-from frbsim.settings import Settings
+from frbsim.instrument.selection import RollOff
+from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import Bursts
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
+from frbsim.support.settings import Settings
 
 NO_SPREAD = 1e-3  # the sd of a log that has a single value, as in a fit to fluences alone
 _MOST_ROUNDS = 200

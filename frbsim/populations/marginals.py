@@ -2,7 +2,7 @@
 
 from pydantic import PositiveFloat
 
-from frbsim.settings import Settings
+from frbsim.support.settings import Settings
 
 
 class Normal(Settings):

@@ -7,12 +7,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from frbsim.arrays import Floats
+from frbsim.instrument.telescope import Telescope
 from frbsim.populations.energies import Energies
 from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
-from frbsim.settings import Settings
 from frbsim.spectrum import Bursts
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
+from frbsim.support.settings import Settings
 
 COORDINATES = ("ln_fluence", "nu_peak_mhz", "ln_sigma", "ln_width")
 _SHORT_NAMES = ("fluence", "peak", "sigma", "width")

@@ -8,7 +8,7 @@ uncertainty and the Poisson error. For a known detected share p that is Gamma(N)
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.quantities import OBSERVED
 from reconstruct.analyses.waiting_times import intervals

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kendalltau, linregress
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import IN_BAND, Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import IN_BAND, Catalogue
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.null_test import GaussianPopulation, null_pool, null_taus
 from reconstruct.analyses.quantities import (
@@ -30,7 +30,7 @@ from reconstruct.analyses.quantities import (
 )
 from reconstruct.checks.verdict import two_sided_probability
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import FitOptions
+from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import METHODS
 
@@ -60,7 +60,7 @@ class Pair:
 
 
 def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
-    if reconstruction.survey.catalogue.kind != "threshold":
+    if not reconstruction.survey.catalogue.kind.crosses_threshold:
         return Findings(notes=["The paper's correlations need edges at the threshold."])
     quantities, estimates = measured_quantities(reconstruction), intrinsic_fluences(reconstruction)
     pools, notes = _pools(reconstruction, len(quantities), rng)
@@ -151,7 +151,7 @@ def _estimated(
         options = FitOptions(effective_samples=2, population=population, brief=True)
         # A fit at the very limit of detection may be refused; its pair is then not tested.
         with suppress(InputError), np.errstate(over="ignore", invalid="ignore"):
-            result = METHODS[method].fit(chipped, survey, options, rng)
+            result = METHODS[method].fit(only(chipped, survey), options, rng)
             quantities[FLUENCE] = result.bursts[FLUENCE].values
     return quantities
 

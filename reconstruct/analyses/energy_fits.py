@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import IN_BAND
-from frbsim.limits import MIN_BURSTS_TO_FIT
+from frbsim.instrument.catalogue import IN_BAND
+from frbsim.support.arrays import Floats
+from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.log_normal import PARAMETERS, LogNormalFit
 from reconstruct.analyses.quantities import ALL, CHIPPED, OBSERVED, energies, energies_of
@@ -23,7 +23,7 @@ def energy_fits(reconstruction: Reconstruction, rng: np.random.Generator) -> Fin
     series, unit = energies(reconstruction)
     if not series:
         return Findings()
-    by_type = (IN_BAND, CHIPPED) if reconstruction.survey.catalogue.kind == "threshold" else ()
+    by_type = (IN_BAND, CHIPPED) if reconstruction.survey.catalogue.kind.crosses_threshold else ()
     samples = {name: energies_of(reconstruction, name) for name in (ALL, *by_type)}
     rows, draws, too_few = [], [], []
     # The methods agree on bursts in band, and then so should their fits.

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.survey import Survey
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.support.arrays import Floats
 from reconstruct.analyses.findings import Findings
-from reconstruct.likelihood.estimates import NORMAL_90
-from reconstruct.methods.energy_scale import FEWEST_FOR_SLOPE
 from reconstruct.methods.recipes import slope_span, slopes_above
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE
+from reconstruct.results.estimates import NORMAL_90
 
 UNCITED = "none"
 _HZ_PER_MHZ = 1e6
@@ -41,7 +41,7 @@ def conventions(catalogue: Catalogue, survey: Survey) -> dict[str, Convention]:
         "band centre": Convention("Li 2021", per_mhz * telescope.band_centre_mhz),
         "band width": Convention("Zhang 2023", per_mhz * band_mhz),
     }
-    if survey.catalogue.kind != "none":
+    if survey.catalogue.kind.has_spectra:
         own = per_mhz * catalogue.bandwidth_mhz
         found["burst bandwidth"] = Convention(UNCITED, own)
         found["burst bandwidth, no 1+z"] = Convention("Aggarwal 2021", own * stretch)

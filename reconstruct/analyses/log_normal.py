@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit, log_expit, logit
 from scipy.stats import chi2
 
-from frbsim.arrays import Floats
 from frbsim.spectrum import ln_normal_mass
+from frbsim.support.arrays import Floats
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
 from reconstruct.sampling.sampler import Sample, Target, sample
 

@@ -11,13 +11,13 @@ from itertools import product
 import numpy as np
 from scipy.stats import kendalltau
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.observing.simulation import simulate
 from frbsim.populations import BoundaryPopulation, SpectralPopulation
 from frbsim.populations.spectral import COORDINATES, Mixture
-from frbsim.simulation import simulate
-from frbsim.survey import Survey
-from reconstruct.catalogues.classification import classify, usable
+from frbsim.support.arrays import Floats
+from reconstruct.catalogues.rows.classification import classify, usable
 
 TRIALS = 399
 _LARGEST_TRIAL = 600

@@ -7,9 +7,9 @@ Its three ratios of observed to intrinsic are eq11 to eq14.
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats, Mask
-from frbsim.catalogue import DISCARDED, IN_BAND, TYPES, Catalogue
-from frbsim.survey import Survey
+from frbsim.instrument.catalogue import DISCARDED, IN_BAND, TYPES, Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.analyses.waiting_times import intervals
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
@@ -29,7 +29,7 @@ def burst_quantities(catalogue: Catalogue, survey: Survey) -> pd.DataFrame:
     telescope = survey.telescope
     low, high, observed = catalogue.nu_low_mhz, catalogue.nu_high_mhz, catalogue.window_fluence
     sigma_mhz, fluence = np.full((2, len(catalogue)), np.nan)
-    if telescope.threshold_jy_ms is not None and survey.catalogue.kind == "threshold":
+    if telescope.threshold_jy_ms is not None and survey.catalogue.kind.crosses_threshold:
         rows = catalogue.in_band
         spectra = invert(
             low[rows],

@@ -11,7 +11,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.quantities import burst_quantities
 from reconstruct.methods.reconstruction import Reconstruction

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.limits import MIN_BURSTS_TO_FIT
 from frbsim.populations.boundary import EDGE_PARAMETERS
+from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.analyses.findings import Findings
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.paper.binned_fit import EdgeFit
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.sampling.sampler import convergence_warnings

@@ -8,9 +8,9 @@ second happens once in 2²⁰ intervals.
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats, Mask
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.analyses.findings import Findings
-from reconstruct.catalogues.units import SECONDS_PER_DAY
+from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
 from reconstruct.methods.reconstruction import Reconstruction
 
 GAP_RULE = (

@@ -1,7 +1,7 @@
 """Reading real catalogues: bytes → a `RawTable` → selected rows → standard columns → checks."""
 
 from reconstruct.catalogues.formats.own_csv import read_own_csv, write_csv
-from reconstruct.catalogues.inspection import Inspection, describe_catalogue
+from reconstruct.catalogues.inspection.description import Inspection, describe_catalogue
 from reconstruct.catalogues.reading import Reading, read_catalogue
 
 __all__ = [

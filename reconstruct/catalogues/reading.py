@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from frbsim.errors import InputError
-from frbsim.survey import MEASURED_EDGES, Role, Survey
-from reconstruct.catalogues import band_checks, pile_ups, table_checks
-from reconstruct.catalogues.classification import OUTSIDE_BAND, classify
+from frbsim.instrument.survey import MEASURED_EDGES, Role, Survey
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.formats.files import read_file
 from reconstruct.catalogues.formats.frames import from_astropy, from_dataframe
-from reconstruct.catalogues.measurements import (
+from reconstruct.catalogues.formats.labels import OWN_NAMES
+from reconstruct.catalogues.implied_survey import Settled, settle, with_threshold
+from reconstruct.catalogues.rows.classification import OUTSIDE_BAND, classify
+from reconstruct.catalogues.rows.measurements import (
     refuse_bad_rows,
     with_model_edges,
 )
-from reconstruct.catalogues.merging import count_once
-from reconstruct.catalogues.mixtures import refuse_receiver_edges
-from reconstruct.catalogues.names import OWN_NAMES
-from reconstruct.catalogues.phrases import counted, listed
-from reconstruct.catalogues.repeats import repeat_warnings
+from reconstruct.catalogues.rows.merging import count_once
+from reconstruct.catalogues.rows.selection import select_rows
+from reconstruct.catalogues.rows.spectral_models import share_in_band
 from reconstruct.catalogues.sample import Sample, read_sample, sound_edges
-from reconstruct.catalogues.selection import select_rows
-from reconstruct.catalogues.settling import Settled, settle, with_threshold
-from reconstruct.catalogues.spectral_models import share_in_band
+from reconstruct.catalogues.screening import band_checks, pile_ups, table_checks
+from reconstruct.catalogues.screening.mixed_telescopes import refuse_receiver_edges
+from reconstruct.catalogues.screening.repeats import repeat_warnings
 
 if TYPE_CHECKING:
     from astropy.table import Table

@@ -5,17 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.errors import InputError
-from frbsim.survey import MEASURED_EDGES, Conventions, Role
-from reconstruct.catalogues.columns import UNITS, Match
-from reconstruct.catalogues.components import Group, find_components, stem_of
+from frbsim.instrument.survey import MEASURED_EDGES, Conventions, Role
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted, listed
+from reconstruct.catalogues.columns.layout import Layout, lay_out
+from reconstruct.catalogues.columns.matching import UNITS, Match
+from reconstruct.catalogues.formats.labels import OWN_NAMES
 from reconstruct.catalogues.formats.raw import RawTable
-from reconstruct.catalogues.kinds import Layout, lay_out
-from reconstruct.catalogues.measurements import SUMMARY_ROW, Measurements, measure, refuse_bad_rows
-from reconstruct.catalogues.mixtures import Mixture, find_mixture
-from reconstruct.catalogues.names import OWN_NAMES
-from reconstruct.catalogues.phrases import counted, listed
-from reconstruct.catalogues.selection import with_blinkverse_id
+from reconstruct.catalogues.rows.components import Group, find_components, stem_of
+from reconstruct.catalogues.rows.measurements import (
+    SUMMARY_ROW,
+    Measurements,
+    measure,
+    refuse_bad_rows,
+)
+from reconstruct.catalogues.rows.selection import with_blinkverse_id
+from reconstruct.catalogues.screening.mixed_telescopes import Mixture, find_mixture
 
 _OF_COMPONENTS: tuple[Role, Role] = ("id", "component")
 # What `frbsim spectra` adds for a file's bursts, and for a second file of one name.

@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from frbsim.errors import InputError, about
-from frbsim.limits import MIN_BURSTS_TO_FIT
-from frbsim.survey import Survey, all_bands, distinct_names, require_one_source
-from reconstruct.catalogues.coincidences import LARGEST_OFFSET_S, overlaps, time_step_s
-from reconstruct.catalogues.phrases import counted
+from frbsim.instrument.survey import Survey, all_bands, distinct_names, require_one_source
+from frbsim.support.errors import InputError, about
+from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.message_text import counted
 from reconstruct.catalogues.reading import Reading, TableLike, read_catalogue
+from reconstruct.catalogues.rows.coincidences import LARGEST_OFFSET_S, overlaps, time_step_s
 
 _MOST_SAME_ROWS = 0.5
 

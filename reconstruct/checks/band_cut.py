@@ -9,15 +9,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
-from frbsim.survey import Survey
-from reconstruct.catalogues.classification import classify, usable
+from frbsim.support.arrays import Floats
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, two_sided_probability
-from reconstruct.likelihood.estimates import BURST_LEVELS
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.interface import Result
+from reconstruct.results.estimates import BURST_LEVELS
 
 _HIDDEN_SHARE = 0.1
 _FEWEST_CLIPPED = 5

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import TYPES, Catalogue
+from frbsim.instrument.catalogue import TYPES, Catalogue
+from frbsim.support.arrays import Floats
 from reconstruct.checks.verdict import Findings, Verdict
 
 _LISTED = 5

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
-from reconstruct.catalogues.outliers import find_outliers
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.screening.outliers import find_outliers
 from reconstruct.checks.verdict import Findings, Verdict
 from reconstruct.methods.interface import Result
 

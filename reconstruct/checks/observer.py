@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from frbsim.catalogue import Catalogue
-from frbsim.imperfections import Imperfections
-from frbsim.survey import Survey
-from reconstruct.catalogues.rounding import rounding_of, stated_errors
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.observing.imperfections import Imperfections
+from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.errors import has_independent_fit_errors
 
 
@@ -23,7 +23,7 @@ def matched_observer(catalogue: Catalogue, survey: Survey) -> tuple[Survey, Impe
     }
     told = {f"catalogue.{name}": x for (name, _), x in noise.items() if x}
     made: dict[str, Any] = {name: x for (_, name), x in noise.items() if x}
-    if survey.catalogue.kind == "fitted" and has_independent_fit_errors(catalogue, survey):
+    if survey.catalogue.kind.lists_gaussians and has_independent_fit_errors(catalogue, survey):
         told["catalogue.nu_centre_error_mhz"] = typical["centre"]
         told["catalogue.sigma_error"] = min(typical["sigma"], 1)
     elif "sigma_error_mhz" in catalogue.extras:

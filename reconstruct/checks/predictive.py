@@ -11,11 +11,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import TYPES, Catalogue
-from frbsim.selection import MATCHED, ln_snr, snr_terms
-from frbsim.survey import Survey
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import TYPES, Catalogue
+from frbsim.instrument.selection import MATCHED, ln_snr, snr_terms
+from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats
 from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, tail_probability
 from reconstruct.methods.spread import widths_vary
 
@@ -97,7 +97,7 @@ def summarise_replicates(
     quantiles of all the catalogues together.
     """
     replicates = list(replicates) if out_of_sample else replicates
-    has_edges = survey.catalogue.kind != "none"
+    has_edges = survey.catalogue.kind.has_spectra
     distributions = dict(_OF_EDGES) if has_edges else {}
     if with_fluence:
         distributions["fluences"] = "Jy ms MHz", lambda x: x.window_fluence

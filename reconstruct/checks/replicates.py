@@ -5,13 +5,13 @@ from typing import cast
 
 import numpy as np
 
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
-from frbsim.imperfections import Imperfections
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.simulation import simulate, simulate_found
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.simulation import simulate, simulate_found
-from frbsim.survey import Survey
-from reconstruct.catalogues.classification import classify, usable
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.interface import Posterior
 

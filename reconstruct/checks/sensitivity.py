@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
-from frbsim.survey import Survey
-from reconstruct.catalogues.classification import classify, usable
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import Findings, Verdict
 from reconstruct.methods.interface import HEADLINES, Result
 

@@ -14,15 +14,14 @@ from typing import cast
 import numpy as np
 from scipy.special import ndtr
 
-from frbsim.arrays import Floats
 from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.support.arrays import Floats
 from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import WIDTHS, summarise_replicates, worst_misfit
 from reconstruct.checks.replicates import REPLICATES, UnseenModelError, replicate
 from reconstruct.checks.verdict import FALSE_ALARM, Verdict, tail_probability
-from reconstruct.methods.flexible.offsets import Offset
-from reconstruct.methods.flexible.several import Catalogues, SharedResult, flux_scale_errors
-from reconstruct.methods.interface import Posterior
+from reconstruct.methods.flexible.several import flux_scale_errors
+from reconstruct.methods.interface import Observations, Offset, Posterior, Result
 
 # These begin the checks' names.
 _PREDICTED, _OFFSETS = SHARING = ("predicted by", "offset from the rest")
@@ -36,7 +35,7 @@ _RIDGE = 0.02  # on the correlations, many of which are nearly 1
 
 
 def sharing_checks(
-    catalogues: Catalogues, fit: SharedResult, rng: np.random.Generator, count: int = REPLICATES
+    catalogues: Observations, fit: Result, rng: np.random.Generator, count: int = REPLICATES
 ) -> Iterator[tuple[str, Verdict]]:
     """Each verdict, after the survey that it is about."""
     yield from _offset_checks(list(catalogues), fit.offsets)
@@ -47,9 +46,9 @@ def sharing_checks(
         for name, (catalogue, survey) in catalogues.items():
             if name == source:
                 continue
-            assert alone.posterior and fit.shared.posterior
+            assert alone.posterior and fit.posterior
             error = float(np.hypot(errors[source], errors[name]))
-            predicting = _carried(alone.posterior, fit.shared.posterior, name, error, rng)
+            predicting = _carried(alone.posterior, fit.posterior, name, error, rng)
             observer = matched_observer(catalogue, survey)
             try:
                 summaries = summarise_replicates(

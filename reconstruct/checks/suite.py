@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frbsim.catalogue import DISCARDED, Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import DISCARDED, Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS
-from frbsim.survey import Survey
-from reconstruct.catalogues.classification import REASONS
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.rows.classification import REASONS
 from reconstruct.checks.band_cut import band_cut_checks, cut_catalogue, narrowed
 from reconstruct.checks.dominance import dominance_check
 from reconstruct.checks.leaving_out import outlier_check
@@ -21,9 +21,10 @@ from reconstruct.checks.replicates import UnseenModelError, replicate
 from reconstruct.checks.sensitivity import sensitivity_checks
 from reconstruct.checks.verdict import Findings, Verdict
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import Posterior, Result
+from reconstruct.methods.interface import Posterior, Result, only
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import METHODS, named_generator, run_method
+from reconstruct.results.notices import CHECK_FAILED, Notice
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
 _REFIT_EFFECTIVE_SAMPLES = (300, 60)
@@ -58,7 +59,9 @@ def check(
             [x.tables[name] for x in findings if name in x.tables], ignore_index=True
         )
     failures = [
-        f"Check failed ({x.method}, {x.check}): {x.verdict}" for x in verdicts if not x.passed
+        Notice(CHECK_FAILED, f"Check failed ({x.method}, {x.check}): {x.verdict}", x.method)
+        for x in verdicts
+        if not x.passed
     ]
     return replace(
         reconstruction,
@@ -84,7 +87,7 @@ def _check_method(
     )
 
     def refit(other: Catalogue, other_survey: Survey) -> Result:
-        return run_method(method, other, other_survey, options, settings.seed)
+        return run_method(method, only(other, other_survey), options, settings.seed)
 
     summaries = summarise_replicates(
         catalogue,
@@ -99,7 +102,7 @@ def _check_method(
         yield outlier_check(method, catalogue, ids, result, lambda rest: refit(rest, survey))
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
-    if survey.catalogue.kind != "threshold" or not refits:
+    if not survey.catalogue.kind.crosses_threshold or not refits:
         return  # the rest test what the threshold's edges imply
     if FLUENCE in result.bursts:
         as_read = table.assign(reason=table["reason"].mask(table["reason"].isin(REASONS), ""))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 # A catalogue gets about a dozen tests, so each is strict.
 FALSE_ALARM = 0.01

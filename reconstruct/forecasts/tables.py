@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frbsim.errors import InputError, about
+from frbsim.instrument.selection import stated_roll_off
+from frbsim.instrument.survey import Survey, SurveyLike, distinct_names, load_surveys
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.selection import stated_roll_off
-from frbsim.survey import Survey, SurveyLike, distinct_names, load_surveys
+from frbsim.support.errors import InputError, about
 from reconstruct.forecasts.yields import Source, is_same_telescope
 from reconstruct.methods.flexible.several import flux_scale_error
 from reconstruct.methods.reconstruction import Reconstruction, summary_rows

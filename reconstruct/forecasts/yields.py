@@ -10,18 +10,18 @@ from typing import cast
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import TYPES, type_index
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import TYPES, type_index
+from frbsim.instrument.selection import roll_off_of, window_of
+from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import within
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.selection import roll_off_of, window_of
-from frbsim.survey import Survey
-from frbsim.telescope import within
-from reconstruct.likelihood.estimates import Estimate
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.likelihood.found_bursts import FoundBursts
+from reconstruct.methods.flexible.model.spline import draw_bends
 from reconstruct.methods.flexible.several import flux_scale_error
-from reconstruct.methods.flexible.spline import draw_bends
 from reconstruct.methods.interface import Posterior
+from reconstruct.results.estimates import Estimate
 
 TYPE_COUNTS = tuple(f"{name.replace('-', '_')}_count" for name in TYPES)
 _MOST_DRAWS, _GUIDES = 400, 24
@@ -88,7 +88,7 @@ class Source:
             shares.append(marks @ weights / weights.sum())
         *counts, seen, whole = np.array(runs).T
         draws = {"bursts_count": np.sum(counts, axis=0)}
-        if survey.catalogue.kind != "none":
+        if survey.catalogue.kind.has_spectra:
             draws |= dict(zip(TYPE_COUNTS, counts, strict=True))
         draws["seen_fluence_jy_ms_mhz"] = seen
         if survey.source.redshift is not None:

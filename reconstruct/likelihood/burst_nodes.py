@@ -16,8 +16,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes, logistic_at
 

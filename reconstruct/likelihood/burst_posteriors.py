@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.survey import Survey
-from reconstruct.likelihood.estimates import BURST_LEVELS, BurstEstimates, Estimate
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import Nodes
+from reconstruct.results.estimates import BURST_LEVELS, BurstEstimates, Estimate
 
 FLUENCE = "total_fluence_jy_ms_mhz"
 # What is tabulated for each burst: its name, the node's field, and whether that is a log.
@@ -118,7 +118,7 @@ def energy_quantities(
     # An average over a bandwidth that is not listed does not say how much was seen.
     if (survey.catalogue.kind, survey.catalogue.fluence_over) != ("none", "burst"):
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
-    if in_band.any() and survey.catalogue.kind == "threshold":
+    if in_band.any() and survey.catalogue.kind.crosses_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()
         quantities["in_band_energy_loss"] = Estimate(float(loss))
     return quantities

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import log_ndtr
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.selection import Window
-from frbsim.survey import MEASURED_EDGES, Survey
-from reconstruct.catalogues.rounding import rounding_of, stated_errors
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import Window
+from frbsim.instrument.survey import Survey
+from frbsim.support.arrays import Floats
+from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.kinds.fits import FitShapes
 
 _UNIFORM_SD = 1 / math.sqrt(12)  # of a value that is rounded to a step of 1
@@ -33,9 +33,9 @@ def with_errors(catalogue: Catalogue, survey: Survey) -> Catalogue:
         share = np.nan_to_num(np.hypot(stated[name], _UNIFORM_SD * step / values))
         if np.quantile(share, 0.9) > _NEGLIGIBLE:
             found[f"ln_{name}_error"] = np.minimum(share, _LARGEST_SHARE)
-    if survey.catalogue.kind in MEASURED_EDGES:
+    if survey.catalogue.kind.has_measured_edges:
         found |= _edge_errors(catalogue, stated, steps.edge_grid_mhz)
-    if survey.catalogue.kind == "fitted":
+    if survey.catalogue.kind.lists_gaussians:
         found |= _fit_errors(catalogue, survey, stated)
     return replace(catalogue, extras=catalogue.extras | found)
 
@@ -55,7 +55,7 @@ def ln_chance_kept(
     """That a detected burst's row is not discarded, as one too narrow or too faint would be."""
     telescope, errors = survey.telescope, catalogue.extras
     ln_chance = np.zeros_like(window.fluence)
-    if survey.catalogue.kind not in MEASURED_EDGES:
+    if not survey.catalogue.kind.has_measured_edges:
         return ln_chance
 
     def typical(name: str) -> float:
@@ -71,7 +71,7 @@ def ln_chance_kept(
             np.maximum(2 - low_clipped - high_clipped, 1)
         )
         ln_chance += log_ndtr((listed_mhz - telescope.min_bandwidth_mhz) / error_mhz)
-    if survey.catalogue.kind == "threshold":
+    if survey.catalogue.kind.crosses_threshold:
         error = math.hypot(typical("ln_fluence_error"), typical("ln_width_error") / 2) + 1e-9
         ln_chance += log_ndtr(
             np.log(np.maximum(window.fluence, 1e-300) / (threshold * listed_mhz)) / error

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.arrays import Floats
+from frbsim.instrument.selection import roll_off_of, snr_terms, window_of
+from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.selection import roll_off_of, snr_terms, window_of
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.likelihood.selection_nodes import SelectionRule
 

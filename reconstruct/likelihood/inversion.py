@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx
 
-from frbsim.arrays import Floats
 from frbsim.spectrum import LN_SQRT_2PI
+from frbsim.support.arrays import Floats
 
 _MAX_STEPS = 60
 # Newton converges quadratically: after a step this small the error is its square.

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.special import expit, roots_legendre
 
-from frbsim.arrays import Floats, Integers
 from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats, Integers
 
 # A weight that adds nothing, and still leaves every sum and product finite.
 LN_NOTHING = -1e4

@@ -17,11 +17,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import qmc
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.selection import snr_terms, window_of
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import snr_terms, window_of
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.errors import ln_chance_kept
 from reconstruct.likelihood.nodes import Limits, Nodes, logistic_at
 
@@ -136,7 +136,7 @@ class SelectionRule:
         With s = ln(F / √(2π) σ T), its half-width is σ√(2s), which is largest at s = ½.
         """
         telescope = self.survey.telescope
-        if self.survey.catalogue.kind != "threshold":
+        if not self.survey.catalogue.kind.crosses_threshold:
             return None
         least_mhz = max(telescope.min_bandwidth_mhz, 1e-4 * telescope.band_width_mhz)
         ln_ratio = t[0] - LN_SQRT_2PI - np.log(telescope.threshold_at(np.ones(1)))

@@ -1,13 +1,15 @@
 """What every method is given besides the catalogue, and what every method returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
-from reconstruct.likelihood.estimates import BurstEstimates, Estimate
+from reconstruct.results.estimates import BurstEstimates, Estimate
 from reconstruct.sampling.diagnostics import Convergence
 
 # No method fits, or accepts, a population of which the telescope would see less than this.
@@ -25,12 +27,28 @@ HEADLINES = ("energy_loss", "total_energy_erg", "out_of_band_count", "below_thre
 Components = Literal[1, 2, 3, "auto"]
 
 
+class Observation(NamedTuple):
+    """A survey's usable bursts, with that survey."""
+
+    catalogue: Catalogue
+    survey: Survey
+
+
+# One source's observations, by name. A single one has the empty name.
+Observations = Mapping[str, Observation]
+
+
+def only(catalogue: Catalogue, survey: Survey) -> Observations:
+    return {"": Observation(catalogue, survey)}
+
+
 @dataclass(frozen=True)
 class FitOptions:
     """`brief` leaves out what only a reader needs: rival models, and all but F for each burst.
 
     `energy_forms` fits the named forms above `min_energy_erg`. With `fixed_prior`, no prior
     depends on the data. Unless `patient`, the flexible method samples once, converged or not.
+    `test_sharing` also fits each of several surveys alone, and with offsets from the rest.
     """
 
     components: Components = "auto"
@@ -41,6 +59,7 @@ class FitOptions:
     min_energy_erg: float | None = None
     fixed_prior: bool = False
     patient: bool = True
+    test_sharing: bool = False
     announce: Callable[[str], None] = lambda _: None
 
 
@@ -54,11 +73,23 @@ class Posterior:
 
 
 @dataclass(frozen=True)
+class Offset:
+    """How far one survey is from the rest. `member` is its position among the observations."""
+
+    member: int
+    respect: str
+    sigmas: float
+
+
+@dataclass(frozen=True)
 class Result:
     """A method's answer. `bursts` follows the catalogue's order.
 
     `models` has a row of headline numbers for each rival model that was tried. `warnings`
     say why a number may be wrong; `notes` say why one is absent.
+
+    Of several observations it holds what they share, and `parts` has each one's own results, on
+    its own flux scale. `alone` and `offsets` are what `FitOptions.test_sharing` adds.
     """
 
     quantities: dict[str, Estimate]
@@ -69,6 +100,13 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    parts: dict[str, "Result"] = field(default_factory=dict)
+    alone: dict[str, "Result"] = field(default_factory=dict)
+    offsets: list[Offset] = field(default_factory=list)
+
+    def part(self, name: str) -> "Result":
+        """One observation's results. A single one's are the whole."""
+        return self.parts.get(name, self)
 
 
 def headline_row(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import edge_quantities
-from frbsim.survey import Survey
 from reconstruct.likelihood.burst_posteriors import FLUENCE, energy_quantities
-from reconstruct.likelihood.estimates import BurstEstimates, Estimate
-from reconstruct.methods.energy_scale import EnergyScale
 from reconstruct.methods.interface import FitOptions, Result
 from reconstruct.methods.recipes import observed_counts, observed_slopes
+from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results.estimates import BurstEstimates, Estimate
 
 
 def fit(
@@ -22,7 +22,7 @@ def fit(
     quantities = {name: Estimate(float(x)) for name, x in moments.items() if np.isfinite(x)}
     quantities["out_of_band_count"] = Estimate(0.0)
     bursts = {"nu_peak_mhz": BurstEstimates((low + high) / 2)}
-    if survey.catalogue.kind == "none":
+    if not survey.catalogue.kind.has_spectra:
         quantities, bursts = {}, {}
     if survey.telescope.threshold_jy_ms is not None:
         quantities["below_threshold_count"] = Estimate(0.0)

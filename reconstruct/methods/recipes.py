@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from frbsim.arrays import Floats
-from reconstruct.likelihood.estimates import Estimate
-from reconstruct.methods.energy_scale import FEWEST_FOR_COUNT, FEWEST_FOR_SLOPE, EnergyScale
+from frbsim.support.arrays import Floats
+from reconstruct.results.energy_scale import FEWEST_FOR_COUNT, FEWEST_FOR_SLOPE, EnergyScale
+from reconstruct.results.estimates import Estimate
 
 # Draws at even levels give the reported quantiles exactly, with no random error.
 _LEVELS = np.arange(1, 400) / 400

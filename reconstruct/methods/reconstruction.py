@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frbsim.catalogue import DISCARDED, EXTRA_COLUMNS, IN_BAND, Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import DISCARDED, EXTRA_COLUMNS, IN_BAND, Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.survey import Survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import Reading
-from reconstruct.catalogues.classification import usable
-from reconstruct.catalogues.outliers import find_outliers
-from reconstruct.catalogues.validity import validity_warnings
+from reconstruct.catalogues.rows.classification import usable
+from reconstruct.catalogues.screening.outliers import find_outliers
+from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.likelihood.estimates import QUANTILES, BurstEstimates, Estimate
-from reconstruct.methods.interface import Posterior, Result
+from reconstruct.methods.interface import Posterior, Result, only
 from reconstruct.methods.registry import (
     require_enough,
     run_method,
 )
 from reconstruct.methods.settings import FitSettings
 from reconstruct.methods.spread import without_spread
+from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
 
 _NO_REDSHIFT = (
     "There are fluences but no energies, because the source has no redshift (--redshift)."
@@ -176,7 +176,7 @@ def fit_classified(
                 options = replace(
                     settings.options(method), energy_forms=energy_forms, announce=announce
                 )
-                results[method] = run_method(method, kept, survey, options, seed)
+                results[method] = run_method(method, only(kept, survey), options, seed)
     except InputError as error:
         reasons = classified["reason"][classified["type"] == DISCARDED].value_counts()
         discards = "".join(f" {count} discarded: {reason}." for reason, count in reasons.items())
@@ -196,7 +196,7 @@ def assembled(
     if survey.telescope.threshold_jy_ms is not None and survey.source.redshift is None:
         warnings.append(_NO_REDSHIFT)
     if given:
-        what = "population was" if survey.catalogue.kind == "threshold" else "spectra were"
+        what = "population was" if survey.catalogue.kind.crosses_threshold else "spectra were"
         notes.append(f"The {what} given, not fitted: no interval includes that uncertainty.")
     fitted = {name: result for name, result in results.items() if result.convergence}
     tables = {

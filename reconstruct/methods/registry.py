@@ -6,23 +6,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
-from frbsim.limits import MIN_BURSTS_TO_FIT
-from frbsim.survey import Survey
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.support.errors import InputError
+from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.methods import naive
-from reconstruct.methods.flexible import method as flexible
-from reconstruct.methods.interface import FitOptions, Result
+from reconstruct.methods.flexible import several as flexible
+from reconstruct.methods.interface import FitOptions, Observations, Result
 from reconstruct.methods.joint import method as joint
 from reconstruct.methods.paper import method as paper
 from reconstruct.methods.spread import without_spread
+
+Fit = Callable[[Observations, FitOptions, np.random.Generator], Result]
+
+
+def each_alone(fit: Callable[[Catalogue, Survey, FitOptions, np.random.Generator], Result]) -> Fit:
+    """For a method that knows one survey. Of several it gives only `parts`."""
+
+    def of_each(
+        observations: Observations, options: FitOptions, rng: np.random.Generator
+    ) -> Result:
+        parts = {name: fit(*x, options, rng) for name, x in observations.items()}
+        return parts.get("") or Result({}, parts=parts)
+
+    return of_each
 
 
 @dataclass(frozen=True)
 class Method:
     """`population_kind` is what the method fits, or can be given in place of a fit."""
 
-    fit: Callable[[Catalogue, Survey, FitOptions, np.random.Generator], Result]
+    fit: Fit
     population_kind: str | None = None
     needs_threshold: bool = False
     # Whether its population describes fluences too, so that energies can be checked and calibrated.
@@ -33,17 +47,17 @@ class Method:
 
 # From the least to the most trusted.
 METHODS = {
-    "naive": Method(naive.fit, any_edges=True),
-    "paper": Method(paper.fit, "boundary", needs_spread_in=("edges",)),
+    "naive": Method(each_alone(naive.fit), any_edges=True),
+    "paper": Method(each_alone(paper.fit), "boundary", needs_spread_in=("edges",)),
     "joint": Method(
-        joint.fit,
+        each_alone(joint.fit),
         "spectral",
         needs_threshold=True,
         models_fluence=True,
         needs_spread_in=("edges", "fluences", "widths"),
     ),
     "flexible": Method(
-        flexible.fit,
+        flexible.fit_several,
         "flexible",
         needs_threshold=True,
         models_fluence=True,
@@ -124,7 +138,7 @@ def named_generator(seed: int, name: str) -> np.random.Generator:
 
 def fits_population(name: str, survey: Survey, options: FitOptions) -> bool:
     """Without threshold edges, a given population supplies only the spectra."""
-    given_whole = options.population is not None and survey.catalogue.kind == "threshold"
+    given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
     return METHODS[name].population_kind is not None and not given_whole
 
 
@@ -133,15 +147,14 @@ def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: Fit
         raise InputError("No burst is usable.")
     fits = fits_population(name, survey, options)
     if fits and len(catalogue) < MIN_BURSTS_TO_FIT:
-        other = ", or give --population" if survey.catalogue.kind == "threshold" else ""
+        other = ", or give --population" if survey.catalogue.kind.crosses_threshold else ""
         raise InputError(
             f"{len(catalogue)} usable bursts are too few: the {name} method needs "
             f"{MIN_BURSTS_TO_FIT} to fit a population. Add bursts{other}."
         )
 
 
-def run_method(
-    name: str, catalogue: Catalogue, survey: Survey, options: FitOptions, seed: int
-) -> Result:
-    require_enough(name, catalogue, survey, options)
-    return METHODS[name].fit(catalogue, survey, options, named_generator(seed, name))
+def run_method(name: str, observations: Observations, options: FitOptions, seed: int) -> Result:
+    for catalogue, survey in observations.values():
+        require_enough(name, catalogue, survey, options)
+    return METHODS[name].fit(observations, options, named_generator(seed, name))

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from pydantic import Field, PositiveFloat
 
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
-from frbsim.limits import MIN_BURSTS_TO_FIT
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations import Population, PopulationLike, load_populations
-from frbsim.settings import Settings
-from frbsim.survey import Survey
+from frbsim.support.errors import InputError
+from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.settings import Settings
 from reconstruct.catalogues import Reading
 from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.registry import (

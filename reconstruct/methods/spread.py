@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.support.arrays import Floats
 
 _LEAST_SCATTER = 0.01  # as a share
 

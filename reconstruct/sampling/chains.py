@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.sampling.diagnostics import Convergence, diagnose
 from reconstruct.sampling.laplace import Approximation, WithGradient
 from reconstruct.sampling.sampler import MAX_R_HAT, PATIENCE, Sample

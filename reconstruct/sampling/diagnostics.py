@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 
 @dataclass(frozen=True)

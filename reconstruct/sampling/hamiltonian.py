@@ -11,7 +11,7 @@ from typing import Any
 import emcee
 import numpy as np
 
-from frbsim.arrays import Floats, Integers, Mask
+from frbsim.support.arrays import Floats, Integers, Mask
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
 
 _TARGET_ACCEPTANCE = 0.8

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 # Both take points of shape (m, d). The second also returns gradients of shape (m, d).
 LogDensity = Callable[[Floats], Floats]

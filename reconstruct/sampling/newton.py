@@ -5,7 +5,7 @@ The Hessian comes from differences of the gradient, all in one vectorised call.
 
 import numpy as np
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.sampling.laplace import Approximation, WithGradient
 
 _STEP = 2e-3

@@ -12,7 +12,7 @@ import emcee
 import numpy as np
 from scipy.special import softmax
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.sampling.diagnostics import Convergence, diagnose
 from reconstruct.sampling.hamiltonian import HamiltonianMove
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from frbsim.arrays import Floats, Mask
-from frbsim.errors import InputError
-from frbsim.rendering import DynamicSpectrum
+from frbsim.observing.rendering import DynamicSpectrum
+from frbsim.support.arrays import Floats, Mask
+from frbsim.support.errors import InputError
 
 MIN_CHANNELS = 8
 MIN_QUIET_SAMPLES = 16

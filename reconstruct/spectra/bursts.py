@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.rendering import DynamicSpectrum
-from frbsim.survey import Survey
-from reconstruct.catalogues.units import SECONDS_PER_DAY
+from frbsim.instrument.survey import Survey
+from frbsim.observing.rendering import DynamicSpectrum
+from frbsim.support.arrays import Floats
+from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
 from reconstruct.spectra.drift import drift_widening
 from reconstruct.spectra.edges import Entry, catalogue_entry
 from reconstruct.spectra.extraction import Spectrum, extract

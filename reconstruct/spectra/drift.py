@@ -5,7 +5,7 @@ With a slope s = dt/dν, the profile summed over channels has σ² = σ₀² + s
 
 import numpy as np
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.spectra.pulse import Detections, Pulse
 
 _LEAST_SIGNIFICANCE = 4.0

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
-from frbsim.survey import Survey
 from reconstruct.spectra.extraction import Spectrum
 from reconstruct.spectra.gaussian import Gaussian
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.spectra.pulse import Detections, Pulse, nearest_quiet
 
 

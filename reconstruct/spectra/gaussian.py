@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import leastsq
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 # The boxcar that best matches a Gaussian is this many σ long.
 SIGMAS_PER_BOXCAR = 2.8

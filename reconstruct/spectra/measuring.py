@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from frbsim.errors import InputError
-from frbsim.rendering import DynamicSpectrum
-from frbsim.survey import Survey, SurveyLike, load_survey
+from frbsim.instrument.survey import Survey, SurveyLike, load_survey
+from frbsim.observing.rendering import DynamicSpectrum
+from frbsim.support.errors import InputError
 from reconstruct.spectra.bursts import NARROW, Burst, measure_bursts
 from reconstruct.spectra.reading import checked, read_npz
 from reconstruct.spectra.tables import burst_table, catalogue_table, cautions, fit_table
@@ -85,7 +85,7 @@ def measure_spectra(
     elif survey is not None and catalogue is None:
         lacking = "a flux scale" if has_threshold else "the survey's telescope.threshold_jy_ms"
         warnings.append(f"There is no catalogue: it needs {lacking}.")
-    elif survey is not None and survey.catalogue.kind != "threshold":
+    elif survey is not None and not survey.catalogue.kind.crosses_threshold:
         warnings.append(
             "The catalogue's edges are where the spectra cross the threshold. Reconstruct it with "
             f'edges = "threshold", not the survey\'s "{survey.catalogue.kind}".'

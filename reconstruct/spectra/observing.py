@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.errors import InputError
-from frbsim.rendering import DynamicSpectrum, channel_centres_mhz, render
-from frbsim.survey import Survey
+from frbsim.instrument.survey import Survey
+from frbsim.observing.rendering import DynamicSpectrum, channel_centres_mhz, render
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.spectra.edges import Entry, catalogue_entry
 from reconstruct.spectra.extraction import extract
 from reconstruct.spectra.pulse import detect

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtrc
 
-from frbsim.arrays import Floats, Mask
-from frbsim.rendering import DynamicSpectrum
+from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.spectrum import FWHM_PER_SIGMA
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.spectra.baseline import (
     MIN_QUIET_SAMPLES,
     Whitened,

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
-from frbsim.arrays import Floats
-from frbsim.errors import InputError
-from frbsim.rendering import DynamicSpectrum
+from frbsim.observing.rendering import DynamicSpectrum
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.spectra.baseline import MIN_CHANNELS, MIN_QUIET_SAMPLES
 
 _RADIO_MHZ = (10.0, 3e5)

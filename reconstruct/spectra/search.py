@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from frbsim.arrays import Floats, Mask
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.spectra.baseline import Whitened
 
 BRIDGE_SNR = 5.0

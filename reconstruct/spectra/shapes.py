@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 from reconstruct.spectra.baseline import MIN_CHANNELS
 from reconstruct.spectra.extraction import Spectrum
 from reconstruct.spectra.gaussian import SIGMAS_PER_BOXCAR, Gaussian, fit_gaussian

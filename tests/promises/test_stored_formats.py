@@ -45,7 +45,7 @@ def test_a_campaign_opens_and_resumes(stored):
 
 
 def test_stored_trials_are_recognised(stored, monkeypatch):
-    monkeypatch.delattr("validation.campaigns.execution.run_trial")
+    monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
     done = campaign(stored / "campaign.toml", stored / "campaign", jobs=1, progress=False)
     assert set(done.summary["trials"]) == {2}
 
@@ -91,7 +91,7 @@ def test_a_format_2_result_opens_redraws_and_calibrates_further(format_2):
 
 
 def test_a_format_2_campaign_keeps_its_trials(format_2, monkeypatch):
-    monkeypatch.delattr("validation.campaigns.execution.run_trial")
+    monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
     done = campaign(format_2 / "campaign.toml", format_2 / "campaign", jobs=1, progress=False)
     assert set(done.summary["method"]) == {"naive", "paper", "joint", "flexible"}
     assert done.summary["trials"].max() == 2

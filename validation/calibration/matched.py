@@ -14,23 +14,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import DISCARDED
-from frbsim.errors import InputError
-from frbsim.limits import MAX_TRIALS, require_at_most
+from frbsim.instrument.catalogue import DISCARDED
 from frbsim.populations import Population
-from frbsim.settings import dotted_items
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
+from frbsim.support.limits import MAX_TRIALS, require_at_most
+from frbsim.support.settings import dotted_items
 from reconstruct.checks.observer import matched_observer
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.likelihood.estimates import QUANTILES
 from reconstruct.methods.interface import TOTALS, Posterior
 from reconstruct.methods.reconstruction import Reconstruction, labelled, unlabelled
 from reconstruct.methods.registry import METHODS
 from reconstruct.methods.settings import FitSettings
+from reconstruct.results.estimates import QUANTILES
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
-from validation.campaigns.normal_scores import ScoreScale
-from validation.campaigns.rows import INTERVALS
-from validation.campaigns.runner import Campaign, run_plan
+from validation.campaigns.running.runner import Campaign, run_plan
+from validation.campaigns.scoring.normal_scores import ScoreScale
+from validation.campaigns.trials.rows import INTERVALS
 from validation.storage.numerics import numerics
 from validation.storage.posteriors import kept_posteriors
 from validation.storage.records import earlier_run

@@ -11,10 +11,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
-from frbsim.errors import InputError, about
-from frbsim.imperfections import Imperfections
-from frbsim.inputs import note_input, noting_inputs
-from frbsim.limits import (
+from frbsim.instrument.survey import Survey, distinct_names, load_survey, require_one_source
+from frbsim.observing.imperfections import Imperfections
+from frbsim.populations import Population, load_population, parse_population
+from frbsim.support.errors import InputError, about
+from frbsim.support.inputs import note_input, noting_inputs
+from frbsim.support.limits import (
     MAX_BURSTS,
     MAX_EFFECTIVE_SAMPLES,
     MAX_SCENARIOS,
@@ -22,9 +24,7 @@ from frbsim.limits import (
     MIN_BURSTS_TO_FIT,
     require_at_most,
 )
-from frbsim.populations import Population, load_population, parse_population
-from frbsim.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
-from frbsim.survey import Survey, distinct_names, load_survey, require_one_source
+from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
 from reconstruct.methods.flexible.several import require_poolable
 from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.registry import METHODS, choose_methods, pooling_methods
@@ -84,7 +84,7 @@ class Scenario(Settings):
             raise ValueError('mode "sbc" needs a survey with telescope.threshold_jy_ms')
         if self.mode == "sbc" and {"joint", "flexible"} <= set(self.methods):
             raise ValueError('mode "sbc" draws from one prior: list joint or flexible, not both')
-        if self.give_population and self.survey.catalogue.kind == "threshold":
+        if self.give_population and self.survey.catalogue.kind.crosses_threshold:
             raise ValueError("give_population is for catalogues without threshold edges")
         if self.others and (self.mode == "sbc" or self.give_population or self.energy_forms):
             raise ValueError('mode "sbc", give_population and energy_forms are for one survey')

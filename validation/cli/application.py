@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from validation.campaigns.signals import terminate_as_interrupt
+from validation.campaigns.running.signals import terminate_as_interrupt
 from validation.cli.survey_declarations import SurveyName, SurveyNames, with_survey_options
 
 app = typer.Typer(
@@ -32,7 +32,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run trials on 
 def _plain_errors(after_interrupt: str = "Nothing was written.") -> Iterator[None]:
     """One message and no traceback: exit 2 for a mistake, 1 for a failing machine."""
     try:
-        from frbsim.errors import InputError
+        from frbsim.support.errors import InputError
 
         try:
             with terminate_as_interrupt():
@@ -131,7 +131,7 @@ def reconstruct(
 ) -> None:
     """Reconstruct a catalogue's hidden energies and bandwidths."""
     with _plain_errors(_RESUME if calibrate else "Nothing was written."):
-        from frbsim.inputs import noting_inputs
+        from frbsim.support.inputs import noting_inputs
         from reconstruct.methods.settings import FitSettings, fit_settings
         from validation.campaigns.config import first_methods
         from validation.cli import survey_options
@@ -204,7 +204,7 @@ def campaign(
 ) -> None:
     """Measure bias and coverage over many injections. The same command resumes."""
     with _plain_errors(_RESUME):
-        from frbsim.errors import InputError
+        from frbsim.support.errors import InputError
         from validation.cli.commands import campaigning
 
         if scenario is not None and rerun is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.reports.formatting import aligned
+from validation.reports.text.formatting import aligned
 
 RESULTS_FOLDER = Path("results")
 

@@ -6,18 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from frbsim.errors import InputError
+from frbsim.instrument.survey import Survey, load_survey
 from frbsim.populations import population_file
-from frbsim.survey import Survey, load_survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import Reading
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import METHODS
 from reconstruct.methods.settings import FitSettings
 from reconstruct.pipeline import Destination
 from validation.calibration.matched import calibrate, shared_settings
-from validation.campaigns.store import STORE_NAME, stored_settings
+from validation.campaigns.running.store import STORE_NAME, stored_settings
 from validation.cli.console import progress
-from validation.reports.journal_tables import paper_tables
+from validation.reports.tables.journal_tables import paper_tables
 from validation.storage.folders import REPORT_FILE, Run, claimed, staged, unlike
 from validation.storage.numerics import numerics
 from validation.storage.records import differences, earlier_run
@@ -143,7 +143,7 @@ class ResultFolder(Destination):
 
     def draw(self, result: Reconstruction) -> None:
         if self._request.report:
-            from validation.reports.result import write_result_report
+            from validation.reports.pages.result import write_result_report
 
             progress("Drawing the report")
             write_result_report(result, self._record, self._scratch)

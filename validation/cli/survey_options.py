@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from frbsim.errors import InputError
-from frbsim.settings import with_changes
-from frbsim.survey import Conventions, Survey, load_survey, preset_names
+from frbsim.instrument.survey import Conventions, Survey, load_survey, preset_names
+from frbsim.support.errors import InputError
+from frbsim.support.settings import with_changes
 
 _ORIGIN = "The survey's options"
 _SETTING_OF = {

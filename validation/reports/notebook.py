@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.methods.reconstruction import Reconstruction
-from validation.reports.answer import findings
 from validation.reports.figures.style import journal_style
-from validation.reports.methods_paragraph import bibtex, methods_paragraph
-from validation.reports.page import fragment_html, page_html
-from validation.reports.result import answer_blocks, plates, report_blocks, report_title
-from validation.reports.several_answer import every_finding
-from validation.reports.terminal import answer_text
+from validation.reports.pages.page import fragment_html, page_html
+from validation.reports.pages.result import answer_blocks, plates, report_blocks, report_title
+from validation.reports.text.answer import findings
+from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
+from validation.reports.text.several_answer import every_finding
+from validation.reports.text.terminal import answer_text
 from validation.storage.result_folder import result_record
 
 

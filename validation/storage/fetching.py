@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 
 CREDIT = (
     "This is a July 2025 export of the Blinkverse database (arXiv:2308.00336), from a third "

@@ -15,7 +15,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from validation.storage.records import RUN_FILE, differences, earlier_run, read_run
 
 REPORT_FILE = "report.html"

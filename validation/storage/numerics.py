@@ -13,7 +13,7 @@ from pathlib import Path
 
 # Format 1 recorded none, and only this release wrote it.
 FORMAT_1_NUMERICS = "0.1.0"
-_ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trial")
+_ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trials.trial")
 
 
 @cache

@@ -5,8 +5,8 @@ import json
 import zlib
 from pathlib import Path
 
-from frbsim.errors import InputError
 from frbsim.populations import Population, parse_population
+from frbsim.support.errors import InputError
 from reconstruct.methods.interface import Posterior
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import named_generator

@@ -7,9 +7,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from frbsim.errors import InputError
-from frbsim.settings import dotted_items
-from frbsim.text import decode
+from frbsim.support.errors import InputError
+from frbsim.support.settings import dotted_items
+from frbsim.support.text import decode
 from validation.storage.numerics import FORMAT_1_NUMERICS, numerics
 
 FORMAT_VERSION = 2

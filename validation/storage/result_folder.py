@@ -7,8 +7,8 @@ from typing import Any
 
 import tomli_w
 
+from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations import load_population, population_file
-from frbsim.survey import Survey, all_bands
 from reconstruct.catalogues import Reading, read_own_csv, write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.settings import FitSettings

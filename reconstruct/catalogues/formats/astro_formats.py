@@ -5,8 +5,8 @@ import re
 import warnings
 from pathlib import Path
 
-from frbsim.errors import InputError
-from frbsim.text import read_text
+from frbsim.support.errors import InputError
+from frbsim.support.text import read_text
 from reconstruct.catalogues.formats.frames import from_astropy
 from reconstruct.catalogues.formats.raw import RawTable, check_rows
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from reconstruct.catalogues.cells import is_number, plain_floats
+from frbsim.support.message_text import counted
+from reconstruct.catalogues.formats.cells import is_number, plain_floats
 from reconstruct.catalogues.formats.raw import check_rows
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Row, cell_text
-from reconstruct.catalogues.phrases import counted
 
 # A column with fewer values in the first block may sort the rows into groups, and stays text.
 _MANY_VALUES = 200

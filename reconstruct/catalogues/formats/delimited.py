@@ -10,8 +10,8 @@ from statistics import median_high
 
 import numpy as np
 
-from frbsim.errors import InputError
-from reconstruct.catalogues.cells import is_number
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.formats.cells import is_number
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Named, Row

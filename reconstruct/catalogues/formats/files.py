@@ -7,10 +7,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from frbsim.errors import InputError
-from frbsim.survey import Conventions
-from frbsim.text import decode
-from reconstruct.catalogues.columns import has_edges, has_role
+from frbsim.instrument.survey import Conventions
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import shortened
+from frbsim.support.text import decode
+from reconstruct.catalogues.columns.matching import has_edges, has_role
 from reconstruct.catalogues.formats.astro_formats import (
     read_described_text,
     read_fits,
@@ -21,7 +22,6 @@ from reconstruct.catalogues.formats.latex import is_latex, read_latex
 from reconstruct.catalogues.formats.raw import RawTable, check_bytes, check_rows
 from reconstruct.catalogues.formats.rows import Named
 from reconstruct.catalogues.formats.workbook import read_workbook
-from reconstruct.catalogues.phrases import shortened
 
 _GZIP = b"\x1f\x8b"
 _UNREAD_FORMATS = {

@@ -6,14 +6,14 @@ from statistics import median_low
 
 import numpy as np
 
-from frbsim.errors import InputError
-from reconstruct.catalogues.cells import is_missing
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.formats.body import gather
+from reconstruct.catalogues.formats.cells import is_missing
+from reconstruct.catalogues.formats.labels import is_known_label, rank, simplified, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 from reconstruct.catalogues.formats.rows import Block, Named, Row, cell_text
-from reconstruct.catalogues.names import is_known_label, rank, simplified, split_label
-from reconstruct.catalogues.phrases import counted, listed
-from reconstruct.catalogues.units import is_common_unit
+from reconstruct.catalogues.formats.units import is_common_unit
 
 # The header is looked for among this many rows, comments apart.
 _HEAD_ROWS = 100

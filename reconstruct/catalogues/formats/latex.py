@@ -6,7 +6,7 @@ in the cells; journal tables have a row of units, footnote marks and maths.
 
 import re
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.rows import Named, Row

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 
 TEXT_COLUMNS = ("id", "reason", "scenario", "method", "quantity", "type", "error", "survey")
 

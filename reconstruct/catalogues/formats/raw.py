@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from frbsim.arrays import Integers, Mask
-from frbsim.errors import InputError
+from frbsim.support.arrays import Integers, Mask
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import listed
 from reconstruct.catalogues.formats.own_csv import unescape
-from reconstruct.catalogues.phrases import listed
 
 MAX_BYTES = 10**9
 MAX_ROWS = 5_000_000

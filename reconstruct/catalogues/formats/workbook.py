@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable, check_bytes
 from reconstruct.catalogues.formats.rows import Named, Row
-from reconstruct.catalogues.phrases import counted
 
 MAX_CELLS = 10_000_000
 # A lone cell beyond this many empty columns is no part of the table.

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from frbsim.catalogue import Catalogue
-from frbsim.survey import Survey
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
 from reconstruct.likelihood.kinds.fits import FittedSpectra, IndependentFits
 from reconstruct.likelihood.kinds.fluences import AsObserved, UnknownSpectra

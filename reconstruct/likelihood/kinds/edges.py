@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
-from frbsim.selection import outside_mhz, snr_terms
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import outside_mhz, snr_terms
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts, ln_normal_mass
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.inversion import invert
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Limits, Nodes

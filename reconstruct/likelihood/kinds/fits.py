@@ -14,11 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
-from frbsim.selection import ln_snr, snr_terms
-from frbsim.spectral_fits import channels_over, fit_snr, ln_running_spectrum
-from frbsim.survey import Survey
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import ln_snr, snr_terms
+from frbsim.instrument.survey import Survey
+from frbsim.observing.spectral_fits import channels_over, fit_snr, ln_running_spectrum
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes
 
@@ -43,7 +43,7 @@ class FitShapes:
     @classmethod
     def of(cls, bursts: Catalogue, survey: Survey) -> "FitShapes":
         telescope, given = survey.telescope, bursts.extras
-        if survey.catalogue.kind == "running":
+        if survey.catalogue.kind.lists_running:
             # Its edges are about 2σ from the peak, or the band's own.
             middle_mhz = (bursts.nu_low_mhz + bursts.nu_high_mhz) / 2
             scale_mhz = np.maximum(bursts.bandwidth_mhz, 0.01 * telescope.band_width_mhz) / 3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from frbsim.arrays import Floats, Integers
-from frbsim.selection import band_share
-from frbsim.telescope import Telescope
+from frbsim.instrument.selection import band_share
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
-from frbsim.selection import band_share, snr_terms, window_of
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import band_share, snr_terms, window_of
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.nodes import LN_NOTHING, Limits, Nodes
 
 

@@ -4,36 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import stated_roll_off
+from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.selection import stated_roll_off
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
 from reconstruct.likelihood.errors import with_errors
-from reconstruct.likelihood.estimates import Estimate
-from reconstruct.methods.energy_scale import EnergyScale
-from reconstruct.methods.flexible.emitted import SLICE_NODES, Emission
-from reconstruct.methods.flexible.energy_function import (
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
+from reconstruct.methods.flexible.derived.energy_function import (
     Reach,
     energy_function_quantities,
     energy_function_table,
 )
-from reconstruct.methods.flexible.fitting import Fit, sample_checked, settle
-from reconstruct.methods.flexible.frame import Frame
-from reconstruct.methods.flexible.given import GivenSpectra, with_whole_population
-from reconstruct.methods.flexible.model import Model
-from reconstruct.methods.flexible.named import with_named_forms
-from reconstruct.methods.flexible.peak_models import with_independent_peak
-from reconstruct.methods.flexible.quadrature import Quadrature
-from reconstruct.methods.flexible.spline import Spline
+from reconstruct.methods.flexible.derived.named_forms import with_named_forms
+from reconstruct.methods.flexible.derived.peak_models import with_independent_peak
+from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, settle
+from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.given import GivenSpectra, with_whole_population
+from reconstruct.methods.flexible.model.spline import Spline
 from reconstruct.methods.interface import FitOptions, Posterior, Result
 from reconstruct.methods.spread import widths_vary
+from reconstruct.results import notices
+from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results.estimates import Estimate
+from reconstruct.results.notices import Notice
 from reconstruct.sampling.sampler import Sample
 
-NOT_BAND_CORRECTED = (
+NOT_BAND_CORRECTED = Notice(
+    notices.NOT_BAND_CORRECTED,
     "The table has no spectra, so its energy function is corrected for completeness but NOT for "
-    "the band: an energy is the fluence times the band's width. --population supplies spectra."
+    "the band: an energy is the fluence times the band's width. --population supplies spectra.",
 )
 UNLISTED_FITS = (
     "With fluences over each burst's own width, a fit whose FWHM misses the band cannot be listed, "
@@ -104,7 +107,7 @@ def derive(found: Fit, options: FitOptions, rng: np.random.Generator) -> tuple[R
     quantities, bursts = found.bursts(points, rng, brief=options.brief) if has_spectra else ({}, {})
     emission = found.emission(points, rng)
     slice_nodes = SLICE_NODES[options.brief]
-    if survey.catalogue.kind == "threshold":
+    if survey.catalogue.kind.crosses_threshold:
         quantities |= missed_quantities(
             emission.missed(slice_nodes // 2, rng), survey, extrapolated=True
         )

@@ -1,61 +1,49 @@
 """The flexible method on several surveys of one source."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.selection import RollOff, stated_roll_off
+from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations.flexible import FlexiblePopulation, View
-from frbsim.selection import RollOff, stated_roll_off
-from frbsim.survey import Survey, all_bands
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.errors import with_errors
-from reconstruct.likelihood.estimates import Estimate
-from reconstruct.methods.energy_scale import EnergyScale
-from reconstruct.methods.flexible.emitted import SLICE_NODES
-from reconstruct.methods.flexible.energy_function import (
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES
+from reconstruct.methods.flexible.derived.energy_function import (
     EnergyFunction,
     Reach,
     energy_function_quantities,
     energy_function_table,
 )
-from reconstruct.methods.flexible.fitting import Fit, sample_checked, settle, with_gradient
-from reconstruct.methods.flexible.method import NO_ENERGY_FUNCTION, derive, kept_points
-from reconstruct.methods.flexible.model import Model
-from reconstruct.methods.flexible.offsets import Offset, survey_offsets
-from reconstruct.methods.flexible.peak_models import compared_with, rival_effective_samples
-from reconstruct.methods.flexible.quadrature import Errors, Quadrature
-from reconstruct.methods.flexible.shared_energies import shared_energy_function
-from reconstruct.methods.flexible.shared_model import RescaledModel, SharedModel
-from reconstruct.methods.flexible.shared_quadrature import SharedQuadrature
-from reconstruct.methods.flexible.spline import Spline
-from reconstruct.methods.flexible.tabulation import tabulated
-from reconstruct.methods.interface import FitOptions, Posterior, Result
+from reconstruct.methods.flexible.derived.peak_models import compared_with, rival_effective_samples
+from reconstruct.methods.flexible.derived.shared_energies import shared_energy_function
+from reconstruct.methods.flexible.fitting.checked_sampling import (
+    Fit,
+    sample_checked,
+    settle,
+    with_gradient,
+)
+from reconstruct.methods.flexible.fitting.offsets import survey_offsets
+from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.method import NO_ENERGY_FUNCTION, derive, fit, kept_points
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.shared_model import RescaledModel, SharedModel
+from reconstruct.methods.flexible.model.spline import Spline
+from reconstruct.methods.flexible.model.tabulation import tabulated
+from reconstruct.methods.interface import FitOptions, Observations, Posterior, Result
+from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results.estimates import Estimate
 from reconstruct.sampling.laplace import Approximation
 from reconstruct.sampling.newton import newton_climb
 from reconstruct.sampling.sampler import Sample
 
-Catalogues = Mapping[str, tuple[Catalogue, Survey]]
-
 # The sd of ln(a survey's flux scale over the first one's), unless its telescope states another.
 FLUX_SCALE_ERROR = 0.2
 _ALONE_EFFECTIVE_SAMPLES = 100
-
-
-@dataclass(frozen=True)
-class SharedResult:
-    """`parts` are on each survey's own flux scale.
-
-    If the sharing is to be tested there are `offsets`, and `alone` has the surveys with spectra.
-    """
-
-    shared: Result
-    parts: dict[str, Result]
-    alone: dict[str, Result]
-    offsets: list[Offset] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -83,7 +71,7 @@ class _SharedFit:
 
 
 def require_poolable(surveys: list[Survey]) -> None:
-    if all(x.catalogue.kind == "none" for x in surveys):
+    if all(not x.catalogue.kind.has_spectra for x in surveys):
         raise InputError(
             "No survey has spectra, so nothing says how one band's fluences relate to another's. "
             "Add one with edges or fitted spectra, or fit each alone."
@@ -100,9 +88,10 @@ def flux_scale_errors(surveys: list[Survey]) -> list[float]:
     return [0.0, *map(flux_scale_error, surveys[1:])]
 
 
-def fit_several(
-    catalogues: Catalogues, options: FitOptions, rng: np.random.Generator, *, test_sharing: bool
-) -> SharedResult:
+def fit_several(catalogues: Observations, options: FitOptions, rng: np.random.Generator) -> Result:
+    test_sharing = options.test_sharing
+    if len(catalogues) == 1:
+        return fit(*catalogues[""], options, rng)
     surveys = [survey for _, survey in catalogues.values()]
     first = SharedQuadrature.start([with_errors(*x) for x in catalogues.values()], surveys, rng)
     model = SharedModel.of(list(map(_member, first.members, flux_scale_errors(surveys))))
@@ -134,10 +123,12 @@ def fit_several(
     alone = {
         name: _alone(name, nodes, options, rng)
         for name, nodes in zip(catalogues, first.members, strict=True)
-        if test_sharing and nodes.survey.catalogue.kind != "none"
+        if test_sharing and nodes.survey.catalogue.kind.has_spectra
     }
     offsets = survey_offsets(model, found.quadrature, found.best) if test_sharing else []
-    return SharedResult(shared, dict(zip(catalogues, parts, strict=True)), alone, offsets)
+    return replace(
+        shared, parts=dict(zip(catalogues, parts, strict=True)), alone=alone, offsets=offsets
+    )
 
 
 def _member(nodes: Quadrature, flux_scale_error: float) -> Model:
@@ -207,7 +198,7 @@ def _with_energy_function(
     parts: list[Result],
     function: EnergyFunction,
     during: list[EnergyFunction],
-    catalogues: Catalogues,
+    catalogues: Observations,
     ln_scales: Floats,
 ) -> Result:
     """It also gives each of `parts` the source's rate during that survey."""

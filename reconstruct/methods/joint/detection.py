@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from frbsim.arrays import Floats
 from frbsim.spectrum import LN_SQRT_2PI
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import unit_rule
 from reconstruct.methods.joint.parameters import COMPONENT_SIZE, Frame, Parts, unpack
 

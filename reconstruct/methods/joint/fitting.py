@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats
 from reconstruct.methods.joint.likelihood import JointLikelihood
 from reconstruct.methods.joint.parameters import COMPONENT_SIZE, PRIOR_MEAN, pack, unpack
 from reconstruct.methods.joint.refinement import QUADRATURE_TOLERANCE, Quadrature

@@ -13,11 +13,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import LN_SQRT_2PI
-from frbsim.survey import Survey
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations.spectral import SpectralPopulation
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_posteriors import missed_quantities, summarise_bursts
-from reconstruct.likelihood.estimates import Estimate
 from reconstruct.methods.interface import (
     HARDLY_SEEN,
     MIN_DETECTED_FRACTION,
@@ -24,6 +23,7 @@ from reconstruct.methods.joint.fitting import Fit, Fitter
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 from reconstruct.methods.joint.missed import draw_missed
 from reconstruct.methods.joint.refinement import QUADRATURE_TOLERANCE
+from reconstruct.results.estimates import Estimate
 from reconstruct.sampling.sampler import convergence_warnings
 
 _BURSTS_PER_COMPONENT = 30

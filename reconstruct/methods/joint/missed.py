@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import FATES, MISSED_GROUPS
-from frbsim.observation import fate_index, is_detected
+from frbsim.instrument.catalogue import FATES, MISSED_GROUPS
+from frbsim.instrument.telescope import Telescope
+from frbsim.observing.observation import fate_index, is_detected
 from frbsim.populations.spectral import Mixture
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
 
 _BURSTS_AT_ONCE = 20_000
 _MOST_PER_DRAW = 10_000

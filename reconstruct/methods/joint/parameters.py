@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.arrays import Floats
+from frbsim.instrument.telescope import Telescope
 from frbsim.populations.spectral import Mixture
 from frbsim.spectrum import LN_SQRT_2PI
-from frbsim.telescope import Telescope
+from frbsim.support.arrays import Floats
 
 COMPONENT_SIZE = 14
 LOWER = np.tril_indices(4, -1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from frbsim.instrument.telescope import Telescope
 from frbsim.populations.spectral import SpectralPopulation
-from frbsim.telescope import Telescope
 from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.parameters import Frame, draw_uncut_prior

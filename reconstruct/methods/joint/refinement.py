@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction

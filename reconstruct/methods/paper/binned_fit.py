@@ -11,9 +11,9 @@ import math
 import numpy as np
 from scipy.special import gammaln, ndtr
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.paper.probabilities import (
     bivariate_cdf,
     bivariate_excess,

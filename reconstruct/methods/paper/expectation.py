@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp
 
-from frbsim.arrays import Floats, Mask
-from frbsim.catalogue import Catalogue
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.methods.paper.hidden_edges import Reach, node_blocks
 

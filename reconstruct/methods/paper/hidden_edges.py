@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from frbsim.arrays import Floats, Integers
-from frbsim.catalogue import Catalogue
-from frbsim.telescope import Telescope
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.inversion import invert
 from reconstruct.likelihood.nodes import Nodes, unit_rule
 

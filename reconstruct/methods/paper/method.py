@@ -4,13 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import Catalogue
-from frbsim.errors import InputError
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS, BoundaryPopulation, edge_quantities
-from frbsim.survey import Survey
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_posteriors import FLUENCE, energy_quantities, pool_over_draws
-from reconstruct.likelihood.estimates import BurstEstimates, Estimate
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.methods.interface import (
     HARDLY_SEEN,
@@ -23,6 +22,7 @@ from reconstruct.methods.paper.binned_fit import EdgeFit
 from reconstruct.methods.paper.expectation import edge_reach, expected_fluence, ln_edge_weights
 from reconstruct.methods.paper.hidden_edges import node_blocks
 from reconstruct.methods.paper.probabilities import out_of_band_probability, type_probabilities
+from reconstruct.results.estimates import BurstEstimates, Estimate
 from reconstruct.sampling.sampler import convergence_warnings
 
 NO_THRESHOLD = (

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from frbsim.arrays import Floats
-from frbsim.catalogue import IN_BAND, LOWER_CHIPPED, OVER_BAND, UPPER_CHIPPED
+from frbsim.instrument.catalogue import IN_BAND, LOWER_CHIPPED, OVER_BAND, UPPER_CHIPPED
+from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import unit_rule
 
 _LARGEST_MODERATE_RHO = 0.925

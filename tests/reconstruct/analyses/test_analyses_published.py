@@ -3,7 +3,7 @@ import pytest
 
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
-from validation.reports.journal_tables import paper_tables
+from validation.reports.tables.journal_tables import paper_tables
 
 
 def test_arecibo(blinkverse):

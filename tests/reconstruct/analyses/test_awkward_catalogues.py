@@ -12,7 +12,7 @@ from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct.analyses import analyse, null_test
 from reconstruct.catalogues import read_own_csv, write_csv
 from validation.reports.figures.comparison import comparison_plate
-from validation.reports.figures.paper_figures import paper_plates
+from validation.reports.figures.paper.registry import paper_plates
 from validation.reports.figures.style import journal_style
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -7,7 +7,7 @@ from frbsim import load_population, simulate
 from reconstruct.analyses.correlations import correlations
 from reconstruct.analyses.null_test import TRIALS, made_independent, null_pool, null_taus
 from reconstruct.analyses.quantities import burst_quantities
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 
 FLUENCE = "total_fluence_jy_ms_mhz"
 

@@ -10,7 +10,7 @@ import pytest
 from programs import frbsim
 from tables import BAND, SURVEY, classified, invented, read, warned
 
-from frbsim.survey import load_survey
+from frbsim.instrument.survey import load_survey
 from reconstruct.catalogues import describe_catalogue, read_catalogue
 from validation.cli import survey_declarations
 from validation.cli.survey_options import optional_survey

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from frbsim.catalogue import DISCARDED, TYPES
-from frbsim.errors import InputError
-from frbsim.survey import load_survey
+from frbsim.instrument.catalogue import DISCARDED, TYPES
+from frbsim.instrument.survey import load_survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import describe_catalogue, read_catalogue
-from reconstruct.catalogues.classification import classify
+from reconstruct.catalogues.rows.classification import classify
 
 DATA = Path(__file__).parents[2] / "data"
 PRESETS = {1: "arecibo-2016", 2: "gbt-2017", 3: "fast-2019"}

@@ -9,8 +9,8 @@ from programs import BOUNDARY_TABLE, SPECTRAL_TABLE
 
 from frbsim import Imperfections, load_population, load_survey, simulate
 from reconstruct import reconstruct
-from reconstruct.catalogues.classification import classify, usable
-from reconstruct.catalogues.rounding import rounding_of
+from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.rows.rounding import rounding_of
 from reconstruct.checks.band_cut import band_cut_checks
 from reconstruct.checks.dominance import dominance_check
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates

@@ -6,7 +6,7 @@ from populations import ARECIBO, SPECTRAL, observed
 
 from frbsim import InputError, simulate
 from reconstruct import reconstruct
-from reconstruct.catalogues.outliers import find_outliers
+from reconstruct.catalogues.screening.outliers import find_outliers
 from reconstruct.checks.suite import check
 
 

@@ -7,21 +7,20 @@ import pytest
 from programs import ROOT, SPECTRAL_TABLE
 
 from frbsim import simulate
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.predictive import summarise_replicates
 from reconstruct.checks.sharing import sharing_checks
-from reconstruct.methods.flexible.fitting import settle
-from reconstruct.methods.flexible.model import Model
-from reconstruct.methods.flexible.offsets import Offset, survey_offsets
-from reconstruct.methods.flexible.several import SharedResult
-from reconstruct.methods.flexible.shared_model import SharedModel
-from reconstruct.methods.flexible.shared_quadrature import SharedQuadrature
-from reconstruct.methods.flexible.spline import Spline
-from reconstruct.methods.interface import Result
+from reconstruct.methods.flexible.fitting.checked_sampling import settle
+from reconstruct.methods.flexible.fitting.offsets import survey_offsets
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.shared_model import SharedModel
+from reconstruct.methods.flexible.model.spline import Spline
+from reconstruct.methods.interface import Offset, Result
 
 
 def verdicts_on(offsets):
-    fit = SharedResult(Result({}), {}, {}, offsets)
+    fit = Result(Result({}), {}, {}, offsets)
     catalogues = {name: (None, simulate_one(SPECTRAL_TABLE, 0).survey) for name in "ab"}
     return list(sharing_checks(catalogues, fit, np.random.default_rng(1)))
 
@@ -68,7 +67,7 @@ def test_an_error_in_the_nodes_is_not_taken_for_an_offset(monkeypatch):
     tilted = replace(second, given=lambda bursts: 1.5 * np.log(bursts.width_ms).clip(-3, 5))
     vars(second)["working"] = replace(second.working, selection=tilted.working.selection)
     ((_, checked),) = verdicts_on(survey_offsets(model, nodes, best))
-    monkeypatch.setattr("reconstruct.methods.flexible.offsets._UNREMARKABLE", np.inf)
+    monkeypatch.setattr("reconstruct.methods.flexible.fitting.offsets._UNREMARKABLE", np.inf)
     ((_, unchecked),) = verdicts_on(survey_offsets(model, nodes, best))
     assert "shorter bursts" in unchecked.verdict
     assert checked.passed

@@ -10,8 +10,8 @@ from populations import ARECIBO
 from scipy.special import expit, ndtr, ndtri
 from scipy.stats import multivariate_normal, norm, qmc
 
-from frbsim.catalogue import Catalogue
-from frbsim.selection import RollOff
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import RollOff
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.errors import with_errors
 from reconstruct.likelihood.kinds import measurement_of

@@ -6,10 +6,10 @@ from populations import ARECIBO, assert_share
 from scipy import stats
 
 from frbsim import simulate
-from frbsim.catalogue import TYPES
+from frbsim.instrument.catalogue import TYPES
 from reconstruct.likelihood.found_bursts import FoundBursts
-from reconstruct.methods.flexible.prior import draw_flexible_population
-from validation.campaigns.true_counts import integrated
+from reconstruct.methods.flexible.model.prior import draw_flexible_population
+from validation.campaigns.trials.true_counts import integrated
 
 
 @pytest.mark.parametrize("edges", ["threshold", "none"])

@@ -12,11 +12,11 @@ import pytest
 from populations import ARECIBO, BOUNDARY, FAST, SPECTRAL, joint_likelihood
 
 from frbsim import load_survey
-from frbsim.catalogue import TYPES
+from frbsim.instrument.catalogue import TYPES
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct import reconstruct
 from reconstruct.catalogues import read_catalogue
-from reconstruct.catalogues.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, ln_prior
 from reconstruct.methods.paper.binned_fit import EdgeFit

@@ -4,7 +4,7 @@ from injection import SAMPLE_MS, assert_mean, bell, inject, wrap
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.spectra import measure_spectra, pulse, tables
 from reconstruct.spectra.extraction import extract
 from reconstruct.spectra.pulse import detect

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from injection import ARECIBO, FREQ_MHZ, assert_mean, bell, inject, wrap
 
-from frbsim.errors import InputError
-from frbsim.rendering import render
+from frbsim.instrument.survey import load_survey
+from frbsim.observing.rendering import render
 from frbsim.spectrum import Bursts
-from frbsim.survey import load_survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_catalogue
-from reconstruct.catalogues.classification import classify
+from reconstruct.catalogues.rows.classification import classify
 from reconstruct.spectra import edges, measure_spectra, observe_through_spectra, tables
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from injection import ARECIBO, FREQ_MHZ, SAMPLE_MS, inject, wrap
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.spectra import measure_spectra
 
 FLUX = inject(np.random.default_rng(0), (200, 4, 100))

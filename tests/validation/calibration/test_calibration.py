@@ -5,7 +5,7 @@ from programs import BOUNDARY_TABLE
 
 from frbsim import InputError, simulate
 from reconstruct import reconstruct
-from reconstruct.likelihood.estimates import Estimate
+from reconstruct.results.estimates import Estimate
 from validation import calibrate
 from validation.calibration.matched import (
     calibrate_quantity,
@@ -15,8 +15,8 @@ from validation.calibration.matched import (
     score_at_level,
 )
 from validation.campaigns.config import FIRST_METHODS
-from validation.campaigns.normal_scores import ScoreScale
-from validation.campaigns.rows import score_estimate
+from validation.campaigns.scoring.normal_scores import ScoreScale
+from validation.campaigns.trials.rows import score_estimate
 
 
 def trials_of(count, rng, *, width, shift):

@@ -14,7 +14,7 @@ from frbsim import InputError
 from reconstruct import pipeline, reconstruct
 from reconstruct.methods.registry import METHODS
 from validation import calibrate, campaign, load_campaign, load_result
-from validation.campaigns import execution
+from validation.campaigns.running import execution
 
 STORED = ROOT / "tests/stored/format-1"
 CATALOGUE, SURVEY = STORED / "simulation/catalogue.csv", STORED / "simulation/survey.toml"

@@ -3,12 +3,12 @@ import pytest
 from programs import BOUNDARY_TABLE, ROOT, SPECTRAL_TABLE, frbsim, saved, small_campaign
 
 from frbsim import load_population
-from reconstruct.likelihood.estimates import Estimate
 from reconstruct.methods.interface import Result
+from reconstruct.results.estimates import Estimate
 from validation import campaign
-from validation.campaigns import trial
 from validation.campaigns.config import load_plan
-from validation.campaigns.injection import simulate_scenario
+from validation.campaigns.trials import trial
+from validation.campaigns.trials.injection import simulate_scenario
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda x: x.stem)

@@ -9,12 +9,12 @@ import pytest
 from programs import BOUNDARY_TABLE, ROOT, SPECTRAL_TABLE, frbsim, saved, small_campaign
 
 from frbsim import load_population, load_survey
-from frbsim.rendering import render
+from frbsim.observing.rendering import render
 from reconstruct.catalogues import read_own_csv
 from validation import load_result
-from validation.campaigns import injection
+from validation.campaigns.trials import injection
 from validation.cli import destination
-from validation.reports.formatting import number
+from validation.reports.text.formatting import number
 
 QUICK = ["--components", 1, "--effective-samples", 100]
 QUICKEST = ["--method", "naive", "--no-checks", "--no-report"]

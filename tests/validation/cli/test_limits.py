@@ -5,7 +5,7 @@ from programs import ROOT, frbsim, saved, small_campaign
 
 from frbsim import InputError
 from validation import campaign
-from validation.campaigns import trial
+from validation.campaigns.trials import trial
 
 FIT = ["reconstruct", ROOT / "tests/stored/format-1/simulation/catalogue.csv"]
 FIT += ["--survey", "arecibo-2016"]

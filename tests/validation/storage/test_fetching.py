@@ -9,7 +9,7 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import pooch
 import pytest
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from validation.storage import fetching
 from validation.storage.fetching import fetch
 

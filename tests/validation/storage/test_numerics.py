@@ -20,7 +20,9 @@ def append(path, text):
         file.write(text)
 
 
-@pytest.mark.parametrize("name", ["frbsim/spectrum.py", NAIVE, "validation/campaigns/trial.py"])
+@pytest.mark.parametrize(
+    "name", ["frbsim/spectrum.py", NAIVE, "validation/campaigns/trials/trial.py"]
+)
 def test_a_change_to_the_code_changes_the_name(copy, name):
     append(copy / name, "SCALE = 2\n")
     assert numerics.__wrapped__(copy) != numerics()

@@ -7,11 +7,11 @@ import pandas as pd
 import typer
 
 from validation.campaigns.config import DEFAULT_LABEL, load_plan
-from validation.campaigns.runner import campaign, rerun_trial, unscored_methods
+from validation.campaigns.running.runner import campaign, rerun_trial, unscored_methods
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, progress, warn
-from validation.reports.conclusion import KEY, conclusion, conclusion_table, has_conclusion
-from validation.reports.formatting import number
-from validation.reports.tables import SCORE_KEY, score_table
+from validation.reports.tables.text_tables import SCORE_KEY, score_table
+from validation.reports.text.conclusion import KEY, conclusion, conclusion_table, has_conclusion
+from validation.reports.text.formatting import number
 
 
 def run(config: Path, out: Path | None, *, report: bool, all_scores: bool, **options: Any) -> None:

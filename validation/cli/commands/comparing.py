@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.tables import comparison_table, side_by_side_key
+from validation.reports.tables.text_tables import comparison_table, side_by_side_key
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import read_run, run_record
 from validation.storage.result_folder import KIND as RESULT_KIND
@@ -53,7 +53,7 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
     ):
         write_csv(summary, scratch / "comparison.csv")
         if report:
-            from validation.reports.comparison import write_comparison_report
+            from validation.reports.pages.comparison import write_comparison_report
 
             write_comparison_report(results, summary, record, scratch)
     print_table(comparison_table(summary))

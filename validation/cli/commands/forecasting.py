@@ -3,13 +3,19 @@
 from pathlib import Path
 from typing import Any
 
-from frbsim.errors import InputError
-from frbsim.inputs import noting_inputs
-from frbsim.survey import Survey, load_surveys, preset_names
+from frbsim.instrument.survey import Survey, load_surveys, preset_names
+from frbsim.support.errors import InputError
+from frbsim.support.inputs import noting_inputs
 from reconstruct.catalogues import write_csv
 from reconstruct.forecasts import forecast
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.forecast import FILE, KEY, forecast_table, heading, write_forecast_report
+from validation.reports.pages.forecast import (
+    FILE,
+    KEY,
+    forecast_table,
+    heading,
+    write_forecast_report,
+)
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import run_record
 from validation.storage.result_folder import load_result

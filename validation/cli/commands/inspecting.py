@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from frbsim.errors import InputError
-from frbsim.survey import Survey
+from frbsim.instrument.survey import Survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import describe_catalogue
 from validation.cli.console import warn
 from validation.cli.survey_options import optional_survey

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from frbsim.inputs import noting_inputs
-from frbsim.survey import Survey, load_survey
+from frbsim.instrument.survey import Survey, load_survey
+from frbsim.support.inputs import noting_inputs
 from reconstruct.catalogues import write_csv
 from reconstruct.spectra import measure_spectra
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.tables import spectra_table
+from validation.reports.tables.text_tables import spectra_table
 from validation.storage.folders import claimed, staged
 from validation.storage.records import run_record
 from validation.storage.result_folder import SURVEY_FILE, write_toml
@@ -28,7 +28,9 @@ def run(
 ) -> None:
     with noting_inputs() as inputs:
         resolved = None if survey is None else load_survey(survey).for_simulated_data()
-    if resolved and resolved.catalogue.kind != "threshold":  # whatever its published table gives
+    if (
+        resolved and not resolved.catalogue.kind.crosses_threshold
+    ):  # whatever its published table gives
         resolved = resolved.changed({"catalogue.edges": "threshold"})
     inputs.update(files)
     result = measure_spectra(
@@ -57,7 +59,7 @@ def run(
             write_csv(result.catalogue, scratch / "catalogue.csv")
             write_toml(resolved.to_dict(), scratch / SURVEY_FILE)
         if report:
-            from validation.reports.spectra import write_spectra_report
+            from validation.reports.pages.spectra import write_spectra_report
 
             write_spectra_report(result, record, scratch)
     print_table(spectra_table(result.table))

@@ -2,17 +2,17 @@
 
 from pathlib import Path
 
-from frbsim.survey import Survey
+from frbsim.instrument.survey import Survey
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.pipeline import process
 from validation.calibration.matched import require_a_fit
-from validation.campaigns.execution import checked_jobs
+from validation.campaigns.running.execution import checked_jobs
 from validation.cli.commands.campaigning import require_scores
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
 from validation.cli.destination import Request, ResultFolder
-from validation.reports import tables
-from validation.reports.answer import sorted_warnings
-from validation.reports.terminal import answer_text
+from validation.reports.tables import text_tables as tables
+from validation.reports.text.answer import sorted_warnings
+from validation.reports.text.terminal import answer_text
 from validation.storage.result_folder import CALIBRATION_FOLDER
 
 

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from frbsim.errors import InputError
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_own_csv
-from validation.campaigns import runner
+from validation.campaigns.running import runner
 from validation.cli.commands import comparing, forecasting, measuring, simulating
 from validation.cli.console import print_location
-from validation.reports.campaign import write_campaign_report
-from validation.reports.comparison import write_comparison_report, write_report_without_results
-from validation.reports.forecast import redraw_forecast_report
-from validation.reports.result import write_result_report
-from validation.reports.simulation import write_simulation_report
-from validation.reports.spectra import redraw_spectra_report
+from validation.reports.pages.campaign import write_campaign_report
+from validation.reports.pages.comparison import (
+    write_comparison_report,
+    write_report_without_results,
+)
+from validation.reports.pages.forecast import redraw_forecast_report
+from validation.reports.pages.result import write_result_report
+from validation.reports.pages.simulation import write_simulation_report
+from validation.reports.pages.spectra import redraw_spectra_report
 from validation.storage import result_folder
 from validation.storage.folders import Run, locked, staged
 from validation.storage.records import read_run

@@ -4,16 +4,16 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from frbsim.errors import InputError
-from frbsim.inputs import noting_inputs
+from frbsim.instrument.survey import Survey, load_survey
 from frbsim.populations import load_population
-from frbsim.settings import read_toml
-from frbsim.survey import Survey, load_survey
+from frbsim.support.errors import InputError
+from frbsim.support.inputs import noting_inputs
+from frbsim.support.settings import read_toml
 from reconstruct.catalogues import write_csv
 from validation.campaigns.config import Scenario, load_plan
-from validation.campaigns.injection import simulate_scenario
+from validation.campaigns.trials.injection import simulate_scenario
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.tables import fate_table
+from validation.reports.tables.text_tables import fate_table
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import run_record
 from validation.storage.result_folder import SURVEY_FILE, load_result, write_toml
@@ -79,7 +79,7 @@ def run(
         write_csv(simulation.truth, scratch / "truth.csv")
         write_toml(simulation.survey.to_dict(), scratch / SURVEY_FILE)
         if report:
-            from validation.reports.simulation import write_simulation_report
+            from validation.reports.pages.simulation import write_simulation_report
 
             write_simulation_report(simulation.truth, record, scratch)
     emitted = len(simulation.truth) if simulation.emitted is None else round(simulation.emitted)

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from validation.campaigns.rows import BURST_ENERGY, INTERVALS
-from validation.campaigns.scores import FAMILY_FALSE_ALARM
-from validation.campaigns.uniformity import LEVELS, ecdf_counts, simultaneous_band
-from validation.reports.conclusion import own_names
+from validation.campaigns.scoring.scores import FAMILY_FALSE_ALARM
+from validation.campaigns.scoring.uniformity import LEVELS, ecdf_counts, simultaneous_band
+from validation.campaigns.trials.rows import BURST_ENERGY, INTERVALS
 from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, as_text, method_colour
+from validation.reports.text.conclusion import own_names
 
 _RECOVERED = {
     "total_energy_erg": "total energy (erg)",

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from frbsim.catalogue import TYPES
+from frbsim.instrument.catalogue import TYPES
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.style import (
     BAND_COLOUR,

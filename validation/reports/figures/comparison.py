@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.density import draw_population_density
-from validation.reports.figures.planes import (
+from validation.reports.figures.paper.planes import (
     EDGE_PLANE,
     PEAK_PLANE,
     fit_limits,

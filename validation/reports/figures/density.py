@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter
 from scipy.stats import gaussian_kde
 
-from frbsim.arrays import Floats
+from frbsim.support.arrays import Floats
 
 POINT_COLOUR = "#444444"
 POPULATION_SHARES = (0.5, 0.9)

@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from reconstruct.methods.energy_scale import EnergyScale
 from reconstruct.methods.reconstruction import Reconstruction
-from validation.reports.answer import is_band_corrected, leading_rows
+from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
 from validation.reports.figures.style import (
     BAND_COLOUR,
@@ -18,7 +17,8 @@ from validation.reports.figures.style import (
     Plate,
     method_colour,
 )
-from validation.reports.words import unit_of
+from validation.reports.text.answer import is_band_corrected, leading_rows
+from validation.reports.text.words import unit_of
 
 _COLOUR = method_colour("flexible")
 _INCOMPLETE = "0.93"

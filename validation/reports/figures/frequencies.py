@@ -6,14 +6,14 @@ from typing import cast
 import numpy as np
 from matplotlib.figure import Figure
 
-from frbsim.arrays import Floats
 from frbsim.populations.flexible import FlexiblePopulation
-from reconstruct.methods.energy_scale import EnergyScale
+from frbsim.support.arrays import Floats
 from reconstruct.methods.reconstruction import Reconstruction
-from validation.reports.answer import leading_rows
+from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
 from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, as_text, method_colour
-from validation.reports.words import unit_of
+from validation.reports.text.answer import leading_rows
+from validation.reports.text.words import unit_of
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#555555")
 _MOST_DRAWS, _MOST_POINTS = 200, 3000
@@ -58,7 +58,7 @@ def frequency_plate(result: Reconstruction) -> Plate:
         own = bursts[bursts["survey"] == name]
         own = own.iloc[:: len(own) // _MOST_POINTS + 1]
         energies = own["total_fluence_jy_ms_mhz"] * scale.per_fluence / parts[name].flux_scale
-        style = "." if survey.catalogue.kind != "none" else "+"
+        style = "." if survey.catalogue.kind.has_spectra else "+"
         (points,) = plane.plot(
             own["nu_peak_mhz"], energies, style, ms=2.5, mew=0.4, color=colour, alpha=0.7
         )

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, logit
 
-from frbsim.arrays import Floats
-from frbsim.selection import RollOff, band_share, ln_snr, snr_terms
+from frbsim.instrument.selection import RollOff, band_share, ln_snr, snr_terms
+from frbsim.support.arrays import Floats
 from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.density import draw_points
@@ -74,7 +74,7 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
 
 def _snr_and_bandwidth(result: Reconstruction, index: float) -> tuple[Floats, Floats]:
     catalogue, telescope = result.usable, result.survey.telescope
-    if result.survey.catalogue.kind != "fitted":
+    if not result.survey.catalogue.kind.lists_gaussians:
         snr = catalogue_snr(catalogue, telescope, index)
         return snr, np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band_width_mhz)
     spectra = catalogue.extras["nu_centre_mhz"], catalogue.extras["sigma_mhz"]

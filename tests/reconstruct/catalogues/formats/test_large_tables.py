@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from tables import invented, read
 
-from frbsim.errors import InputError
-from frbsim.survey import Conventions
+from frbsim.instrument.survey import Conventions
+from frbsim.support.errors import InputError
 from reconstruct.catalogues.formats import body, delimited, workbook
 from reconstruct.catalogues.formats.files import read_file
 

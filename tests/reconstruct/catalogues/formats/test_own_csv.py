@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from frbsim.errors import InputError
-from frbsim.survey import load_survey
+from frbsim.instrument.survey import load_survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_catalogue, read_own_csv, write_csv
 
 AWKWARD = ["=1+1", "+1", "-x", "@a", "'=b", "'c", "#1", "007", "NA", 'a,"b"', "$x$ <b>"]

@@ -14,8 +14,8 @@ from astropy import units as u
 from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
 
-from frbsim.errors import InputError
-from frbsim.survey import PRESET_FOLDER, load_survey
+from frbsim.instrument.survey import PRESET_FOLDER, load_survey
+from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_catalogue
 from reconstruct.catalogues.formats import raw
 
@@ -261,7 +261,7 @@ def test_row_limit(path):
 def test_a_plain_csv_does_not_import_astropy(path):
     path.write_text(TEXTS["units in header"], encoding="utf-8")
     script = (
-        "import sys; from frbsim.survey import load_survey;"
+        "import sys; from frbsim import load_survey;"
         "from reconstruct.catalogues import read_catalogue;"
         "read_catalogue(sys.argv[1], load_survey('arecibo-2016'));"
         "assert 'astropy' not in sys.modules"

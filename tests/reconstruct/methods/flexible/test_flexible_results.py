@@ -6,13 +6,17 @@ from populations import ARECIBO, SPECTRAL, assert_share, component, observed, sp
 
 from frbsim import InputError, load_population, simulate
 from reconstruct import reconstruct
-from reconstruct.likelihood.estimates import Estimate
+from reconstruct.methods.flexible.derived.peak_models import (
+    _disagree,
+    _slope_warning,
+    _total_warning,
+)
+from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
 from reconstruct.methods.flexible.method import NOT_BAND_CORRECTED, UNLISTED_FITS
-from reconstruct.methods.flexible.peak_models import _disagree, _slope_warning, _total_warning
-from reconstruct.methods.flexible.quadrature import Errors, Quadrature
-from reconstruct.methods.interface import FitOptions
+from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.methods.settings import fit_settings
+from reconstruct.results.estimates import Estimate
 from reconstruct.sampling import chains
 
 F = "total_fluence_jy_ms_mhz"
@@ -103,7 +107,7 @@ def test_the_fitted_population_is_a_truth_for_which_intervals_cover(result):
     population = load_population(result.populations["flexible"].to_dict())
     bursts, truth = observed(population, ARECIBO, 1500)
     options = FitOptions(effective_samples=50, population=population, brief=True)
-    estimates = run_method("flexible", bursts, ARECIBO, options, 1).bursts[F]
+    estimates = run_method("flexible", only(bursts, ARECIBO), options, 1).bursts[F]
     for level in (0.05, 0.5, 0.95):
         assert_share((truth[F].to_numpy() < estimates.quantile(level))[~bursts.in_band], level)
 
@@ -159,7 +163,7 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
     monkeypatch.setattr(Quadrature, "refined", lambda *_: None)
     bursts = observed(NARROW, ARECIBO, 40)[0]
     result = run_method(
-        "flexible", bursts, ARECIBO, FitOptions(effective_samples=50, brief=True), 1
+        "flexible", only(bursts, ARECIBO), FitOptions(effective_samples=50, brief=True), 1
     )
     assert len(lengths) == 1
     assert not result.convergence.converged
@@ -169,5 +173,7 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
 def test_fits_that_could_not_be_listed_are_warned_of():
     survey = SOFT.changed({"catalogue.edges": "fitted"})
     bursts = observed(NARROW, survey, 40)[0]
-    result = run_method("flexible", bursts, survey, FitOptions(effective_samples=50, brief=True), 1)
+    result = run_method(
+        "flexible", only(bursts, survey), FitOptions(effective_samples=50, brief=True), 1
+    )
     assert UNLISTED_FITS in result.warnings

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import multivariate_normal, norm
 
 from frbsim import load_population, load_survey, simulate
-from reconstruct.catalogues.classification import classify, usable
-from reconstruct.catalogues.validity import validity_warnings
+from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds.edges import ThresholdEdges
 from reconstruct.methods.joint.fitting import Fitter

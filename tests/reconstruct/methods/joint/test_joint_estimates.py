@@ -17,10 +17,10 @@ from populations import (
 from scipy import stats
 
 from frbsim import InputError, simulate
-from frbsim.catalogue import MISSED_GROUPS, TYPES
+from frbsim.instrument.catalogue import MISSED_GROUPS, TYPES
 from reconstruct.likelihood.burst_posteriors import pool_over_draws
 from reconstruct.likelihood.inversion import invert
-from reconstruct.methods.interface import FitOptions
+from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.joint import fitting
 from reconstruct.methods.joint.parameters import Frame
 from reconstruct.methods.registry import run_method
@@ -45,7 +45,7 @@ def under_the_truth(bursts, population, survey, draws, seed=0):
 
 def given_population(bursts, population, draws):
     options = FitOptions(effective_samples=draws, population=population)
-    return run_method("joint", bursts, ARECIBO, options, 1)
+    return run_method("joint", only(bursts, ARECIBO), options, 1)
 
 
 @pytest.mark.parametrize(("population", "survey"), CASES.values(), ids=CASES)
@@ -70,7 +70,7 @@ def test_quantiles_with_two_hidden_edges_match_plain_integration(monkeypatch):
     # The nodes are those that a fit chooses; the weights are the true population's.
     monkeypatch.setattr(fitting, "sample", truth_for_draws)
     bursts = observed(SPECTRAL, ARECIBO, 200)[0]
-    estimates = run_method("joint", bursts, ARECIBO, FitOptions(1, 2), 1).bursts
+    estimates = run_method("joint", only(bursts, ARECIBO), FitOptions(1, 2), 1).bursts
     law = stats.multivariate_normal(SPECTRAL.mixture.means[0], SPECTRAL.mixture.covariances[0])
     beyond = np.arange(0.5, 400) / 400
     low, high = np.meshgrid(1150 - 2000 * beyond**2, 1730 + 3000 * beyond**2)
@@ -139,7 +139,7 @@ def test_a_given_population_that_is_never_seen_is_an_error():
 @pytest.mark.parametrize(("population", "expected"), [(SPECTRAL, 1), (MIXTURE, 2)])
 def test_auto_chooses_the_true_number_of_components(population, expected):
     bursts, truth = observed(population, ARECIBO, 200)
-    result = run_method("joint", bursts, ARECIBO, FitOptions("auto", 100, brief=True), 1)
+    result = run_method("joint", only(bursts, ARECIBO), FitOptions("auto", 100, brief=True), 1)
     assert [row["components"] for row in result.models] == [expected]
     assert len(result.posterior.best.components) == expected
     assert result.convergence.converged

@@ -18,7 +18,7 @@ from scipy import stats
 from scipy.integrate import simpson
 
 from frbsim import load_survey
-from frbsim.observation import fate_index, is_detected
+from frbsim.observing.observation import fate_index, is_detected
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.fitting import Fitter

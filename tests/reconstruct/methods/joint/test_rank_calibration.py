@@ -7,14 +7,18 @@ from scipy import stats
 from scipy.special import softmax
 
 from frbsim import SpectralPopulation
-from reconstruct.likelihood.estimates import Estimate
 from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 from reconstruct.methods.joint import likelihood
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
 from reconstruct.methods.joint.prior import draw_population
-from validation.campaigns.normal_scores import ScoreScale, rank_of
-from validation.campaigns.uniformity import ecdf_counts, simultaneous_band, uniformity_p_value
+from reconstruct.results.estimates import Estimate
+from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
+from validation.campaigns.scoring.uniformity import (
+    ecdf_counts,
+    simultaneous_band,
+    uniformity_p_value,
+)
 
 
 @pytest.mark.parametrize("size", [30, 300])

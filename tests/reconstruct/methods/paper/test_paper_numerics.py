@@ -10,9 +10,9 @@ from scipy.integrate import dblquad, quad
 from scipy.optimize import brentq
 
 from frbsim import InputError
-from frbsim.catalogue import Catalogue
+from frbsim.instrument.catalogue import Catalogue
 from frbsim.populations.boundary import peak_bandwidth_moments
-from reconstruct.methods.interface import FitOptions
+from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.paper.binned_fit import BinnedEdges, EdgeFit
 from reconstruct.methods.paper.expectation import expected_fluence
 from reconstruct.methods.paper.probabilities import bivariate_cdf
@@ -181,7 +181,9 @@ def test_expected_fluence_matches_adaptive_quadrature(parameters, burst):
 
 def test_intervals_of_chipped_bursts_are_those_of_the_hidden_edge():
     bursts = [(1400, 1730, 4), (1640, 1730, 10), (1150, 1500, 4)]
-    result = run_method("paper", catalogue_of(*bursts), ARECIBO, FitOptions(population=BOUNDARY), 1)
+    result = run_method(
+        "paper", only(catalogue_of(*bursts), ARECIBO), FitOptions(population=BOUNDARY), 1
+    )
     mu_low, mu_high, sd_low, sd_high, rho = PAPER
     for row, (low, high, ratio) in enumerate(bursts):
         for level in (0.05, 0.5, 0.95):
@@ -200,13 +202,13 @@ def test_intervals_of_chipped_bursts_are_those_of_the_hidden_edge():
 
 def test_draws_of_the_total_average_to_the_sum_of_expectations():
     bursts = catalogue_of((1300, 1500, 3), (1400, 1730, 4), (1150, 1500, 4), (1150, 1730, 3))
-    result = run_method("paper", bursts, ARECIBO, FitOptions(population=BOUNDARY), 1)
+    result = run_method("paper", only(bursts, ARECIBO), FitOptions(population=BOUNDARY), 1)
     assert_mean(result.quantities[F].draws, result.quantities[F].value)
 
 
 def test_the_out_of_band_count_is_that_of_a_plain_simulation():
     bursts = catalogue_of(*[(1300, 1500, 3)] * 200)
-    result = run_method("paper", bursts, ARECIBO, FitOptions(population=BOUNDARY), 1)
+    result = run_method("paper", only(bursts, ARECIBO), FitOptions(population=BOUNDARY), 1)
     low, high = gaussian(PAPER).rvs(200_000, random_state=np.random.default_rng(1)).T
     probability = result.quantities["out_of_band_probability"].value
     assert_share(((low > TOP) | (high < BOTTOM))[low < high], probability)
@@ -218,4 +220,4 @@ def test_the_out_of_band_count_is_that_of_a_plain_simulation():
 def test_a_given_population_that_is_never_seen_is_an_error():
     elsewhere = FitOptions(population=BOUNDARY.changed({"mu_low_mhz": 5000, "mu_high_mhz": 7000}))
     with pytest.raises(InputError, match="population"):
-        run_method("paper", catalogue_of((1400, 1730, 4)), ARECIBO, elsewhere, 1)
+        run_method("paper", only(catalogue_of((1400, 1730, 4)), ARECIBO), elsewhere, 1)

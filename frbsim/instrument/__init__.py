@@ -1,0 +1,1 @@
+"""A telescope, its search, and the catalogue that a survey makes with them."""

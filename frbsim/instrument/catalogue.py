@@ -1,0 +1,77 @@
+"""The catalogue type: the usable bursts of an observed table, as a method receives them."""
+
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from frbsim.support.arrays import Floats, Integers, Mask
+
+IN_BAND, LOWER_CHIPPED, UPPER_CHIPPED, OVER_BAND = TYPES = (
+    "in-band",
+    "lower-chipped",
+    "upper-chipped",
+    "over-band",
+)
+DISCARDED = "discarded"
+NO_EDGES = "no edges"  # the type of every usable burst in a table of fluences alone
+BELOW_BAND, ABOVE_BAND, BELOW_THRESHOLD, TOO_NARROW = MISSED_FATES = (
+    "below-band",
+    "above-band",
+    "below-threshold",
+    "too-narrow",
+)
+FATES = TYPES + MISSED_FATES
+MISSED_GROUPS = {
+    "out_of_band": (BELOW_BAND, ABOVE_BAND),
+    "too_narrow": (TOO_NARROW,),
+    "below_threshold": (BELOW_THRESHOLD,),
+}
+# A standard table has these only if its kind does, and they are NaN where a row lacks them.
+EXTRA_COLUMNS = (
+    *("fluence_jy_ms", "nu_centre_mhz", "sigma_mhz", "spectral_index", "spectral_running", "snr"),
+    *("fluence_error_jy_ms", "width_error_ms", "nu_low_error_mhz", "nu_high_error_mhz"),
+    *("nu_centre_error_mhz", "sigma_error_mhz"),
+)
+
+
+def type_index(low_clipped: Mask, high_clipped: Mask) -> Integers:
+    """Each burst's position in `TYPES`."""
+    return low_clipped + 2 * high_clipped.astype(np.intp)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Arrays of shape (n,). A clipped edge equals the band's limit.
+
+    `window_fluence` is S, the fluence seen between the edges, in Jy ms MHz. It and the
+    threshold are NaN when the survey has no threshold. Where a table has no measured edges, S is
+    the fluence in the whole band. `extras` has those of `EXTRA_COLUMNS` that the table gives.
+    """
+
+    nu_low_mhz: Floats
+    nu_high_mhz: Floats
+    low_clipped: Mask
+    high_clipped: Mask
+    width_ms: Floats
+    window_fluence: Floats
+    threshold_jy_ms: Floats
+    extras: dict[str, Floats] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.nu_low_mhz)
+
+    def __getitem__(self, rows: Mask | Integers | slice) -> "Catalogue":
+        arrays = {x.name: getattr(self, x.name)[rows] for x in fields(self)[:-1]}
+        return Catalogue(**arrays, extras={name: x[rows] for name, x in self.extras.items()})
+
+    @property
+    def bandwidth_mhz(self) -> Floats:
+        return self.nu_high_mhz - self.nu_low_mhz
+
+    @property
+    def in_band(self) -> Mask:
+        return ~(self.low_clipped | self.high_clipped)
+
+    @property
+    def type_index(self) -> Integers:
+        return type_index(self.low_clipped, self.high_clipped)

@@ -1,0 +1,210 @@
+"""A survey: a telescope, the source that it watched, and its catalogue's conventions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from frbsim.instrument.kinds import Kind
+from frbsim.instrument.telescope import Telescope
+from frbsim.support.errors import InputError
+from frbsim.support.settings import Settings, read_toml
+
+PRESET_FOLDER = Path(__file__).parents[1] / "presets"
+_CM_PER_MPC = 3.0856775814913673e24
+_CGS_PER_JY_MS_MHZ = 1e-20
+
+Role = Literal[
+    "id", "mjd", "nu_low", "nu_high", "nu_peak", "nu_centre", "bandwidth", "width", "fluence",
+    "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component",
+    "nu_low_error", "nu_high_error", "nu_peak_error", "nu_centre_error", "bandwidth_error",
+    "width_error", "fluence_error", "sigma_error", "fwhm_error",
+]  # fmt: skip
+# What a table's edges are (docs/catalogues.md). "running" is CHIME/FRB's index and running.
+Edges = Literal["threshold", "fitted", "fraction", "none", "running"]
+# The settings that say how bursts were measured, and so hold for simulated catalogues too.
+_OF_MEASUREMENT = {
+    "fluence_over", "edges", "edge_fraction", "fluence_error", "width_error", "edge_error_mhz",
+    "nu_centre_error_mhz", "sigma_error",
+}  # fmt: skip
+# The kinds of catalogue whose edges were measured, not derived from a fit.
+MEASURED_EDGES = ("threshold", "fraction")
+
+
+class Source(Settings):
+    """Where the bursts come from. Without a redshift there are fluences but no energies."""
+
+    redshift: NonNegativeFloat | None = None
+    distance_mpc: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _has_a_distance(self) -> Self:
+        if self.redshift is None and self.distance_mpc is not None:
+            raise ValueError("distance_mpc needs a redshift too (0 for a source in the Galaxy)")
+        if self.redshift == 0 and self.distance_mpc is None:
+            raise ValueError("a redshift of 0 gives no distance; add distance_mpc")
+        return self
+
+    @property
+    def erg_per_jy_ms_mhz(self) -> float:
+        """Isotropic energy per unit total fluence (eq9); NaN without a redshift."""
+        if self.redshift is None:
+            return math.nan
+        distance_cm = (self.distance_mpc or _planck18_distance_mpc(self.redshift)) * _CM_PER_MPC
+        return _CGS_PER_JY_MS_MHZ * 4 * math.pi * distance_cm**2 / (1 + self.redshift)
+
+
+@cache
+def _planck18_distance_mpc(redshift: float) -> float:
+    from astropy.cosmology import Planck18  # slow to import, and presets do not need it
+
+    return float(Planck18.luminosity_distance(redshift).to_value("Mpc"))
+
+
+class Column(Settings):
+    """A catalogue's column; a bare string is its name."""
+
+    name: str
+    unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, data: Any) -> Any:
+        return {"name": data} if isinstance(data, str) else data
+
+
+class Conventions(Settings):
+    """How to read a survey's catalogue: the `[catalogue]` table."""
+
+    fluence_over: Literal["burst", "band"] = "burst"
+    edges: Edges | None = None  # left out, the reader recognises it, and it is usually "threshold"
+    edge_fraction: float = Field(default=0.1, gt=0, lt=1)
+    # One standard error for every row that has none of its own. Without a unit it is a share.
+    fluence_error: float | None = Field(default=None, ge=0, le=1)
+    width_error: float | None = Field(default=None, ge=0, le=1)
+    edge_error_mhz: NonNegativeFloat | None = None
+    nu_centre_error_mhz: NonNegativeFloat | None = None
+    sigma_error: float | None = Field(default=None, ge=0, le=1)
+    symmetrise_edges: bool = False
+    discard_bad_rows: bool = False
+    sub_bursts: Literal["merged", "separate"] = "merged"
+    # A preset's hours are dropped for any table but its own sample, unless this is set.
+    keep_hours: bool = False
+    select: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults
+    # Unlike `select`, this applies to a Blinkverse export only, so a preset reads any table.
+    blinkverse_reference: str | None = None
+    columns: dict[Role, Column] = {}  # noqa: RUF012
+
+    @property
+    def kind(self) -> Kind:
+        return Kind(self.edges or Kind.THRESHOLD)
+
+
+class Survey(Settings):
+    """Everything that a method knows besides the catalogue."""
+
+    name: str | None = None
+    telescope: Telescope
+    source: Source = Source()
+    catalogue: Conventions = Conventions()
+
+    def changed(self, changes: Mapping[str, Any], origin: str = "survey") -> Self:
+        """A new redshift drops the old one's distance, unless a distance comes with it."""
+        if changes.get("source.redshift", self.source.redshift) != self.source.redshift:
+            changes = {"source.distance_mpc": None, **changes}
+        hours = changes.get("telescope.hours_observed")
+        if hours is not None and hours == self.telescope.hours_observed:
+            # Stated anew, they are the user's own, though they equal a preset's.
+            changes = {"catalogue.keep_hours": True, **changes}
+        return super().changed(changes, origin)
+
+    def without_spectra(self) -> Self:
+        """With nothing known of a burst's own bandwidth, the band's stands in for it."""
+        changes: dict[str, Any] = {"catalogue.fluence_over": "band"}
+        if self.telescope.detection_bandwidth_index:
+            changes["telescope.detection_bandwidth_index"] = 0
+        return self.changed(changes)
+
+    def for_simulated_data(self) -> "Survey":
+        """This survey without what describes one real table and its observing time."""
+        conventions = Conventions(
+            **self.catalogue.model_dump(include=_OF_MEASUREMENT, exclude_unset=True)
+        )
+        telescope = self.telescope.model_copy(update={"hours_observed": None})
+        return self.model_copy(update={"catalogue": conventions, "telescope": telescope})
+
+
+SurveyLike = Survey | Mapping[str, Any] | str | Path
+
+
+def require_one_source(surveys: Sequence[Survey]) -> None:
+    """Distances may differ by their rounding."""
+    scales = [x.source.erg_per_jy_ms_mhz for x in surveys]
+    if all(map(math.isnan, scales)) or all(abs(x / scales[0] - 1) < 0.01 for x in scales):
+        return
+    stated = (", ".join(f"{k} {v:g}" for k, v in x.source.to_dict().items()) for x in surveys)
+    sources = "; ".join(
+        f"{name} has {text or 'no redshift'}"
+        for name, text in zip(distinct_names(surveys), stated, strict=True)
+    )
+    raise InputError(
+        f"The surveys must be of one source, but {sources}. If they are, give them the same "
+        "[source], or --redshift and --distance."
+    )
+
+
+def all_bands(surveys: Sequence[Survey]) -> Survey:
+    """A stand-in for surveys of one source: the span of their bands, and the sum of their hours."""
+    limits = [limit for x in surveys for limit in x.telescope.band_mhz]
+    hours = [x.telescope.hours_observed or 0 for x in surveys]
+    telescope = Telescope(
+        band_mhz=(min(limits), max(limits)), hours_observed=sum(hours) if all(hours) else None
+    )
+    return Survey(telescope=telescope, source=surveys[0].source)
+
+
+def watched_ranges_mhz(surveys: Sequence[Survey]) -> list[tuple[float, float]]:
+    """The frequencies in any band, cut at every band's limits."""
+    bands = [x.telescope.band_mhz for x in surveys]
+    pieces = pairwise(sorted({limit for band in bands for limit in band}))
+    return [x for x in pieces if any(low <= x[0] and x[1] <= high for low, high in bands)]
+
+
+def distinct_names(surveys: Sequence[Survey]) -> list[str]:
+    """Each survey's name, numbered by its place if another has the same."""
+    names = [" ".join((x.name or "").split()) or "survey" for x in surveys]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name} {place}" for place, name in enumerate(names, 1)]
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
+
+
+def load_survey(survey: SurveyLike, *, relative_to: Path = Path()) -> Survey:
+    """Resolve a preset's name, a TOML file, or a mapping laid out like one."""
+    if isinstance(survey, Survey):
+        return survey
+    if not isinstance(survey, str | Path):
+        return Survey.parse(survey, "survey")
+    path = PRESET_FOLDER / f"{survey}.toml" if survey in preset_names() else relative_to / survey
+    if not path.is_file():
+        raise InputError(
+            f"The survey '{survey}' is neither a file nor a preset. "
+            f"The presets are {', '.join(preset_names())}."
+        )
+    return Survey.parse({"name": path.stem, **read_toml(path)}, str(path))
+
+
+def load_surveys(surveys: SurveyLike | Sequence[SurveyLike]) -> list[Survey]:
+    """One survey, or a list of them."""
+    if isinstance(surveys, str) or not isinstance(surveys, Sequence):
+        surveys = [surveys]
+    if not surveys:
+        raise InputError("The list of surveys is empty. Give one or more.")
+    return [load_survey(x) for x in surveys]

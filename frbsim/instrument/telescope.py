@@ -1,0 +1,82 @@
+"""What a telescope can see: its band, and the threshold T = T₀ √(W / W₀)."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from frbsim.support.arrays import Floats, Mask
+from frbsim.support.errors import InputError
+from frbsim.support.settings import Settings
+
+Ranges = Sequence[tuple[float, float]]
+# Unit conversions leave an edge a few ulps from the limit that it means.
+SLACK_MHZ = 1e-6
+THRESHOLD_SNR = 6.0  # of a burst at the threshold that fills the band
+
+
+def within(frequency_mhz: Floats, ranges_mhz: Ranges) -> Mask:
+    return np.any([(frequency_mhz >= a) & (frequency_mhz <= b) for a, b in ranges_mhz], axis=0)
+
+
+class Telescope(Settings):
+    """A band, a width-dependent fluence threshold and the narrowest burst that counts."""
+
+    band_mhz: tuple[PositiveFloat, PositiveFloat]
+    threshold_jy_ms: PositiveFloat | None = None
+    threshold_width_ms: PositiveFloat = 1.0
+    min_bandwidth_mhz: NonNegativeFloat = 0.0
+    edge_tolerance_mhz: NonNegativeFloat | tuple[NonNegativeFloat, NonNegativeFloat] = 0.0
+    hours_observed: PositiveFloat | None = None
+    # The search's roll-off in S/N (frbsim/instrument/selection.py). What is left out is fitted.
+    detection_snr: PositiveFloat | None = None
+    detection_softness: float | None = Field(default=None, ge=0.01, le=2)
+    detection_bandwidth_index: float | None = Field(default=None, ge=0, le=1)
+    # Beside other surveys: the prior's sd of ln(its flux scale over the first survey's).
+    flux_scale_error: float | None = Field(default=None, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _fits_in_band(self) -> Self:
+        if self.band_width_mhz <= 0:
+            raise ValueError("band_mhz must be [lower, upper], in that order")
+        if self.min_bandwidth_mhz >= self.band_width_mhz:
+            raise ValueError("min_bandwidth_mhz must be less than the band's width; both are MHz")
+        if 2 * max(self.tolerances_mhz) >= self.band_width_mhz:
+            raise ValueError("edge_tolerance_mhz must be less than half the band's width")
+        return self
+
+    @property
+    def band_width_mhz(self) -> float:
+        return self.band_mhz[1] - self.band_mhz[0]
+
+    @property
+    def band_centre_mhz(self) -> float:
+        return (self.band_mhz[0] + self.band_mhz[1]) / 2
+
+    @property
+    def tolerances_mhz(self) -> tuple[float, float]:
+        """The edge tolerance at the lower and at the upper limit."""
+        given = self.edge_tolerance_mhz
+        return given if isinstance(given, tuple) else (given, given)
+
+    @property
+    def clipping_mhz(self) -> tuple[float, float]:
+        """An edge at or beyond these counts as clipped."""
+        return self.band_mhz[0] + self.tolerances_mhz[0], self.band_mhz[1] - self.tolerances_mhz[1]
+
+    def clipped(self, low_mhz: Floats, high_mhz: Floats) -> tuple[Mask, Mask]:
+        """Which lower and which upper edges count as being at the band's limits."""
+        lower, upper = self.clipping_mhz
+        return low_mhz <= lower + SLACK_MHZ, high_mhz >= upper - SLACK_MHZ
+
+    def sees_as(self, other: "Telescope") -> bool:
+        """Whether the two have the same band and threshold, and so give a burst the same edges."""
+        names = ("band_mhz", "threshold_jy_ms", "threshold_width_ms")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def threshold_at(self, width_ms: Floats) -> Floats:
+        """The threshold in Jy ms for bursts of these widths."""
+        if self.threshold_jy_ms is None:
+            raise InputError("This needs a fluence threshold: set telescope.threshold_jy_ms.")
+        return self.threshold_jy_ms * np.sqrt(width_ms / self.threshold_width_ms)

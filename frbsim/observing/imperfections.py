@@ -1,0 +1,110 @@
+"""Ways in which real bursts and real measurements depart from the model. All are off by default."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+from scipy.special import log_ndtr, ndtr
+
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats, Mask
+from frbsim.support.settings import Settings
+
+
+class Imperfections(Settings):
+    """The `[imperfections]` table; docs/configuration.md defines each setting."""
+
+    fluence_noise: NonNegativeFloat = 0.0
+    width_noise: NonNegativeFloat = 0.0
+    edge_noise_mhz: NonNegativeFloat = 0.0
+
+    edge_grid_mhz: NonNegativeFloat = 0.0
+    edge_grid_offset_mhz: float = 0.0
+    fluence_step_jy_ms: NonNegativeFloat = 0.0
+    width_step_ms: NonNegativeFloat = 0.0
+
+    detection_snr: NonNegativeFloat = 0.0
+    detection_softness: PositiveFloat = 1.0
+    threshold_factor: PositiveFloat = 1.0
+    flux_scale: float = Field(default=1.0, ge=0.01, le=100)
+    detection_unknown: bool = False
+    lists_fit_errors: bool = False
+
+    energy_distribution: Literal["log-normal", "power-law", "two-peaked"] = "log-normal"
+    power_law_index: PositiveFloat = 1.5
+    peak_separation: PositiveFloat = 5.0
+
+    skew: float = Field(default=0.0, ge=-20, le=20)
+    second_component_share: float = Field(default=0.0, ge=0, le=0.5)
+    second_component_offset: float = Field(default=-2.5, ge=-6, le=6)
+    scintillation_index: float = Field(default=0.0, ge=0, le=1)
+    scintillation_bandwidth_mhz: PositiveFloat = 20.0
+
+    @property
+    def gaussian_spectra(self) -> bool:
+        return not (self.skew or self.second_component_share or self.scintillation_index)
+
+    @property
+    def keeps_population(self) -> bool:
+        """Whether the emitted bursts still follow the population's parameters."""
+        return (
+            self.gaussian_spectra
+            and self.energy_distribution == "log-normal"
+            and self.flux_scale == 1
+        )
+
+    def reshape_energies(
+        self, bursts: Bursts, mean: float, sd: float, rng: np.random.Generator
+    ) -> Bursts:
+        """Give ln F, which has this mean and sd, another distribution with the same median."""
+        z = (bursts.ln_fluence - mean) / sd
+        if self.energy_distribution == "power-law":
+            # N(>F) ∝ F^−index, with the bursts' order kept.
+            ln_fluence = mean - (log_ndtr(-z) + np.log(2)) / self.power_law_index
+        else:
+            half = self.peak_separation / 2
+            ln_fluence = mean + sd * (z + half * rng.choice([-1, 1], z.size)) / np.hypot(1, half)
+        return replace(bursts, ln_fluence=ln_fluence)
+
+    def noticed(
+        self, mean_over_threshold: Floats, band_share: Floats, rng: np.random.Generator
+    ) -> Mask:
+        """Noise in the measured S/N: half of the bursts are found at `detection_snr`."""
+        snr = THRESHOLD_SNR * mean_over_threshold * np.sqrt(band_share)
+        return rng.random(snr.shape) < ndtr((snr - self.detection_snr) / self.detection_softness)
+
+    def measured_edge(
+        self, edge_mhz: Floats, telescope: Telescope, rng: np.random.Generator
+    ) -> Floats:
+        """An edge after noise and channelisation. One that the band clipped stays clipped."""
+        measured = edge_mhz
+        if self.edge_noise_mhz:
+            measured = measured + rng.normal(0, self.edge_noise_mhz, edge_mhz.shape)
+        if self.edge_grid_mhz:
+            origin_mhz = telescope.band_mhz[0] + self.edge_grid_offset_mhz
+            channel = np.round((measured - origin_mhz) / self.edge_grid_mhz)
+            measured = origin_mhz + channel * self.edge_grid_mhz
+            # An observer reports the outermost channel as the band's limit.
+            for limit in telescope.band_mhz:
+                measured = np.where(
+                    np.abs(measured - limit) < self.edge_grid_mhz / 2, limit, measured
+                )
+        clipped = np.isin(edge_mhz, telescope.band_mhz)
+        return np.where(clipped, edge_mhz, np.clip(measured, *telescope.band_mhz))
+
+    def measured_fluence(self, fluence_jy_ms: Floats, rng: np.random.Generator) -> Floats:
+        return _noisy_and_rounded(fluence_jy_ms, self.fluence_noise, self.fluence_step_jy_ms, rng)
+
+    def measured_width(self, width_ms: Floats, rng: np.random.Generator) -> Floats:
+        return _noisy_and_rounded(width_ms, self.width_noise, self.width_step_ms, rng)
+
+
+def _noisy_and_rounded(
+    value: Floats, noise: float, step: float, rng: np.random.Generator
+) -> Floats:
+    if noise:
+        value = value * rng.lognormal(0, noise, value.shape)
+    # No catalogue prints a zero width or fluence.
+    return np.maximum(np.round(value / step), 1) * step if step else value

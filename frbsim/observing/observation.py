@@ -1,0 +1,173 @@
+"""Cut bursts as a telescope would (eq1, eq2, eq6), and give each its fate."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from frbsim.instrument.catalogue import (
+    ABOVE_BAND,
+    BELOW_BAND,
+    BELOW_THRESHOLD,
+    FATES,
+    TOO_NARROW,
+    TYPES,
+)
+from frbsim.instrument.catalogue import type_index as type_of
+from frbsim.instrument.selection import RollOff, ln_snr, snr_terms, window_of
+from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
+from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.other_edges import measure_other_edges
+from frbsim.observing.shapes import ShapedSpectra
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats, Integers, Mask
+
+MEASURED_COLUMNS = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
+MEASURED = "measured "  # marks any further column of the catalogue, whose name a truth may share
+
+# Takes the spectra (frequencies → Jy ms) and widths of n bursts. Returns n rows of
+# `MEASURED_COLUMNS`, NaN where it found no burst.
+Pipeline = Callable[[Callable[[Floats], Floats], Floats, Survey, np.random.Generator], pd.DataFrame]
+
+
+def fate_index(low_mhz: Floats, high_mhz: Floats, bright: Mask, telescope: Telescope) -> Integers:
+    """Each burst's position in `FATES`, from its true edges and whether it tops the threshold."""
+    band_low, band_high = telescope.band_mhz
+    fate = type_of(*telescope.clipped(low_mhz, high_mhz))
+    visible_mhz = np.minimum(high_mhz, band_high) - np.maximum(low_mhz, band_low)
+    fate[visible_mhz < telescope.min_bandwidth_mhz] = FATES.index(TOO_NARROW)
+    fate[high_mhz <= band_low] = FATES.index(BELOW_BAND)
+    fate[low_mhz >= band_high] = FATES.index(ABOVE_BAND)
+    fate[~bright] = FATES.index(BELOW_THRESHOLD)
+    return fate
+
+
+def is_detected(fate: Integers) -> Mask:
+    return fate < len(TYPES)
+
+
+def observe(
+    bursts: Bursts,
+    survey: Survey,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+    pipeline: Pipeline | None = None,
+    roll_off: RollOff | None = None,
+) -> dict[str, np.ndarray]:
+    """The truth, the fate and the measurements of every burst, as columns."""
+    if not survey.catalogue.kind.crosses_threshold:
+        return _observe_other_edges(bursts, survey, flaws, rng, roll_off)
+    telescope = survey.telescope
+    threshold = telescope.threshold_at(bursts.width_ms)
+    spectra: Bursts | ShapedSpectra = bursts
+    if flaws.gaussian_spectra:
+        true_low, true_high = low, high = bursts.edges_mhz(threshold)
+        bright = high > low
+    else:
+        spectra = ShapedSpectra(bursts, flaws, telescope, rng)
+        low, high, bright = spectra.edges_mhz(threshold)
+        true_low = true_high = np.full_like(low, np.nan)
+    fate = fate_index(low, high, bright, telescope)
+    low, high = np.clip(low, *telescope.band_mhz), np.clip(high, *telescope.band_mhz)
+    window_fluence = spectra.fluence_between(low, high)
+
+    terms = snr_terms(window_fluence, high - low, threshold, telescope)
+    found = is_detected(fate) & _noticed(terms, flaws, roll_off, rng)
+    if pipeline is None:
+        measured = _measure(spectra, low, high, bursts.width_ms, survey, flaws, rng)
+    else:
+        shaped = spectra if isinstance(spectra, ShapedSpectra) else None
+        at = (shaped or ShapedSpectra(bursts, flaws, telescope, rng)).at
+        table = pipeline(lambda mhz: at(mhz)[found], bursts.width_ms[found], survey, rng)
+        measured = np.full((len(MEASURED_COLUMNS), len(fate)), np.nan)
+        measured[:, found] = table[list(MEASURED_COLUMNS)].to_numpy(dtype=float).T
+        found &= np.isfinite(measured).all(axis=0)
+    fate[is_detected(fate) & ~found] = FATES.index(BELOW_THRESHOLD)
+    # An observer cannot list a burst whose edges fall in one channel.
+    fate[found & (measured[1] <= measured[0])] = FATES.index(TOO_NARROW)
+
+    true_edges = (np.where(bright, x, np.nan) for x in (true_low, true_high))
+    truth = _truth(bursts, fate, threshold, *true_edges, window_fluence=window_fluence)
+    return truth | dict(zip(MEASURED_COLUMNS, measured, strict=True))
+
+
+def _observe_other_edges(
+    bursts: Bursts,
+    survey: Survey,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+    roll_off: RollOff | None,
+) -> dict[str, np.ndarray]:
+    """With no threshold to cross, a missed burst is out of band if its peak is."""
+    telescope, window = survey.telescope, window_of(bursts, survey)
+    threshold = telescope.threshold_at(bursts.width_ms)
+    terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
+    found = np.flatnonzero(window.eligible & _noticed(terms, flaws, roll_off, rng))
+    seen = bursts[found]
+    columns, listed = measure_other_edges(seen, window_of(seen, survey), survey, flaws, rng)
+    fate = np.where(window.eligible, FATES.index(BELOW_THRESHOLD), FATES.index(TOO_NARROW))
+    fate[bursts.nu_peak_mhz < telescope.band_mhz[0]] = FATES.index(BELOW_BAND)
+    fate[bursts.nu_peak_mhz > telescope.band_mhz[1]] = FATES.index(ABOVE_BAND)
+    types = type_of(*telescope.clipped(window.low_mhz, window.high_mhz))
+    fate[found[listed]] = types[found[listed]]
+    truth = _truth(
+        bursts, fate, threshold, window.low_mhz, window.high_mhz, window_fluence=window.fluence
+    )
+    for name, values in columns.items():
+        truth[name if name in MEASURED_COLUMNS else MEASURED + name] = column = np.full(
+            len(fate), np.nan
+        )
+        column[found] = values
+    return truth
+
+
+def _noticed(
+    terms: Floats, flaws: Imperfections, roll_off: RollOff | None, rng: np.random.Generator
+) -> Mask:
+    found = np.ones(terms.shape[1], dtype=bool)
+    with np.errstate(invalid="ignore"):
+        if flaws.detection_snr:
+            mean_over_threshold = np.exp(ln_snr(terms, 1)) / THRESHOLD_SNR
+            found &= flaws.noticed(mean_over_threshold, np.exp(terms[2]), rng)
+        if roll_off:
+            found &= rng.random(len(found)) < roll_off.chance(terms)
+    return found
+
+
+def _truth(
+    bursts: Bursts, fate: Integers, threshold: Floats, *edges_mhz: Floats, window_fluence: Floats
+) -> dict[str, np.ndarray]:
+    return {
+        "fate": fate,
+        "total_fluence_jy_ms_mhz": np.exp(bursts.ln_fluence),
+        "nu_peak_mhz": bursts.nu_peak_mhz,
+        "sigma_mhz": bursts.sigma_mhz,
+        "true_width_ms": bursts.width_ms,
+        "threshold_jy_ms": threshold,
+        "nu_low_true_mhz": edges_mhz[0],
+        "nu_high_true_mhz": edges_mhz[1],
+        "window_fluence_jy_ms_mhz": window_fluence,
+    }
+
+
+def _measure(
+    spectra: Bursts | ShapedSpectra,
+    low_mhz: Floats,
+    high_mhz: Floats,
+    width_ms: Floats,
+    survey: Survey,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+) -> Floats:
+    """An observer marks two edges, then averages the spectrum between them; shape (4, n)."""
+    telescope = survey.telescope
+    low, high = np.sort([flaws.measured_edge(x, telescope, rng) for x in (low_mhz, high_mhz)], 0)
+    over_band = survey.catalogue.fluence_over == "band"
+    averaged_mhz = (
+        telescope.band_width_mhz if over_band else np.where(high > low, high - low, np.nan)
+    )
+    fluence_jy_ms = spectra.fluence_between(low, high) / averaged_mhz
+    return np.array(
+        [low, high, flaws.measured_width(width_ms, rng), flaws.measured_fluence(fluence_jy_ms, rng)]
+    )

@@ -1,0 +1,110 @@
+"""An observer's least-squares fit to a noisy spectrum, for tables of fitted parameters.
+
+A Gaussian is exp(a + b u + c u²) with u the frequency, and CHIME/FRB's running power law is
+the same with u = ln(ν / 400.1953125 MHz). In (a, b, c) the fit is nearly linear, even when the
+peak is far outside the band.
+"""
+
+import numpy as np
+
+from frbsim.instrument.selection import outside_mhz
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
+from frbsim.spectrum import LN_SQRT_2PI, Bursts
+from frbsim.support.arrays import Floats
+
+RUNNING_PIVOT_MHZ = 400.1953125
+WIDEST_FIT_BANDS = 5.0  # a flatter or an upturned spectrum is listed with this σ
+_CHANNELS = 32
+_REACH_SIGMAS = 5.0
+_STEPS = 8
+_BEST_SNR = 30.0
+
+
+def fit_snr(snr: Floats) -> Floats:
+    """The S/N that limits a fit: scintillation and sub-bursts leave no spectrum better than 30."""
+    return snr / np.hypot(1, snr / _BEST_SNR)
+
+
+def channels_over(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> Floats:
+    """The centres (c, n) of equal channels over the part of the band that holds each spectrum."""
+    half_mhz = np.hypot(outside_mhz(peak_mhz, telescope), _REACH_SIGMAS * sigma_mhz)
+    low, high = (np.clip(peak_mhz + x, *telescope.band_mhz) for x in (-half_mhz, half_mhz))
+    return low + (high - low) * (np.arange(_CHANNELS)[:, None] + 0.5) / _CHANNELS
+
+
+def fit_gaussians(
+    bursts: Bursts, telescope: Telescope, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """The fitted centre and σ of each burst, with their standard errors."""
+    frequency_mhz = channels_over(bursts.nu_peak_mhz, bursts.sigma_mhz, telescope)
+    middle_mhz, unit_mhz = frequency_mhz.mean(axis=0), frequency_mhz.std(axis=0)
+    flattest = -0.5 * (unit_mhz / (WIDEST_FIT_BANDS * telescope.band_width_mhz)) ** 2
+    u = (frequency_mhz - middle_mhz) / unit_mhz
+    (_, b, c), covariance = _fit(bursts, frequency_mhz, u, telescope, rng, flattest)
+    by_centre = np.array([-0.5 / c, 0.5 * b / c**2])
+    sigma_mhz = unit_mhz / np.sqrt(-2 * c)
+    return {
+        "nu_centre_mhz": middle_mhz - unit_mhz * b / (2 * c),
+        "sigma_mhz": sigma_mhz,
+        "nu_centre_error_mhz": unit_mhz
+        * np.sqrt(np.einsum("in,nij,jn->n", by_centre, covariance[:, 1:, 1:], by_centre)),
+        "sigma_error_mhz": sigma_mhz * np.sqrt(covariance[:, 2, 2]) / (-2 * c),
+    }
+
+
+def fit_running(
+    bursts: Bursts, telescope: Telescope, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """The fitted index γ and running r of each burst."""
+    frequency_mhz = channels_over(bursts.nu_peak_mhz, bursts.sigma_mhz, telescope)
+    u = np.log(frequency_mhz / RUNNING_PIVOT_MHZ)
+    middle, unit = u.mean(axis=0), u.std(axis=0)
+    (_, b, c), _ = _fit(bursts, frequency_mhz, (u - middle) / unit, telescope, rng, np.inf)
+    running = c / unit**2
+    return {"spectral_index": b / unit - 2 * running * middle, "spectral_running": running}
+
+
+def ln_running_spectrum(frequency_mhz: Floats, index: Floats, running: Floats) -> Floats:
+    u = np.log(frequency_mhz / RUNNING_PIVOT_MHZ)
+    return (index + running * u) * u
+
+
+def _fit(
+    bursts: Bursts,
+    frequency_mhz: Floats,
+    u: Floats,
+    telescope: Telescope,
+    rng: np.random.Generator,
+    flattest: Floats | float,
+) -> tuple[Floats, Floats]:
+    """Gauss–Newton steps. Returns (a, b, c) of shape (3, n), and their covariances (n, 3, 3)."""
+    channels_in_band = telescope.band_width_mhz / (frequency_mhz[1] - frequency_mhz[0])
+    noise_jy_ms = (
+        telescope.threshold_at(bursts.width_ms) * np.sqrt(channels_in_band) / THRESHOLD_SNR
+    )
+    offset = (frequency_mhz - bursts.nu_peak_mhz) / bursts.sigma_mhz
+    ln_true = (
+        bursts.ln_fluence - LN_SQRT_2PI - np.log(bursts.sigma_mhz * noise_jy_ms) - offset**2 / 2
+    ).T
+    snr = np.linalg.norm(np.exp(ln_true), axis=1, keepdims=True)
+    ln_true = ln_true + np.log(fit_snr(snr) / snr)
+    data = np.exp(ln_true) + rng.standard_normal(ln_true.shape)
+    powers = u.T[..., None] ** np.arange(3)
+
+    def solved(model: Floats, residual: Floats, held: np.ndarray) -> tuple[Floats, Floats]:
+        slopes = powers * model[..., None]
+        slopes[held, :, 2] = 0
+        covariance = np.linalg.inv(slopes.mT @ slopes + 1e-9 * np.eye(3))
+        return (covariance @ (slopes.mT @ residual[..., None]))[..., 0], covariance
+
+    free = np.zeros(len(data), dtype=bool)
+    point = solved(np.exp(ln_true), np.exp(ln_true) * ln_true, free)[0]
+    for _ in range(_STEPS):
+        model = np.exp(np.minimum((powers @ point[..., None])[..., 0], 30))
+        step, covariance = solved(model, data - model, free)
+        held = (point[:, 2] >= flattest) & (step[:, 2] > 0)
+        if held.any():
+            step = solved(model, data - model, held)[0]
+        point = point + step / np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        point[:, 2] = np.minimum(point[:, 2], flattest)
+    return point.T, covariance

@@ -1,0 +1,139 @@
+"""The conventions of programs whose tables are published as they were written."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from frbsim.instrument.survey import Edges, Role
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.columns.matching import has_values, stated_unit
+from reconstruct.catalogues.formats.cells import (
+    decimal_marks,
+    parse_numbers,
+    some_numbers,
+    typical_number,
+)
+from reconstruct.catalogues.formats.labels import rank, split_label
+from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+
+_CHIME_NAMES = {"bcwidth", "widthfitb", "snrfitb", "dmfitb", "bonsaisnr"}
+_CHIME_LIMITS_MHZ: dict[Role, float] = {"nu_low": 400.2, "nu_high": 800.2}
+_FRBGUI_AUTOCORRELATION_NAMES = {"tauwms", "tauw", "sigmax", "sigmay", "slopeerror", "theta"}
+_FRBGUI_ARRIVAL_NAMES = {"dtdnu", "dtdnuerr", "numarrtimes"}
+# The area of a Gaussian pulse over its peak, in standard deviations.
+_BOXCAR_PER_SIGMA = math.sqrt(2 * math.pi)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`columns` fill roles that the user has not named; `scales` multiply their values.
+
+    `kind` is that of the table if nothing else shows it. With `whole_gaussian`, a fluence is the
+    whole fitted spectrum's, divided by the band's width.
+    """
+
+    name: str = ""
+    kind: Edges | None = None
+    columns: dict[Role, RawColumn] = field(default_factory=dict)
+    scales: dict[Role, float] = field(default_factory=dict)
+    over_band: bool = False
+    whole_gaussian: bool = False
+    warning: str = ""
+
+
+def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
+    """The table with the units that its program leaves unsaid, and that program's conventions."""
+    by_name = {split_label(column.name)[0]: column for column in table.columns}
+    if by_name.keys() & _CHIME_NAMES or {"spidx", "sprun"} <= by_name.keys():
+        return _chime(table)
+    if "fluence" in by_name and has_values(by_name["fluence"]) and _is_from_chime(by_name):
+        return _chime(table)
+    if {"muf", "sigmaf", "s"} <= by_name.keys():
+        return table, _burstfit(by_name)
+    if {"centerf", "bandwidth"} <= by_name.keys():
+        return table, _frbgui(table, by_name)
+    return table, Dialect()
+
+
+def _is_from_chime(by_name: dict[str, RawColumn]) -> bool:
+    """For a copy under other names: it names the telescope, or its edges end where CHIME's do."""
+    if "telescope" in by_name:
+        return set(by_name["telescope"].texts()) <= {"CHIME", "CHIME/FRB"}
+    return any(
+        (some_numbers(column.cells) == limit_mhz).sum() > 1
+        for column in by_name.values()
+        for role, limit_mhz in _CHIME_LIMITS_MHZ.items()
+        if rank(role, column.name) is not None
+    )
+
+
+def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
+    columns = [_in_seconds(column) for column in table.columns]
+    by_name = {split_label(column.name)[0]: column for column in columns}
+    # The boxcar width is the whole burst's, as the fluence is, and never a limit.
+    chosen: dict[Role, RawColumn] = {"width": by_name["bcwidth"]} if "bcwidth" in by_name else {}
+    warning = (
+        "CHIME/FRB's fluences are lower limits unless the source's place in the beam was allowed "
+        "for, and so are the energies from them."
+    )
+    dialect = Dialect("CHIME/FRB", "fraction", chosen, over_band=True, warning=warning)
+    return replace(table, columns=columns), dialect
+
+
+def _in_seconds(column: RawColumn) -> RawColumn:
+    is_width = split_label(column.name)[0] in ("bcwidth", "widthfitb")
+    # Some copies keep the name and convert the values to ms.
+    if is_width and not stated_unit(column) and typical_number(column.cells) < 0.2:
+        return replace(column, unit="s")
+    return column
+
+
+def _burstfit(by_name: dict[str, RawColumn]) -> Dialect:
+    columns: dict[Role, RawColumn] = {"fluence": by_name["s"]}
+    warning = (
+        "these are burstfit's columns, whose S covers the whole Gaussian. It was cut to the "
+        "band, which must be the one that was fitted, masked channels included."
+    )
+    if pulse := by_name.get("sigmat"):
+        tail = by_name.get("tau")
+        parts = [pulse, tail] if tail and stated_unit(tail) == stated_unit(pulse) else [pulse]
+        marks = decimal_marks(part.cells for part in parts)
+        sigma, *tau = (parse_numbers(part.cells, marks, thousands=False).values for part in parts)
+        boxcar = np.hypot(_BOXCAR_PER_SIGMA * sigma, np.nan_to_num(tau[0]) if tau else 0)
+        name = f"boxcar width from {' and '.join(split_label(part.name)[0] for part in parts)}"
+        columns["width"] = RawColumn(name, boxcar, stated_unit(pulse) or "ms")
+    return Dialect("burstfit", "fitted", columns, {}, True, True, warning)
+
+
+def _frbgui(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
+    bandwidth = by_name["bandwidth"]
+    if by_name.keys() & _FRBGUI_ARRIVAL_NAMES:
+        columns: dict[Role, RawColumn] = {"sigma": bandwidth}
+        if "duration" in by_name:
+            columns["width"] = by_name["duration"]
+        warning = "these are frbgui's columns: bandwidth and duration were read as a Gaussian's σ."
+        return Dialect("frbgui", "fitted", columns, {"width": _BOXCAR_PER_SIGMA}, warning=warning)
+    if by_name.keys() & _FRBGUI_AUTOCORRELATION_NAMES or bandwidth.name == "bandwidth (mhz)":
+        _require_one_dm(table, by_name)
+        warning = (
+            "these are frbgui's columns: bandwidth was read as an autocorrelation's FWHM, which "
+            "is √2 times the burst's. If it is not, say what it is with --edges and --column."
+        )
+        return Dialect("frbgui", "fitted", {"fwhm": bandwidth}, {"fwhm": 0.5**0.5}, warning=warning)
+    return Dialect(
+        warning="center_f and bandwidth were read as the middle and the span of the edges. In "
+        f'frbgui\'s tables the bandwidth is σ: then give --column "sigma={bandwidth.name}". '
+        "Otherwise confirm them with --edges threshold."
+    )
+
+
+def _require_one_dm(table: RawTable, by_name: dict[str, RawColumn]) -> None:
+    if "name" not in by_name or "dm" not in by_name:
+        return
+    names = by_name["name"].texts()
+    if len(set(zip(names, by_name["dm"].texts(), strict=True))) > len(set(names)):
+        raise InputError(
+            f"{table.name} measures each burst at several DMs, as frbgui does. Keep one with "
+            f"--select {by_name['dm'].name}==VALUE."
+        )

@@ -1,0 +1,101 @@
+"""What a table says in words about its edges: in their labels, or in a column of remarks."""
+
+import re
+from dataclasses import dataclass, field
+
+from frbsim.instrument.survey import Conventions, Edges
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import listed
+from reconstruct.catalogues.columns.categories import categories, selecting
+from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+
+_WORDS = {
+    "fwhm": r"fwhm|half[ _-]?(max|power)",
+    "tenth": r"fwtm|tenth|\b10 ?%",
+    "fit": r"gauss|\bfit|sigma|σ|\bacf\b|autocorr",
+    "threshold": r"thresh|cross|\beye\b|manual|visual|\bhand\b",
+}
+_ABOUT_SPECTRA = re.compile(
+    r"edge|freq|bandw|bw|spec|extent|bound|(?<![a-z])nu(?![a-z])", re.IGNORECASE
+)
+_ABOUT_ELSE = re.compile(r"(?<!band)width|dur|time|temporal|pulse|profile|dm|scat", re.IGNORECASE)
+# A column that says how the edges were found, in whatever words or codes.
+_OF_METHOD = re.compile(
+    r"(edge|bound|bw|bandw|extent|freq).*(method|type|kind|def|origin|from|fit)"
+    r"|(method|type|kind|def).*(edge|bound|bw|bandw|extent)|^(is|was)?_?(fit|fitted)$|^method$",
+    re.IGNORECASE,
+)
+_CHOICES = (
+    "--edges fitted (a centre ± FWHM/2), --edges fraction with --edge-fraction, or "
+    "--edges threshold"
+)
+
+
+@dataclass(frozen=True)
+class Remark:
+    kind: Edges | None = None
+    fraction: float | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def remarked_kind(table: RawTable, conventions: Conventions, edges: list[RawColumn]) -> Remark:
+    """The kind that the table's words give. Mixed or unclear words are a question for the user."""
+    warnings = []
+    for column in edges:
+        word = _word(f"{column.name} {column.description}")
+        if word in ("fwhm", "tenth"):
+            return _understood(table, conventions, word, f"the label of '{column.name}'")
+        if word == "fit" and conventions.edges is None:
+            warnings = [
+                f"{table.name}: the label of '{column.name}' speaks of a fit, but the edges were "
+                f"read as threshold crossings. Confirm or correct that with {_CHOICES}."
+            ]
+    for column, counts in categories(table):
+        about_spectra = bool(_ABOUT_SPECTRA.search(column.name))
+        if _ABOUT_ELSE.search(column.name) and not about_spectra:
+            continue
+        words = {_word(text) for text in counts}
+        # A remark on some rows is not one on all; but a row of totals has none.
+        words |= {""} if len(table) - sum(counts.values()) > min(2, len(table) // 4) else set()
+        where = f"the column '{column.name}' ({listed(map(repr, counts))})"
+        choose = f"Choose one kind, as in {selecting(column.name, next(iter(counts)), counts)}."
+        # "Gaussian" or "manual" alone may be said of a pulse or of a search.
+        if words in ({"fwhm"}, {"tenth"}) or (about_spectra and words == {"fit"}):
+            return _understood(table, conventions, words.pop(), where)
+        if len(words - {""}) > 1:
+            problem = f"{table.name} mixes kinds of edge, going by {where}. {choose}"
+            if conventions.edges is None:
+                raise InputError(f"{problem} To read them all alike, give {_CHOICES}.")
+            return Remark(warnings=[problem])
+        hinted = bool(words & {"fwhm", "tenth", "fit"})
+        if len(counts) > 1 and (hinted or _OF_METHOD.search(column.name)):
+            warnings.append(f"{table.name} may mix kinds of edge, going by {where}. {choose}")
+        elif hinted and (conventions.edges is None or len(words) > 1):
+            warnings.append(
+                f"{table.name}: {where} may say that edges come from a fit. If it does, keep the "
+                f"rows of one kind, and state it with {_CHOICES}."
+            )
+    return Remark(warnings=warnings)
+
+
+def _word(text: str) -> str:
+    text = text.lower().replace("_", " ")
+    return next((word for word, pattern in _WORDS.items() if re.search(pattern, text)), "")
+
+
+def _understood(table: RawTable, conventions: Conventions, word: str, where: str) -> Remark:
+    if conventions.edges:
+        return Remark()
+    if word == "fit":
+        raise InputError(
+            f"{table.name}: {where} says that the edges come from a fit, but not where on it they "
+            f"lie. Say so with {_CHOICES}."
+        )
+    meaning = "fitted, at a centre ± FWHM/2" if word == "fwhm" else "at a tenth of the maximum"
+    warning = (
+        f"{table.name}: {where} says that the edges are {meaning}, and they were read so. "
+        f"Confirm or correct that with {_CHOICES}."
+    )
+    return (
+        Remark("fitted", None, [warning]) if word == "fwhm" else Remark("fraction", 0.1, [warning])
+    )

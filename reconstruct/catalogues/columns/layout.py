@@ -1,0 +1,200 @@
+"""What a table says of each spectrum: its kind of edges, and the columns that give them."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+
+from frbsim.instrument.survey import Conventions, Edges, Role
+from frbsim.spectrum import FWHM_PER_SIGMA
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import shortened
+from reconstruct.catalogues.columns.dialects import Dialect, recognise_dialect
+from reconstruct.catalogues.columns.edge_remarks import remarked_kind
+from reconstruct.catalogues.columns.matching import (
+    EDGES,
+    OTHER_ROLES,
+    Match,
+    Options,
+    column_options,
+    match_columns,
+)
+from reconstruct.catalogues.formats.cells import some_numbers
+from reconstruct.catalogues.formats.raw import RawTable
+
+Pair = tuple[Role, Role]
+_RUNNING: Pair = ("spectral_index", "spectral_running")
+_SPANS: list[Pair] = [EDGES, ("nu_centre", "bandwidth")]
+_GAUSSIANS: list[Pair] = [
+    ("nu_centre", "sigma"),
+    ("nu_centre", "fwhm"),
+    ("nu_peak", "sigma"),
+    ("nu_peak", "fwhm"),
+]
+# The pairs of columns that can give each kind, the best first.
+_PAIRS: dict[Edges | None, list[Pair]] = {
+    "threshold": _SPANS,
+    "fraction": _SPANS,
+    "fitted": [*_GAUSSIANS, *_SPANS, ("nu_peak", "bandwidth")],
+    "running": [_RUNNING],
+    "none": [],
+    None: [_RUNNING, EDGES, *_GAUSSIANS, ("nu_centre", "bandwidth")],
+}
+MEANINGS: dict[Edges, str] = {
+    "threshold": "where each burst falls below the threshold",
+    "fitted": "a Gaussian fitted to each spectrum",
+    "fraction": "where each burst falls to a fraction of its maximum",
+    "running": "CHIME/FRB's spectral index and running",
+    "none": "fluences without spectra",
+}
+_OR_NONE = "To use the fluences alone, give --edges none."
+_NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`pair` are the roles that describe the spectrum; it is empty for the kind "none"."""
+
+    kind: Edges
+    pair: tuple[Role, ...]
+    matches: dict[Role, Match]
+    dialect: Dialect
+    edge_fraction: float | None  # where the table states it
+    notes: list[str]
+    warnings: list[str]
+
+
+def lay_out(table: RawTable, conventions: Conventions) -> Layout:
+    """Recognise the kind, unless the conventions state it, or ask for it with an `InputError`."""
+    table, dialect = recognise_dialect(table)
+    dialect = _overruled(dialect, conventions)
+    options = column_options(table, conventions)
+    options |= {role: [column] for role, column in dialect.columns.items()}
+    pair = _pair(table, conventions, options)
+    roles = dict.fromkeys((*pair, *OTHER_ROLES))
+    matches, notes = match_columns(table, conventions, options, roles)
+    for role in dialect.columns.keys() & matches.keys():
+        factor = matches[role].factor * dialect.scales.get(role, 1.0)
+        matches[role] = replace(matches[role], factor=factor, doubtful=False)
+    warnings = [f"{table.name}: {dialect.warning}"] if dialect.warning else []
+
+    kind, fraction = conventions.edges or _kind_of(pair, dialect), None
+    if pair in _SPANS:
+        remark = remarked_kind(table, conventions, [matches[role].column for role in pair])
+        warnings += remark.warnings
+        if remark.kind and not conventions.edges:
+            kind, fraction = remark.kind, remark.fraction
+    if kind == "none" and not conventions.edges and options["bandwidth"]:
+        notes.append(f"'{options['bandwidth'][0].name}' is not used: it has no centre frequency")
+    return Layout(kind, pair, matches, dialect, fraction, notes, warnings)
+
+
+def _overruled(dialect: Dialect, conventions: Conventions) -> Dialect:
+    """What the user has said wins over what a program's names imply."""
+    named = conventions.columns.keys()
+    if dialect.name in ("", "frbgui") and (
+        conventions.edges not in (None, dialect.kind) or named & {"bandwidth", "sigma", "fwhm"}
+    ):
+        return Dialect()
+    given = conventions.columns.get("fluence")
+    if dialect.whole_gaussian and given and given.name != dialect.columns["fluence"].name:
+        dialect = replace(dialect, whole_gaussian=False, over_band=False, warning="")
+    if dialect.whole_gaussian and conventions.edges not in (None, "fitted"):
+        raise InputError(
+            "This table has burstfit's columns, whose S covers the whole fitted Gaussian, so it "
+            f"cannot be read with --edges {conventions.edges}. Give --edges fitted."
+        )
+    return replace(dialect, columns={r: c for r, c in dialect.columns.items() if r not in named})
+
+
+def _pair(table: RawTable, conventions: Conventions, options: Options) -> tuple[Role, ...]:
+    kind, named = conventions.edges, conventions.columns.keys() - {"nu_peak"}
+    if kind == "none":
+        return ()
+    complete = [pair for pair in _PAIRS[kind] if all(options[role] for role in pair)]
+    if not complete:
+        if kind is None and options["fluence"] and not _half_found(options):
+            _ask_about_lookalikes(table, options)
+            return ()
+        raise _incomplete(table, kind, options)
+    pair = max(complete, key=lambda pair: len(named & set(pair)))
+    gaussian = next((other for other in complete if other in _GAUSSIANS), None)
+    if not kind and pair == EDGES and gaussian and _edges_follow_fit(options, gaussian[1]):
+        return gaussian
+    return pair
+
+
+def _kind_of(pair: tuple[Role, ...], dialect: Dialect) -> Edges:
+    if pair in _SPANS:
+        return "fraction" if dialect.kind == "fraction" else "threshold"
+    return "none" if not pair else "running" if pair == _RUNNING else "fitted"
+
+
+def _edges_follow_fit(options: Options, role: Role) -> bool:
+    """Whether the edges are a fixed multiple of σ apart. Threshold crossings never are."""
+    low, high, spread = (some_numbers(options[each][0].cells) for each in (*EDGES, role))
+    with np.errstate(all="ignore"):
+        ratios = (high - low) / spread * (FWHM_PER_SIGMA if role == "fwhm" else 1)
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    if not ratios.size:
+        return False
+    # Edges that were cut to the band are closer together.
+    multiples = (FWHM_PER_SIGMA, np.quantile(ratios, 0.75)) if len(ratios) > 9 else [FWHM_PER_SIGMA]
+    return any(np.mean(np.abs(ratios / multiple - 1) < 0.005) > 0.4 for multiple in multiples)
+
+
+def _half_found(options: Options) -> bool:
+    centres = [column for column in options["nu_centre"] if (column.cells != column.cells[0]).any()]
+    alone = any(options[role] for role in (*EDGES, "spectral_running"))
+    return bool(alone or centres or (options["nu_peak"] and options["bandwidth"]))
+
+
+def _ask_about_lookalikes(table: RawTable, options: Options) -> None:
+    """Edges under unknown names must not be passed over for the fluences alone."""
+    taken = {column.name for columns in options.values() for column in columns}
+    frequencies = {}
+    for column in table.columns[:100]:
+        if column.name not in taken and not _NO_FREQUENCY.search(column.name):
+            values = some_numbers(column.cells, 100)
+            if np.mean((values > 100) & (values < 20_000)) > 0.8 and len(set(values)) > 1:
+                frequencies[column.name] = values
+    for (first, low), (second, high) in permutations(frequencies.items(), 2):
+        if np.mean((high > 1.01 * low) & (high < 5 * low)) > 0.85:
+            raise InputError(
+                f"{table.name} has no edges under a name that frbsim knows, but "
+                f"'{shortened(first)}' and '{shortened(second)}' look like them. If so, name them "
+                f"with --column nu_low=NAME --column nu_high=NAME. {_OR_NONE}"
+            )
+
+
+def _incomplete(table: RawTable, kind: Edges | None, options: Options) -> InputError:
+    columns = f"Its columns are {table.column_list()}."
+    if options["nu_peak"] and options["bandwidth"]:
+        peak, bandwidth = options["nu_peak"][0].name, options["bandwidth"][0].name
+        return InputError(
+            f"{table.name} has '{peak}' and '{bandwidth}' but no edges. If they are a fitted "
+            "Gaussian's centre and FWHM, give --edges fitted; for its σ, --column "
+            f'"sigma={bandwidth}". If they are the middle and the span of the edges, give '
+            f'--column "nu_centre={peak}". {_OR_NONE}'
+        )
+    for pair in sorted(_PAIRS[kind], key=lambda pair: pair not in _SPANS):
+        found = [role for role in pair if options[role]]
+        if found and found[0] not in ("nu_peak", "spectral_index", "bandwidth"):
+            missing = pair[1] if found[0] == pair[0] else pair[0]
+            others = " (or sigma=NAME or fwhm=NAME, for a fitted Gaussian)"
+            return InputError(
+                f"{table.name} has '{options[found[0]][0].name}' for {found[0]}, but no column for "
+                f"{missing}. {columns} Name it with --column {missing}=NAME"
+                f"{others if missing == 'bandwidth' else ''}. {_OR_NONE}"
+            )
+    wanted = " ".join(f"--column {role}=NAME" for role in _PAIRS[kind or "threshold"][0])
+    if kind is None:
+        return InputError(
+            f"{table.name} has no edges and no fluences. {columns} If they are among them, name "
+            f"them with {wanted} --column fluence=NAME, or in [catalogue.columns]."
+        )
+    return InputError(
+        f"{table.name} has no edges of the kind '{kind}' ({MEANINGS[kind]}). {columns} If they "
+        f"are among them, name them with {wanted}, or in [catalogue.columns]. {_OR_NONE}"
+    )

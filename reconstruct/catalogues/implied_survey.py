@@ -1,0 +1,98 @@
+"""The survey as a table settles it: its kind of edges, its hours and a nominal threshold."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from frbsim.instrument.survey import MEASURED_EDGES, Survey
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.columns.layout import MEANINGS, Layout
+from reconstruct.catalogues.preset_samples import why_hours_do_not_apply
+from reconstruct.catalogues.rows.classification import with_nominal_threshold
+from reconstruct.catalogues.rows.spectral_models import CHIME_BAND_MHZ
+
+# CHIME's band is quoted with or without its fraction of a MHz.
+_CHIME_SLACK_MHZ = 5
+
+
+@dataclass(frozen=True)
+class Settled:
+    """`remarks` say what was settled, and how to change it."""
+
+    survey: Survey
+    remarks: list[str]
+    warnings: list[str]
+
+
+def settle(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> Settled:
+    """A table of threshold crossings that is a preset's own leaves its survey as it is."""
+    given, kind, dialect = survey.catalogue, layout.kind, layout.dialect
+    stated = given.model_fields_set
+    changes: dict[str, Any] = {}
+    remarks, warnings = [], []
+    if given.edges is None and kind != "threshold":
+        changes["catalogue.edges"] = kind
+        remarks.append(
+            f"The table was read as --edges {kind} ({MEANINGS[kind]}), going by its columns."
+        )
+    if layout.edge_fraction and "edge_fraction" not in stated:
+        changes["catalogue.edge_fraction"] = layout.edge_fraction
+    if given.symmetrise_edges and kind not in MEASURED_EDGES:
+        changes["catalogue.symmetrise_edges"] = False
+        remarks.append("It has no measured edges to symmetrise.")
+    if given.fluence_over == "burst" and (dialect.over_band or kind == "none"):
+        if "fluence_over" not in stated or dialect.whole_gaussian:
+            changes["catalogue.fluence_over"] = "band"
+            remarks.append("Its fluences were taken as averaged over the band.")
+        elif kind == "none":
+            warnings.append(
+                f"{name}: the fluences are averaged over each burst, but no bandwidths are read. "
+                "The band's width stands in for them, so the energies are upper limits."
+            )
+        else:
+            warnings.append(
+                f"{name}: {dialect.name}'s fluences are averaged over the band, but the survey "
+                "says over the burst. Unless they were converted, give --fluence-over band."
+            )
+    elif kind in ("fitted", "fraction") and "fluence_over" not in stated:
+        remarks.append(
+            "Its fluences were taken as averaged between each burst's edges. If they are "
+            "averaged over the band, give --fluence-over band."
+        )
+    if kind != "threshold" and "width" not in layout.matches:
+        remarks.append(
+            "No widths were found, so every burst has the same threshold. If the table has them, "
+            "give --column width=NAME."
+        )
+    if kind == "running":
+        _require_chime(name, survey, layout)
+    if reason := why_hours_do_not_apply(survey, table["fluence_jy_ms"].to_numpy()):
+        changes["telescope.hours_observed"] = None
+        remarks.append(reason)
+    return Settled(survey.changed(changes) if changes else survey, remarks, warnings)
+
+
+def with_threshold(settled: Settled, table: pd.DataFrame) -> Settled:
+    survey = with_nominal_threshold(settled.survey, table)
+    if survey == settled.survey:
+        return settled
+    remark = (
+        f"The survey has no threshold, so a nominal {survey.telescope.threshold_jy_ms:g} Jy ms was "
+        "taken from the faintest bursts. It only sets the unit of the fitted roll-off's S/N."
+    )
+    return replace(settled, survey=survey, remarks=[*settled.remarks, remark])
+
+
+def _require_chime(name: str, survey: Survey, layout: Layout) -> None:
+    low, high = survey.telescope.band_mhz
+    inside = (
+        CHIME_BAND_MHZ[0] - _CHIME_SLACK_MHZ < low < high < CHIME_BAND_MHZ[1] + _CHIME_SLACK_MHZ
+    )
+    if not inside and survey.catalogue.edges is None:
+        index, running = (layout.matches[role].column.name for role in layout.pair)
+        raise InputError(
+            f"{name}: '{index}' and '{running}' are read as CHIME/FRB's, about 400.2 MHz, but the "
+            f"band is {low:g}–{high:g} MHz. Use --survey chime; or, if they are about 400.2 MHz "
+            "all the same, --edges running; or another kind of --edges."
+        )

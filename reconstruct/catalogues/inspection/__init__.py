@@ -1,0 +1,1 @@
+"""What `frbsim inspect` says of a table."""

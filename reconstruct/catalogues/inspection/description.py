@@ -1,0 +1,90 @@
+"""`frbsim inspect`: what was read and how, the counts, and a survey file to start from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from frbsim.instrument.catalogue import DISCARDED, NO_EDGES, TYPES
+from frbsim.instrument.survey import MEASURED_EDGES, Conventions, Survey
+from frbsim.support.errors import InputError
+from reconstruct.catalogues.formats.files import read_file
+from reconstruct.catalogues.inspection.blinkverse import sample_lines
+from reconstruct.catalogues.inspection.survey_file import guessed_telescope, survey_file
+from reconstruct.catalogues.reading import check_sample
+from reconstruct.catalogues.rows.classification import classify
+from reconstruct.catalogues.rows.selection import is_blinkverse, select_rows
+from reconstruct.catalogues.sample import Sample, read_sample, sound_edges
+from reconstruct.catalogues.screening.pile_ups import unclipped_warnings
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`text` is for standard output. `refusal` is why `read_catalogue` would fail, if it would."""
+
+    text: str
+    warnings: list[str]
+    refusal: str | None = None
+
+
+def describe_catalogue(
+    path: Path, survey: Survey | None, *, conventions: Conventions | None = None
+) -> Inspection:
+    """Describe a table, even one that would be refused. Only an unreadable file is an error.
+
+    `conventions` stands in for the survey's `[catalogue]` when there is no survey.
+    """
+    conventions = survey.catalogue if survey else conventions or Conventions()
+    raw, _ = read_file(Path(path).expanduser(), conventions)
+    notes, warnings, findings = raw.notes, raw.warnings, []
+    sample, refusal, settled = None, None, None
+    try:
+        selected = select_rows(raw, conventions)
+        notes, warnings = selected.notes, selected.warnings
+        has_threshold = bool(survey and survey.telescope.threshold_jy_ms)
+        sample = read_sample(selected, conventions, has_threshold=has_threshold)
+        notes, warnings = sample.notes, sample.warnings
+        findings.append(_section("Values (lowest, median, highest)", _ranges(sample)))
+        checked = survey or Survey(telescope=guessed_telescope(sample), catalogue=conventions)
+        table, settled = check_sample(sample, checked)
+        notes, warnings = [*notes, *settled.remarks], settled.warnings
+        kind = sample.layout.kind
+        if not survey and kind in MEASURED_EDGES:
+            warnings += unclipped_warnings(raw.name, *sound_edges(sample))
+        low_mhz, high_mhz = checked.telescope.band_mhz
+        guessed = "" if survey else ", guessed from the edges, and no threshold"
+        title = f"Bursts, with the band {low_mhz:g}–{high_mhz:g} MHz{guessed}"
+        title = "Bursts" if kind == "none" else title
+        findings.append(_section(title, _counts(classify(table, settled.survey), kind)))
+    except InputError as error:
+        refusal = str(error)
+        findings.append(_section("This table would be refused", [refusal]))
+
+    sections = [_section(raw.name, [*notes, f"all columns: {raw.column_list()}"])]
+    if is_blinkverse(raw):
+        sections.append(_section("Samples", sample_lines(raw, Path(path))))
+    starter = survey_file(sample, survey, conventions, settled.survey if settled else None)
+    return Inspection("\n\n".join([*sections, *findings, starter]), warnings, refusal)
+
+
+def _section(title: str, lines: list[str]) -> str:
+    return "\n".join([title, *(f"  {line}" for line in lines)])
+
+
+def _ranges(sample: Sample) -> list[str]:
+    values = sample.measured.table.select_dtypes(float).dropna(axis=1, how="all")
+    return [
+        f"{name:<20}{column.min():>12.6g}{column.median():>12.6g}{column.max():>12.6g}"
+        + (f"   {column.isna().sum():,} missing" if column.hasnans else "")
+        for name, column in values.items()
+    ]
+
+
+def _counts(classified: pd.DataFrame, kind: str) -> list[str]:
+    types = classified["type"].value_counts()
+    reasons = classified["reason"][classified["type"] == DISCARDED].value_counts()
+    shown = (NO_EDGES,) if kind == "none" else TYPES
+    return [
+        *(f"{name:<14}{types.get(name, 0):>7}" for name in (*shown, DISCARDED)),
+        *(f"  {reason}: {count}" for reason, count in reasons.items()),
+    ]

@@ -1,0 +1,113 @@
+"""Warnings for the mistakes that leave a table readable but its result wrong."""
+
+import numpy as np
+import pandas as pd
+
+from frbsim.instrument.catalogue import OVER_BAND
+from frbsim.instrument.survey import Survey
+from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted, listed
+from reconstruct.catalogues.rows.classification import BELOW_THRESHOLD, TOO_NARROW
+
+_LARGE_SHARE = 0.1
+# The faintest of a sample lies near the threshold; this many times above it, something is off.
+_FAR_ABOVE_THRESHOLD = 10
+_FAINTEST_AT_MOST_JY_MS = 5
+_USUAL_WIDTHS_MS = (0.02, 200)
+
+
+def survey_warnings(survey: Survey) -> list[str]:
+    telescope = survey.telescope
+    if telescope.threshold_jy_ms is None or "threshold_width_ms" in telescope.model_fields_set:
+        return []
+    return [
+        f"The threshold of {telescope.threshold_jy_ms:g} Jy ms is taken to hold at a width of "
+        "1 ms. State its width with --threshold-width (threshold_width_ms in [telescope])."
+    ]
+
+
+def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[str]:
+    """Warn if a large share is discarded, and refuse if all is."""
+    counts = classified["reason"][classified["reason"] != ""].value_counts()
+    total, discarded = len(classified), int(counts.sum())
+    if discarded <= _LARGE_SHARE * total:
+        return []
+    advice = "Check that the right columns were read; frbsim inspect shows them."
+    if counts.index[0] == BELOW_THRESHOLD:
+        other = "band" if survey.catalogue.fluence_over == "burst" else "burst"
+        advice = (
+            "Check the units of the fluence and the width, --threshold and --threshold-width, "
+            f"and whether the fluence is averaged over the {other} (--fluence-over {other})."
+        )
+    elif counts.index[0] in ("no lower edge", "no upper edge"):
+        advice += " To use every burst's fluence and no edges, give --edges none."
+    elif counts.index[0] == TOO_NARROW:
+        advice = "Check --min-bandwidth and the unit of the frequencies."
+    reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items())
+    problem = f"{name}: {discarded:,} of {counted(total, 'row')} discarded ({reasons}). {advice}"
+    if discarded == total:
+        raise InputError(problem)
+    return [problem]
+
+
+def scale_warnings(name: str, used: pd.DataFrame, *, width_has_unit: bool) -> list[str]:
+    """Wrong units that discard nothing: widths in seconds, fluences in mJy ms."""
+    if used["threshold_jy_ms"].isna().all():
+        return []
+    warnings = []
+    width_ms = used["width_ms"].median() if used["width_ms"].notna().any() else 1.0
+    if not width_has_unit and not _USUAL_WIDTHS_MS[0] < width_ms < _USUAL_WIDTHS_MS[1]:
+        unit = "s" if width_ms < 1 else "us"
+        warnings.append(
+            f"{name}: the widths state no unit and were taken as ms, which makes their median "
+            f"{width_ms:g} ms. State the unit, as in --column width=NAME:{unit}."
+        )
+    at_threshold = used["threshold_jy_ms"] * (used["nu_2_mhz"] - used["nu_1_mhz"])
+    faintest = (used["observed_fluence_jy_ms_mhz"] / at_threshold).min()
+    if faintest > _FAR_ABOVE_THRESHOLD:
+        warnings.append(
+            f"{name}: even the faintest burst is {faintest:,.0f} times the threshold. Check "
+            "--threshold, and the units of the fluence (mJy ms?) and the width (s?)."
+        )
+    return warnings
+
+
+def nominal_threshold_warnings(name: str, used: pd.DataFrame, *, has_unit: bool) -> list[str]:
+    """With no stated threshold to hold them against, fluences can still be plainly in mJy ms."""
+    faintest = used["fluence_jy_ms"].min()
+    if has_unit or not faintest > _FAINTEST_AT_MOST_JY_MS:
+        return []
+    return [
+        f"{name}: the fluences state no unit and were taken as Jy ms, which makes the faintest "
+        f'{faintest:g} Jy ms. State the unit, as in --column "fluence=NAME:mJy ms".'
+    ]
+
+
+def over_band_warnings(name: str, used: pd.DataFrame) -> list[str]:
+    edges = used[["nu_low_mhz", "nu_high_mhz"]][:1000].dropna()
+    if (used["type"] == OVER_BAND).mean() > 1 - _LARGE_SHARE:
+        problem = "nearly every burst fills the whole band"
+    elif len(edges) >= 10 and len(edges.drop_duplicates()) <= 3:
+        problem = "the edges take only a few values"
+    else:
+        return []
+    return [
+        f"{name}: {problem}. Check that the edges are each burst's own. If they are the limits of "
+        "the observing band, give --edges none."
+    ]
+
+
+def check_peaks(name: str, used: pd.DataFrame) -> list[str]:
+    """Symmetrising about a peak that is not between the edges makes a burst far too wide."""
+    peak = used["nu_peak_mhz"].to_numpy()
+    astray = (peak < used["nu_low_mhz"].to_numpy()) | (peak > used["nu_high_mhz"].to_numpy())
+    if not astray.any():
+        return []
+    problem = (
+        f"{name}: in {counted(int(astray.sum()), 'row')} the peak frequency is outside the edges "
+        f"that are symmetrised about it (id {listed(used['id'][astray])}). Check the peak's "
+        "column and unit, or use --no-symmetrise."
+    )
+    if np.mean(astray) > 0.5:
+        raise InputError(problem)
+    return [problem]

@@ -1,0 +1,27 @@
+"""The range of catalogues in which the methods were validated (docs/paper-and-joint.md)."""
+
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import MEASURED_EDGES
+
+MIN_VALIDATED_BURSTS = 50
+MIN_VALIDATED_IN_BAND = 10
+MIN_VALIDATED_IN_BAND_SHARE = 0.15
+
+
+def validity_warnings(catalogue: Catalogue, edges: str = "threshold") -> list[str]:
+    size, in_band = len(catalogue), int(catalogue.in_band.sum())
+    warnings = []
+    if size < MIN_VALIDATED_BURSTS:
+        warnings.append(
+            f"With {size} usable bursts this catalogue is outside the validated range, which "
+            f"starts at {MIN_VALIDATED_BURSTS}. A fit then leans on its priors."
+        )
+    if edges in MEASURED_EDGES and in_band < max(
+        MIN_VALIDATED_IN_BAND, MIN_VALIDATED_IN_BAND_SHARE * size
+    ):
+        warnings.append(
+            f"Only {in_band} of {size} bursts are in band. That is outside the validated range "
+            f"(at least {MIN_VALIDATED_IN_BAND}, and {MIN_VALIDATED_IN_BAND_SHARE:.0%}): the "
+            "hidden part of the spectra is mostly extrapolation."
+        )
+    return warnings

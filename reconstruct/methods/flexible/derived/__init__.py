@@ -1,0 +1,1 @@
+"""What follows from a fit: the energy function, its named forms, and rival models."""

@@ -1,0 +1,125 @@
+"""Add the named forms of the energy function to a flexible result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reconstruct.methods.flexible.derived.emitted import Emission
+from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
+from reconstruct.methods.flexible.derived.ranking import (
+    FormFit,
+    answer_quantities,
+    answers_table,
+    climb_form,
+    forms_table,
+    index_scan,
+)
+from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked
+from reconstruct.methods.flexible.model.forms import FORMS
+from reconstruct.methods.interface import FitOptions, Result
+from reconstruct.results.energy_scale import EnergyScale
+
+_FEWEST_ABOVE = 20
+_LAST_BURSTS = 3  # a break or a second peak needs more bursts than this above it
+_EFFECTIVE_SAMPLES = 100
+# The ranking needs no draws, so a form that does not lead may not hold up the run.
+_MOST_STEPS_BEHIND = 120
+_SCAN_STEP = np.log(10) / 4
+_POOR_FIT = 10  # in ln L, behind the spline
+
+
+def with_named_forms(
+    result: Result,
+    fit: Fit,
+    function: EnergyFunction,
+    reach: Reach,
+    options: FitOptions,
+    rng: np.random.Generator,
+) -> Result:
+    scale, lower = EnergyScale.of(fit.quadrature.survey), reach.half_complete
+    if options.min_energy_erg is not None:
+        lower = float(np.log(options.min_energy_erg / scale.per_fluence))
+    last, top = function.with_count(_FEWEST_ABOVE), function.with_count(_LAST_BURSTS)
+    if not reach.lowest <= lower <= last:
+        allowed = (
+            f"from {scale.text(reach.lowest)} to {scale.text(last)}"
+            if last > reach.lowest
+            else "nowhere"
+        )
+        text = (
+            f"No named form was fitted above {scale.text(lower)}. The lower energy needs a tenth "
+            f"of the bursts found and {_FEWEST_ABOVE} above it, which holds {allowed}."
+        )
+        if options.min_energy_erg is None:
+            return replace(result, notes=[*result.notes, text])
+        return replace(result, warnings=[*result.warnings, text])
+    options.announce("Fitting the named forms of the energy function")
+    fits = {name: climb_form(fit, name, lower, top) for name in FORMS}
+    if options.brief:
+        return replace(result, quantities=result.quantities | answer_quantities(fits))
+
+    leading, sampled = min(fits, key=lambda name: fits[name].aic), {}
+    for name, x in fits.items():
+        options.announce(f"Sampling the form “{name}”")
+        most_steps = None if name == leading else _MOST_STEPS_BEHIND
+        found = sample_checked(
+            x.model,
+            fit.quadrature,
+            x.optimum,
+            x.start,
+            _EFFECTIVE_SAMPLES,
+            rng,
+            most_steps=most_steps,
+        )
+        sampled[name] = Fit(x.model, *found)
+    draws = {name: x.sample.draws for name, x in sampled.items()}
+    forms = forms_table(fits, draws, scale)
+    forms["converged"] = forms["form"].map({k: x.convergence.converged for k, x in sampled.items()})
+    steps = lower + _SCAN_STEP * np.arange(-2, 6)
+    tables = {
+        "energy_forms": forms,
+        "energy_questions": answers_table(fits),
+        "energy_form_curves": _curves(sampled, scale.grid(lower, reach.highest), rng),
+        "index_against_lower_energy": index_scan(
+            fit, steps[(steps >= reach.lowest) & (steps <= last)], top, scale
+        ),
+    }
+    warnings = sampled[leading].warnings(f"The fit of the leading form ({leading})")
+    if _shortfall(fit, list(fits.values())) > _POOR_FIT:
+        warnings.append(
+            f"No named form describes the energy function above {scale.text(lower)} as well as the "
+            "flexible curve does. Quote that curve, or raise --min-energy."
+        )
+    return replace(result, tables=result.tables | tables, warnings=result.warnings + warnings)
+
+
+def _shortfall(fit: Fit, forms: list[FormFit]) -> float:
+    """How far the best form's ln L is behind the spline's."""
+    pairs = [(fit.model, fit.best[None]), *((x.model, x.optimum.centre[None]) for x in forms)]
+    spline, *named = (
+        fit.quadrature.working.ln_posterior(model, point)[0][0] - model.ln_prior(point)[0][0]
+        for model, point in pairs
+    )
+    return float(spline - max(named))
+
+
+def _curves(
+    sampled: dict[str, Fit], ln_fluence: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Each form's median N(>E)."""
+    tables = []
+    for name, fit in sampled.items():
+        points, source = fit.sample.thinned(_EFFECTIVE_SAMPLES), fit.quadrature.survey.source
+        guide = fit.population(points.mean(axis=0))
+        function = Emission.of(
+            fit.quadrature, fit.model.linear(points), guide, rng
+        ).energy_function(256, fit.quadrature.survey.telescope.band_mhz)
+        columns = {
+            "form": name,
+            "energy_erg": np.exp(ln_fluence) * source.erg_per_jy_ms_mhz,
+            "fluence_jy_ms_mhz": np.exp(ln_fluence),
+            "count": np.median(function.above(ln_fluence), axis=0),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,133 @@
+"""The total energy, and even the slope, can hang on whether brighter bursts peak elsewhere.
+
+The data may allow both. So the model is also fitted with a peak that ignores the fluence, and the
+answer says when the two disagree.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES
+from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
+from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, with_gradient
+from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
+from reconstruct.results.estimates import Estimate
+from reconstruct.results.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
+from reconstruct.sampling.newton import newton_climb
+
+DISAGREEMENT = "The total energy depends on the model"
+SLOPE_DISAGREEMENT = "The energy function depends on the model"
+_MOST_EFFECTIVE_SAMPLES = 200
+_NEGLIGIBLE_LOSS = 0.03
+_NEGLIGIBLE_SLOPE = 0.1
+_LARGE_RATIO = 1.3
+
+Quantities = dict[str, Estimate]
+
+
+def with_independent_peak(
+    result: Result, fit: Fit, options: FitOptions, rng: np.random.Generator
+) -> Result:
+    model = replace(fit.model, peak_follows_fluence=False)
+    start = model.carried_from(fit.model, fit.best, fit.best[: model.shape.size])
+    optimum = newton_climb(with_gradient(model, fit.quadrature), start)[0]
+    wanted = rival_effective_samples(options)
+    other = Fit(model, *sample_checked(model, fit.quadrature, optimum, start, wanted, rng))
+    return compared_with(result, fit, other, options, rng)
+
+
+def rival_effective_samples(options: FitOptions) -> int:
+    return min(options.effective_samples, _MOST_EFFECTIVE_SAMPLES)
+
+
+def compared_with(
+    result: Result, fit: Fit, other: Fit, options: FitOptions, rng: np.random.Generator
+) -> Result:
+    """`fit` gave the result, and `other` has the independent peak."""
+    points = other.sample.thinned(2 * rival_effective_samples(options))
+    ours, theirs = result.quantities, other.bursts(points, rng, brief=True)[0]
+    if (slope := ours.get(SLOPE)) and slope.span:
+        function = other.emission(points, rng).energy_function(
+            SLICE_NODES[True], other.quadrature.survey.telescope.band_mhz
+        )
+        theirs[SLOPE] = cumulative_slope(function, slope.span)
+    rows = [
+        {
+            "peak": name,
+            "ln_likelihood": x.ln_likelihood(fit),
+            **vars(x.convergence),
+            **headline_row(found, (*HEADLINES, SLOPE)),
+        }
+        for name, x, found in (("follows the fluence", fit, ours), ("independent", other, theirs))
+    ]
+    bounds = {
+        name: min(x[name].quantiles()["q05"] for x in (ours, theirs))
+        for name in ("energy_loss", *TOTALS)
+        if name in ours
+    }
+    warnings = [*_total_warning(ours, theirs, bounds), *_slope_warning(ours, theirs)]
+    warnings += other.warnings("The flexible fit with an independent peak")
+    return replace(
+        result,
+        quantities=ours | {f"least_{name}": Estimate(x) for name, x in bounds.items()},
+        tables=result.tables | {"peak_models": pd.DataFrame(rows)},
+        warnings=result.warnings + warnings,
+    )
+
+
+def _total_warning(ours: Quantities, theirs: Quantities, bounds: dict[str, float]) -> list[str]:
+    total = next(name for name in TOTALS if name in bounds)
+    least = f"a total of {bounds[total]:.2g} {'erg' if total == TOTALS[0] else 'Jy ms MHz'}"
+    if "energy_loss" in ours:
+        first, second = ours["energy_loss"], theirs["energy_loss"]
+        differs, both = _disagree(first, second), "The energy loss " + _either(first, second, ".2f")
+        least = f"a loss of at least {bounds['energy_loss']:.2f}, which is {least}"
+    else:  # the table does not say what energy was seen
+        first, second = ours[total], theirs[total]
+        differs, both = _far_apart(first.value, second.value), "It " + _either(first, second, ".2g")
+        least += " or more"
+    advice = "Quote that bound, or the total of the bursts that peak in band."
+    return [
+        Notice(TOTAL_DEPENDS_ON_MODEL, f"{DISAGREEMENT}. {both} Both support {least}. {advice}")
+    ] * differs
+
+
+def _slope_warning(ours: Quantities, theirs: Quantities) -> list[str]:
+    if SLOPE not in theirs or not _outside(ours[SLOPE], theirs[SLOPE], _NEGLIGIBLE_SLOPE):
+        return []
+    return [
+        Notice(
+            SLOPE_DEPENDS_ON_MODEL,
+            f"{SLOPE_DISAGREEMENT}. Its cumulative slope "
+            f"{_either(ours[SLOPE], theirs[SLOPE], '.2f')} "
+            "Quote both.",
+        )
+    ]
+
+
+def _disagree(first: Estimate, second: Estimate) -> bool:
+    """Whether either's loss is outside the other's 90% interval, or the totals differ much."""
+    return _far_apart(1 - first.value, 1 - second.value) or _outside(
+        first, second, _NEGLIGIBLE_LOSS
+    )
+
+
+def _far_apart(first: float, second: float) -> bool:
+    return bool(abs(np.log(first / second)) > np.log(_LARGE_RATIO))
+
+
+def _outside(first: Estimate, second: Estimate, negligible: float) -> bool:
+    return abs(first.value - second.value) > negligible and any(
+        not a.quantiles()["q05"] <= b.value <= a.quantiles()["q95"]
+        for a, b in ((first, second), (second, first))
+    )
+
+
+def _either(first: Estimate, second: Estimate, style: str) -> str:
+    one, other = (
+        f"{x.value:{style}} ({x.quantiles()['q05']:{style}} to {x.quantiles()['q95']:{style}})"
+        for x in (first, second)
+    )
+    return f"is {one} if the peak frequency may depend on the fluence, and {other} if it may not."

@@ -1,0 +1,211 @@
+"""Climb to a model's optimum and sample around it, until the nodes pass their check."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.support.arrays import Floats
+from reconstruct.likelihood.burst_posteriors import summarise_bursts
+from reconstruct.methods.flexible.derived.emitted import Emission
+from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
+from reconstruct.methods.flexible.fitting.straightening import HasPeaks, Straightening
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.tabulation import tabulated
+from reconstruct.results.estimates import BurstEstimates, Estimate
+from reconstruct.sampling.chains import Chains
+from reconstruct.sampling.diagnostics import Convergence
+from reconstruct.sampling.laplace import Approximation, WithGradient
+from reconstruct.sampling.newton import newton_climb
+from reconstruct.sampling.sampler import Sample, convergence_warnings
+
+_CHECK_DRAWS = 24
+_GUIDING_DRAWS = 12
+_MOST_MOVES = 4
+_LONG_RUN = 200  # effective samples
+_FAR_OFF = 5.0  # after an error this large in ln L, the chains start again
+_LEFT_BEHIND = 1.5  # posterior sds between an optimum and the draws
+_SETTLED = 3.0  # a climb that gains less than this in ln L started near the optimum
+
+
+class Sampleable(HasPeaks, Protocol):
+    """A model of one survey, or of several."""
+
+    def linear(self, points: Floats) -> Any: ...
+    def monitored(self, points: Floats) -> Floats: ...
+
+
+class Refinable(Protocol):
+    """That model's nodes. They take what its `linear` gives."""
+
+    @property
+    def typical(self) -> Floats: ...
+    def ln_posterior(
+        self, model: Any, points: Floats, *, gradient: bool = False
+    ) -> tuple[Floats, Floats]: ...
+    def following(self, linear: Any, /) -> Self: ...
+    def errors(self, linear: Any, /) -> Errors: ...
+    def thinned(self, linear: Any, /) -> Self: ...
+    def refined(self, errors: Any) -> Self | None: ...
+
+
+Q = TypeVar("Q", bound=Refinable)
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    quadrature: Quadrature
+    best: Floats
+    sample: Sample
+    errors: Errors
+
+    @property
+    def convergence(self) -> Convergence:
+        sampled = self.sample.convergence
+        return replace(sampled, converged=sampled.converged and self.errors.passes)
+
+    def warnings(self, subject: str) -> list[str]:
+        warnings = convergence_warnings(self.sample.convergence, subject)
+        if not self.errors.passes:
+            warnings.append(
+                f"{subject} has nodes that still err by {self.errors.total:.1f} in ln L, with "
+                f"{self.errors.effective_per_burst:.1f} effective selection nodes for each burst. "
+                "Do not trust its intervals."
+            )
+        return warnings
+
+    def ln_likelihood(self, on: "Fit") -> float:
+        """At the optimum, with another fit's nodes, so that the two can be compared."""
+        height = on.quadrature.ln_posterior(self.model, self.best[None])[0]
+        return float((height - self.model.ln_prior(self.best[None])[0])[0])
+
+    def population(self, point: Floats) -> FlexiblePopulation:
+        return tabulated(self.model, point, self.quadrature.typical, self.quadrature.given)
+
+    def emission(self, points: Floats, rng: np.random.Generator) -> Emission:
+        typical = self.population(points.mean(axis=0))
+        return Emission.of(self.quadrature, self.model.linear(points), typical, rng)
+
+    def bursts(
+        self, points: Floats, rng: np.random.Generator, *, brief: bool
+    ) -> tuple[dict[str, Estimate], dict[str, BurstEstimates]]:
+        """The sample's totals, and each burst's posterior."""
+        quadrature, linear = self.quadrature, self.model.linear(points)
+        return summarise_bursts(
+            quadrature.fine_nodes(for_quantiles=not brief),
+            lambda nodes: quadrature.block(nodes).weigher(linear),
+            quadrature.catalogue,
+            quadrature.survey,
+            len(points),
+            rng,
+            brief=brief,
+        )
+
+
+def with_gradient(model: Sampleable, quadrature: Refinable) -> WithGradient:
+    return partial(quadrature.ln_posterior, model, gradient=True)
+
+
+def settle(
+    model: Sampleable, quadrature: Q, start: Floats, rng: np.random.Generator
+) -> tuple[Q, Approximation]:
+    """Climb, move the nodes to the optimum, and climb again until it stays where it is."""
+    optimum = newton_climb(with_gradient(model, quadrature), start, enough=2.0)[0]
+    for _ in range(_MOST_MOVES):
+        quadrature = quadrature.following(model.linear(_nearby(optimum, _GUIDING_DRAWS, rng)))
+        before = quadrature.ln_posterior(model, optimum.centre[None])[0][0]
+        optimum, height = newton_climb(with_gradient(model, quadrature), optimum.centre, enough=0.1)
+        if height - before < _SETTLED:
+            break
+    return quadrature, optimum
+
+
+def sample_checked(
+    model: Sampleable,
+    quadrature: Q,
+    optimum: Approximation,
+    start: Floats,
+    effective_samples: int,
+    rng: np.random.Generator,
+    announce: Callable[[str], None] = lambda _: None,
+    *,
+    patient: bool = True,
+    most_steps: int | None = None,
+) -> tuple[Q, Floats, Sample, Errors]:
+    """The fields of a `Fit` after its model.
+
+    The nodes are checked after the warm-up, which saves sampling twice, and at the end.
+    `start` is a point that owes nothing to these nodes' errors, from which `optimum` was found.
+    """
+    # A longer run can afford to learn its metric better.
+    windows = 2 + min(effective_samples // _LONG_RUN, 6)
+    may_thin = effective_samples >= _LONG_RUN
+    visited, chains = _nearby(optimum, _CHECK_DRAWS, rng), None
+    visited[: _CHECK_DRAWS // 4] = start
+    while True:
+        if chains is None:
+            straight = Straightening.around(model, optimum.centre, quadrature.typical[0])
+            slope = straight.of(with_gradient(model, quadrature))
+            chains = Chains(slope, straight.approximation(optimum), rng)
+            warm = chains.warm_up(windows)
+        else:
+            chains.target(straight.of(with_gradient(model, quadrature)))
+            warm = chains.warm_up(0)
+        later = chains.sample(
+            partial(_monitored, model, straight),
+            effective_samples,
+            announce,
+            patient=patient,
+            most_steps=most_steps,
+        )
+        for found in chain([Sample(warm, Convergence(0, np.inf, False))], later):
+            points = straight.scores(found.thinned(_CHECK_DRAWS))
+            errors = quadrature.errors(model.linear(points))
+            finer = None if errors.passes else quadrature.refined(errors)
+            if finer or (patient and errors.total > _FAR_OFF):
+                break
+            if may_thin:  # only once, so that nodes which turn out to be needed come back for good
+                may_thin, quadrature = False, quadrature.thinned(model.linear(points))
+                chains.target(straight.of(with_gradient(model, quadrature)))
+        else:
+            sample = replace(found, draws=straight.scores(found.draws))
+            return (
+                quadrature,
+                _best(model, quadrature, optimum.centre, sample.draws),
+                sample,
+                errors,
+            )
+        if finer is None:
+            patient = False  # no nodes can mend this fit, so longer sampling would be wasted
+            continue
+        announce("Refining the quadrature")
+        # Nodes must also stay where the chains went astray, or they would go there again.
+        visited = np.vstack([visited, points])
+        quadrature = finer.following(model.linear(visited))
+        if errors.total > _FAR_OFF:
+            # The optimum may be of the nodes' own making, so it is sought again.
+            optimum = newton_climb(with_gradient(model, quadrature), start, enough=0.1)[0]
+            chains = None
+
+
+def _best(model: Sampleable, quadrature: Refinable, first: Floats, draws: Floats) -> Floats:
+    """The first optimum, unless the chains have left it for a higher one."""
+    watched = model.monitored(np.vstack([first, draws]))
+    if (np.abs(watched[0] - watched.mean(axis=0)) < _LEFT_BEHIND * watched.std(axis=0)).all():
+        return first
+    later, height = newton_climb(with_gradient(model, quadrature), draws.mean(axis=0))
+    return later.centre if height > quadrature.ln_posterior(model, first[None])[0][0] else first
+
+
+def _monitored(model: Sampleable, straight: Straightening, z: Floats) -> Floats:
+    return model.monitored(straight.scores(z))
+
+
+def _nearby(optimum: Approximation, count: int, rng: np.random.Generator) -> Floats:
+    """Drawn in a little, because the normal approximation strays where the posterior does not."""
+    return (optimum.centre + 2 * optimum.draw_normal(count, rng)) / 3

@@ -1,0 +1,224 @@
+"""Place both sets of nodes where a fit needs them, and check them against finer ones.
+
+A flexible model exploits any error in either quadrature, and then looks converged and precise.
+So the check uses independent nodes, at posterior draws.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import ln_snr
+from frbsim.instrument.survey import Survey
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats
+from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
+from reconstruct.likelihood.kinds import measurement_of
+from reconstruct.likelihood.nodes import Nodes
+from reconstruct.likelihood.selection_nodes import SelectionRule
+from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
+from reconstruct.methods.flexible.model.density import Linear, Model
+from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.given import GivenSpectra
+
+# The most that finer nodes may change ln L, as a standard deviation over the posterior (Talbot &
+# Golomb 2023). Spread over some 40 directions, that moves each by a sixth of its width.
+TOLERANCE = 1.0
+EFFECTIVE_NODES_PER_BURST = 4
+CHECK_FINENESS = 3
+_SELECTION_NODES_PER_BURST = 8
+_SELECTION_STEP = 1024
+_SELECTION_BLOCK = 4096
+_MOST_NODES = 4_000_000  # 1.2 GB of features
+_MOST_GROWTH = 16
+_MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
+_MOST_IN_SAMPLE = 200_000
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of ln L, from each set of nodes, and the fewest effective selection nodes for each burst."""
+
+    bursts: float
+    selection: float
+    effective_per_burst: float
+
+    @property
+    def total(self) -> float:
+        return math.hypot(self.bursts, self.selection)
+
+    @property
+    def passes(self) -> bool:
+        return self.total <= TOLERANCE and self.effective_per_burst >= EFFECTIVE_NODES_PER_BURST
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """`sample` and `weights` are what the bursts could have been. `varies` is of ν_p, σ and W."""
+
+    catalogue: Catalogue
+    survey: Survey
+    frame: Frame
+    given: GivenSpectra | None
+    varies: tuple[bool, bool, bool]
+    rule: BurstRule
+    sample: Bursts
+    weights: Floats
+    seed: int
+    fineness: float = 0.9
+    selection_growth: float = 1
+
+    @classmethod
+    def start(
+        cls,
+        catalogue: Catalogue,
+        survey: Survey,
+        varies: tuple[bool, bool, bool],
+        seed: int,
+        *,
+        given: GivenSpectra | None = None,
+        frame: Frame | None = None,
+    ) -> "Quadrature":
+        """Nodes that follow a vague population, and a frame around them."""
+        telescope, brightest = survey.telescope, np.log(catalogue.window_fluence.max())
+
+        def vague(nodes: Nodes) -> Floats:
+            offset = (nodes.nu_peak_mhz - telescope.band_centre_mhz) / (
+                telescope.band_width_mhz / 2
+            )
+            breadth = np.log(nodes.sigma_mhz / (telescope.band_width_mhz / 5)) / 0.8
+            spectra = given(nodes.bursts) if given else -(offset**2 + breadth**2) / 2
+            ln_weight = nodes.ln_weight + spectra - 0.7 * nodes.ln_fluence
+            ln_weight -= 3 * np.maximum(nodes.ln_fluence - brightest - 2, 0)
+            weights = np.exp(ln_weight - ln_weight.max(axis=0))
+            return weights / weights.sum(axis=0)
+
+        rule = BurstRule.start(catalogue, measurement_of(catalogue, survey, with_spectra=varies[0]))
+        rule = rule.adapted(vague, seed, 2)
+        sample, weights, ln_snrs = _sampled(rule, vague, seed)
+        faint = float(np.quantile(ln_snrs, 0.1, weights=weights, method="inverted_cdf"))
+        frame = frame or Frame.around(sample, weights, catalogue.window_fluence, faint, survey)
+        return cls(catalogue, survey, frame, given, varies, rule, sample, weights, seed)
+
+    @cached_property
+    def typical(self) -> Floats:
+        """The bursts' mean y."""
+        return np.average(self.frame.coordinates(self.sample), axis=1, weights=self.weights)
+
+    @cached_property
+    def working(self) -> Likelihood:
+        bursts = list(map(self.block, self.rule.blocks(self.fineness, self.seed)))
+        selection = list(self._selection(self._selection_count, self.seed))
+        return Likelihood(len(self.catalogue), lambda: bursts, lambda: selection)
+
+    @property
+    def fine(self) -> Likelihood:
+        """Its nodes are made again for each use, so that they take no memory."""
+        return Likelihood(
+            len(self.catalogue),
+            lambda: map(self.block, self.fine_nodes()),
+            lambda: self._selection(4 * self._selection_count, self.seed + 1),
+        )
+
+    def ln_posterior(
+        self, model: Model, points: Floats, *, gradient: bool = False
+    ) -> tuple[Floats, Floats]:
+        return self.working.ln_posterior(model, points, gradient=gradient)
+
+    def fine_nodes(self, *, for_quantiles: bool = False) -> Iterable[Nodes]:
+        if for_quantiles:
+            fineness = max(self.fineness, QUANTILE_FINENESS)
+            return self.rule.for_quantiles().blocks(fineness, self.seed + 1)
+        return self.rule.blocks(CHECK_FINENESS * self.fineness, self.seed + 1)
+
+    def block(self, nodes: Nodes) -> Block:
+        bursts = Bursts(*(x.ravel() for x in vars(nodes.bursts).values()))
+        ln_weight = nodes.ln_weight.ravel() + (self.given(bursts) if self.given else 0)
+        terms = nodes.snr_terms.reshape(3, -1).astype(np.float32)
+        return Block(self.frame.features(bursts, ln_weight), terms, nodes.ln_weight.shape[1])
+
+    def following(self, linear: Linear) -> "Quadrature":
+        """New nodes, moved to where these populations put the bursts."""
+
+        def pooled(nodes: Nodes) -> Floats:
+            return self.block(nodes).weigher(linear)(slice(None)).mean(axis=0, dtype=float)
+
+        rule = self.rule.adapted(pooled, self.seed + 2, 2 * self.fineness)
+        sample, weights, _ = _sampled(rule, pooled, self.seed)
+        sample = self.frame.brought_in(sample)
+        return replace(self, rule=rule, sample=sample, weights=weights, seed=self.seed + 3)
+
+    def errors(self, linear: Linear) -> Errors:
+        working, fine, size = self.working, self.fine, len(self.catalogue)
+        bursts = working.over_bursts(linear) - fine.over_bursts(linear)
+        selection = size * (working.over_selection(linear) - fine.over_selection(linear))
+        effective = np.quantile(working.effective_selection_nodes(linear), 0.1)
+        # A large constant error counts too: it shows that the fit has exploited the nodes.
+        of_bursts, of_selection = (
+            float(max(x.std(), abs(x.mean()) / math.sqrt(size))) for x in (bursts, selection)
+        )
+        return Errors(of_bursts, of_selection, float(effective) / size)
+
+    def refined(self, errors: Errors) -> "Quadrature | None":
+        """More nodes in whichever set falls short; None if there is no room for them."""
+        few = errors.effective_per_burst < EFFECTIVE_NODES_PER_BURST
+        # A population that exploits one set of nodes inflates the other's error too. Selection
+        # nodes are the more often at fault, so they may grow faster.
+        bursts, selection = (
+            1 if x < 0.7 * TOLERANCE else min(max(1.5 * x / TOLERANCE, 1.5), most)
+            for x, most in (
+                (errors.bursts, 2 if errors.bursts > errors.selection else 1.5),
+                (errors.selection, 4),
+            )
+        )
+        finer = replace(
+            self,
+            fineness=min(self.fineness * bursts, _MOST_GROWTH),
+            selection_growth=min(self.selection_growth * max(selection, 1 + few / 2), _MOST_GROWTH),
+        )
+        same = (finer.fineness, finer.selection_growth) == (self.fineness, self.selection_growth)
+        crowded = finer.rule.size(finer.fineness) + finer._selection_count > _MOST_NODES
+        return None if same or crowded else finer
+
+    def thinned(self, linear: Linear) -> "Quadrature":
+        """Refining can overshoot. This has the fewest selection nodes that pass twice over."""
+        for growth in (x for x in (2, 4, 8) if x <= self.selection_growth / 1.5):
+            errors = (fewer := replace(self, selection_growth=growth)).errors(linear)
+            if Errors(errors.bursts, 2 * errors.selection, errors.effective_per_burst / 2).passes:
+                return fewer
+        return self
+
+    @property
+    def _selection_count(self) -> int:
+        steps = max(_SELECTION_NODES_PER_BURST * len(self.catalogue) / _SELECTION_STEP, 2)
+        return _SELECTION_STEP * math.ceil(self.selection_growth * steps)
+
+    def _selection(self, count: int, seed: int) -> Iterator[Block]:
+        rule = SelectionRule.following(
+            self.sample,
+            self.weights,
+            self.survey,
+            ln_fluence_range=(self.frame.knots[0] - _MARGIN, self.frame.knots[-1] + _MARGIN),
+            varies=self.varies,
+            measured_like=self.catalogue,
+        )
+        return map(self.block, rule.blocks(count, _SELECTION_BLOCK, seed))
+
+
+def _sampled(
+    rule: BurstRule, pooled: Callable[[Nodes], Floats], seed: int
+) -> tuple[Bursts, Floats, Floats]:
+    """Nodes as one flat sample, with their weights and their ln S/N."""
+    fineness = min(1, max(_MOST_IN_SAMPLE / rule.size(1), 0.3))
+    parts = [
+        np.array([*vars(nodes.bursts).values(), pooled(nodes), ln_snr(nodes.snr_terms)]).reshape(
+            6, -1
+        )
+        for nodes in rule.blocks(fineness, seed)
+    ]
+    *columns, weights, ln_snrs = np.hstack(parts)
+    return Bursts(*columns), weights, ln_snrs

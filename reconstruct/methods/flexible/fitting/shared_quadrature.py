@@ -1,0 +1,120 @@
+"""Several surveys' nodes in one frame. Their ln L add."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.survey import Survey, all_bands
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats
+from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
+from reconstruct.methods.flexible.model.density import Linear
+from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.shared_model import SharedModel
+from reconstruct.methods.spread import widths_vary
+
+
+@dataclass(frozen=True)
+class SharedErrors(Errors):
+    parts: tuple[Errors, ...]
+
+
+@dataclass(frozen=True)
+class SharedQuadrature:
+    members: tuple[Quadrature, ...]
+
+    @classmethod
+    def start(
+        cls, catalogues: Sequence[Catalogue], surveys: Sequence[Survey], rng: np.random.Generator
+    ) -> "SharedQuadrature":
+        """The frame, and with it every prior, is scaled by all the bands together."""
+        alone = cls(
+            tuple(
+                Quadrature.start(x, survey, (True, True, widths_vary(x)), int(rng.integers(2**31)))
+                for x, survey in zip(catalogues, surveys, strict=True)
+            )
+        )
+        seen = np.concatenate([x.window_fluence for x in catalogues])
+        frame = Frame.around(alone.sample, alone.weights, seen, 0, all_bands(surveys))
+        return cls(
+            tuple(
+                replace(x, frame=replace(frame, ln_half_snr=x.frame.ln_half_snr))
+                for x in alone.members
+            )
+        )
+
+    @property
+    def sample(self) -> Bursts:
+        """A survey that lists no widths borrows the others', so that its stand-ins set no scale."""
+        listed = [x.sample.width_ms for x in self.members if x.varies[2]] or [np.ones(1)]
+        samples = (
+            x.sample
+            if x.varies[2] or not any(other.varies[2] for other in self.members)
+            else replace(x.sample, width_ms=np.resize(np.concatenate(listed), len(x.weights)))
+            for x in self.members
+        )
+        return Bursts(*np.hstack([list(vars(x).values()) for x in samples]))
+
+    @property
+    def weights(self) -> Floats:
+        return np.concatenate([x.weights for x in self.members])
+
+    @property
+    def coordinates(self) -> Floats:
+        return self.members[0].frame.coordinates(self.sample)
+
+    @property
+    def typical(self) -> Floats:
+        return np.average(self.coordinates, axis=1, weights=self.weights)
+
+    def ln_posterior(
+        self, model: SharedModel, points: Floats, *, gradient: bool = False
+    ) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):  # a trajectory can diverge
+            heights, slopes = model.ln_prior(points)
+            for member, at in enumerate(model.places):
+                height, slope = self.ln_likelihood(model, member, points[:, at], gradient=gradient)
+                heights += height
+                slopes[:, at] += slope
+        sane = np.isfinite(heights)
+        return np.where(sane, heights, -np.inf), np.where(sane[:, None], slopes, 0)
+
+    def ln_likelihood(
+        self, model: SharedModel, member: int, points: Floats, *, gradient: bool
+    ) -> tuple[Floats, Floats]:
+        """One member's, at points of its own."""
+        own = model.members[member]
+        height, slope = self.members[member].ln_posterior(own, points, gradient=gradient)
+        prior, by_prior = own.ln_prior(points)
+        return height - prior, slope - by_prior
+
+    def following(self, linears: list[Linear]) -> "SharedQuadrature":
+        return SharedQuadrature(tuple(map(Quadrature.following, self.members, linears)))
+
+    def thinned(self, linears: list[Linear]) -> "SharedQuadrature":
+        return SharedQuadrature(tuple(map(Quadrature.thinned, self.members, linears)))
+
+    def errors(self, linears: list[Linear]) -> SharedErrors:
+        parts = tuple(map(Quadrature.errors, self.members, linears))
+        return SharedErrors(
+            math.hypot(*(x.bursts for x in parts)),
+            math.hypot(*(x.selection for x in parts)),
+            min(x.effective_per_burst for x in parts),
+            parts,
+        )
+
+    def refined(self, errors: SharedErrors) -> "SharedQuadrature | None":
+        """Each member is held to its share of the tolerance."""
+        strictness = math.sqrt(len(self.members))
+        finer = [
+            nodes.refined(
+                Errors(strictness * x.bursts, strictness * x.selection, x.effective_per_burst)
+            )
+            for nodes, x in zip(self.members, errors.parts, strict=True)
+        ]
+        if not any(finer):
+            return None
+        return SharedQuadrature(tuple(x or old for x, old in zip(finer, self.members, strict=True)))

@@ -1,0 +1,1 @@
+"""The flexible population and its priors."""

@@ -1,0 +1,263 @@
+"""The flexible population and its roll-off, as functions of scores that are about unit normals.
+
+    ln λ = g(x) − ln Z(x) − ½ Σ_j [(y_j − m_j(x) − Σ_{i<j} β_ji y_i) / τ_j]² + Σ_j tilt_j(y_j).
+
+Multiplied out, that is linear in the frame's features. Z is the share of the peak's Gaussian
+that lies in band, so g is the energy function of the bursts that peak there. The data fix that
+however many peak elsewhere, which keeps the posterior straight enough to sample. The tilts are
+bounded, so the tails stay Gaussian. So is the roll-off, or an optimiser would run away with it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from frbsim.instrument.selection import logit_slopes
+from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
+from frbsim.support.arrays import Floats, Integers
+from reconstruct.methods.flexible.model.frame import (
+    CROSS,
+    HALF_BAND,
+    KNOTS,
+    TILTS,
+    TREND_BUMPS,
+    UPPER,
+    Frame,
+)
+from reconstruct.methods.flexible.model.spline import (
+    EnergyShape,
+    heavy_scores,
+    ln_heavy_prior,
+)
+
+LOWER = np.tril_indices(3, -1)
+# After g's own, the parameters are: for each y_j its mean, its slope on x̃ and ln τ; then β; the
+# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k and κ.
+_MEAN, _TREND, _LN_SCALE, _BETA = (slice(3 * i, 3 * i + 3) for i in range(4))
+_BUMPS = slice(12, 12 + TREND_BUMPS)
+_TILTS = slice(_BUMPS.stop, _BUMPS.stop + sum(TILTS))
+_ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 3)
+_PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
+_PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
+_PRIOR_SD = np.ones(_ROLL_OFF.stop)
+_PRIOR_SD[:12] = 1.8, 0.8, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.4, 0.4, 0.5
+_PRIOR_SD[_TILTS] = 0.5
+_PRIOR_SD[_BUMPS] = 0.2
+_MONITORED_KNOTS = [12, 17, 22, 26]
+_TYPICAL_SOFTNESS = 0.15
+_ROLL_OFF_NAMES = ("snr", "softness", "bandwidth_index")
+_HALF_ON_DIAGONAL = np.where(np.equal(*UPPER), 0.5, 1)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """m populations. `means` (m, 3, trends) multiplies the frame's trends to give m_j."""
+
+    g: Floats
+    means: Floats
+    scales: Floats
+    slopes: Floats  # (m, 3, 3), below the diagonal
+    tilts: Floats
+    roll_off: Floats  # ln q₅₀, k, κ
+
+
+@dataclass(frozen=True)
+class Linear:
+    """ln λ and logit P as coefficients of the features and of the S/N terms."""
+
+    coefficients: Floats
+    logits: Floats
+    pullback: Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`fitted` says which of y it describes. What `stated` gives of the roll-off is not fitted.
+
+    Nor are the slopes of ln W on spectra that are never seen: those are `width_slopes`.
+    """
+
+    frame: Frame
+    shape: EnergyShape
+    fitted: tuple[bool, bool, bool]
+    stated: dict[str, float]
+    width_slopes: tuple[float, ...] = (0, 0)
+    peak_follows_fluence: bool = True
+
+    @cached_property
+    def free(self) -> Integers:
+        """Which parameters after g's vary. The others stay at their priors' means."""
+        fitted, free = np.array(self.fitted), np.ones(_ROLL_OFF.stop, dtype=bool)
+        free[:9], free[_BETA] = np.tile(fitted, 3), fitted[LOWER[0]] & fitted[LOWER[1]]
+        free[_BUMPS] = free[_TREND.start] = fitted[0] and self.peak_follows_fluence
+        free[_TILTS] = np.repeat(fitted, TILTS)
+        free[_ROLL_OFF] = [name not in self.stated for name in _ROLL_OFF_NAMES]
+        return np.flatnonzero(free)
+
+    @property
+    def size(self) -> int:
+        return self.shape.size + len(self.free)
+
+    @cached_property
+    def _heavy(self) -> Integers:
+        return np.flatnonzero(self.shape.heavy)
+
+    def ln_prior(self, points: Floats) -> tuple[Floats, Floats]:
+        """Up to a constant, and its gradient."""
+        terms, slopes = -(points**2) / 2, -points
+        terms[:, self._heavy], slopes[:, self._heavy] = ln_heavy_prior(points[:, self._heavy])
+        return terms.sum(axis=1), slopes
+
+    def draw_prior(self, rng: np.random.Generator) -> Floats:
+        point = rng.standard_normal(self.size)
+        point[self._heavy] = heavy_scores(point[self._heavy])
+        return point
+
+    def monitored(self, points: Floats) -> Floats:
+        """What must converge: what the results rest on, for one bend can stand in for the next."""
+        parts, own = self.parts(points), points[:, : self.shape.size]
+        ln_cells = parts.g + np.log(np.gradient(self.frame.knots))
+        ln_counts = np.logaddexp.accumulate(ln_cells[:, ::-1], axis=1)[:, ::-1][:, _MONITORED_KNOTS]
+        means = (parts.means @ self.frame.trends[:, _MONITORED_KNOTS[1::2]]).reshape(
+            len(points), -1
+        )
+        plain = own[:, 1:][:, ~self.shape.heavy[1:]]
+        every = np.hstack([np.diff(ln_counts), means, parts.scales, parts.roll_off, plain])
+        return every[:, np.ptp(every, axis=0) > 0]
+
+    def peak_scores(self) -> list[tuple[int, float]]:
+        """Where the peak's mean, its slope on x̃ and its ln τ are in a point, and their sds."""
+        places = [part.start for part in (_MEAN, _TREND, _LN_SCALE)]
+        return [(self._score_of(i), _PRIOR_SD[i]) for i in places]
+
+    def level_scores(self) -> dict[str, int]:
+        """Where the spline's slope and each fitted coordinate's mean are in a point."""
+        means = {
+            name: self._score_of(_MEAN.start + j)
+            for j, name in enumerate(("peak", "sigma", "width"))
+            if self.fitted[j]
+        }
+        return {"slope": 0, **means}
+
+    def _score_of(self, parameter: int) -> int:
+        """Where a free parameter after g's is in a point."""
+        return self.shape.size + int(np.searchsorted(self.free, parameter))
+
+    def carried_from(self, other: "Model", point: Floats, own: Floats) -> Floats:
+        """Another model's point in this one's parameters, with `own` for those of g."""
+        scores = np.zeros(_ROLL_OFF.stop)
+        scores[other.free] = point[other.shape.size :]
+        return np.concatenate([own, scores[self.free]])
+
+    def start(self, y: Floats, weights: Floats) -> Floats:
+        """A point with the mean and sd of a weighted sample (3, n)."""
+        mean = y @ weights / weights.sum()
+        variance = (y - mean[:, None]) ** 2 @ weights / weights.sum()
+        values = _PRIOR_MEAN.copy()
+        values[_MEAN], values[_LN_SCALE] = mean, np.log(variance + 0.01) / 2
+        scores = (values - _PRIOR_MEAN) / _PRIOR_SD
+        return np.concatenate([np.zeros(self.shape.size), scores[self.free]])
+
+    def parts(self, points: Floats) -> Parts:
+        return self._parts(points)[0]
+
+    def linear(self, points: Floats) -> Linear:
+        parts, by_parts = self._parts(points)
+        trends, count = self.frame.trends, len(points)
+        inverse = (np.array(self.fitted) / parts.scales)[..., None]
+        shifts, whitening = parts.means * inverse, (np.eye(3) - parts.slopes) * inverse
+        at_knots = shifts @ trends
+        ln_in_band, by_shift, by_ln_scale = ln_share_in_band(at_knots[:, 0], parts.scales[:, :1])
+        blocks = [
+            parts.g - (at_knots**2).sum(axis=1) / 2 - ln_in_band,
+            (whitening.mT @ shifts)[:, CROSS[0], CROSS[1]],
+            -(whitening.mT @ whitening)[:, UPPER[0], UPPER[1]] * _HALF_ON_DIAGONAL,
+            parts.tilts,
+            np.ones((count, 1)),
+        ]
+        logits = logit_slopes(*parts.roll_off.T)
+
+        def pullback(by_feature: Floats, by_logit: Floats) -> Floats:
+            products = KNOTS + len(CROSS[0])
+            by_g, by_cross, second = (
+                by_feature[:, :KNOTS],
+                np.zeros_like(shifts),
+                np.empty((count, 3, 3)),
+            )
+            by_cross[:, CROSS[0], CROSS[1]] = by_feature[:, KNOTS:products]
+            second[:, UPPER[0], UPPER[1]] = by_feature[:, products : products + 6]
+            second[:, UPPER[1], UPPER[0]] = by_feature[:, products : products + 6]
+            by_shifts = whitening @ by_cross - (at_knots * by_g[:, None]) @ trends.T
+            by_shifts[:, 0] -= (by_shift * by_g) @ trends.T
+            by_whitening = shifts @ by_cross.mT - whitening @ second
+            by_ln_scales = -(by_shifts * shifts).sum(axis=2) - (by_whitening * whitening).sum(
+                axis=2
+            )
+            by_ln_scales[:, 0] -= (by_ln_scale * by_g).sum(axis=1)
+            by_roll_off = np.column_stack(
+                [by_logit[:, 0], (by_logit * logits).sum(axis=1), by_logit[:, 2]]
+            )
+            return by_parts(
+                Parts(
+                    g=by_g,
+                    means=by_shifts * inverse,
+                    scales=by_ln_scales,
+                    slopes=-by_whitening * inverse,
+                    tilts=by_feature[:, products + 6 : -1],
+                    roll_off=-by_roll_off / parts.roll_off[:, 1:2],
+                )
+            )
+
+        return Linear(np.hstack(blocks), logits, pullback)
+
+    def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
+        """The parts, and the way back from a gradient in them (in ln τ for the scales)."""
+        count, own = len(points), self.shape.size
+        g, by_shape = self.shape(points[:, :own])
+        values = np.zeros((count, _ROLL_OFF.stop))
+        values[:, self.free] = points[:, own:]
+        values = _PRIOR_MEAN + _PRIOR_SD * values
+        means, slopes = np.zeros((count, 3, 2 + TREND_BUMPS)), np.zeros((count, 3, 3))
+        means[..., 0], means[..., 1] = values[:, _MEAN], values[:, _TREND]
+        means[:, 0, 2:] = values[:, _BUMPS]
+        slopes[:, LOWER[0], LOWER[1]] = values[:, _BETA] + (0, *self.width_slopes)
+        roll_off, roll_off_slopes = self._roll_off(values[:, _ROLL_OFF])
+
+        def pullback(by: Parts) -> Floats:
+            blocks = [
+                by.means[..., 0],
+                by.means[..., 1],
+                by.scales,
+                by.slopes[:, LOWER[0], LOWER[1]],
+                by.means[:, 0, 2:],
+                by.tilts @ self.frame.levelling,
+                by.roll_off * roll_off_slopes,
+            ]
+            return np.hstack([by_shape(by.g), (np.hstack(blocks) * _PRIOR_SD)[:, self.free]])
+
+        scales = np.exp(values[:, _LN_SCALE])
+        return Parts(
+            g, means, scales, slopes, values[:, _TILTS] @ self.frame.levelling, roll_off
+        ), pullback
+
+    def _roll_off(self, scores: Floats) -> tuple[Floats, Floats]:
+        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, and κ from 0 to 1; and derivatives."""
+        level, soft = np.tanh(0.35 * scores[:, 0]), np.tanh(0.6 * scores[:, 1])
+        softness, index = _TYPICAL_SOFTNESS * np.exp(1.3 * soft), expit(1.2 * scores[:, 2] - 0.4)
+        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index])
+        slopes = [0.7 * (1 - level**2), 0.78 * softness * (1 - soft**2), 1.2 * index * (1 - index)]
+        for name, value in self.stated.items():
+            values[_ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
+        return values.T, np.array(slopes).T
+
+
+def ln_share_in_band(shift: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
+    """ln Z for a mean of `shift` × `scale`, and its derivatives in `shift` and ln `scale`."""
+    half = HALF_BAND / scale
+    ln_share = ln_normal_mass(-half - shift, half - shift)
+    low, high = (np.exp(-((x - shift) ** 2) / 2 - LN_SQRT_2PI - ln_share) for x in (-half, half))
+    return ln_share, low - high, -half * (low + high)

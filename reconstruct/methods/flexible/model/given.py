@@ -1,0 +1,135 @@
+"""A population that the user gives: its spectra alone, or the whole of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_expit
+
+from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.selection import logit_slopes, roll_off_of
+from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import Telescope
+from frbsim.populations import Population
+from frbsim.populations.flexible import Conditional, FlexiblePopulation
+from frbsim.populations.spectral import SpectralPopulation
+from frbsim.spectrum import Bursts, ln_normal_mass
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
+from reconstruct.likelihood.burst_nodes import BurstRule
+from reconstruct.likelihood.burst_posteriors import summarise_bursts
+from reconstruct.likelihood.kinds import measurement_of
+from reconstruct.likelihood.nodes import Nodes
+from reconstruct.methods.interface import HARDLY_SEEN, FitOptions, Posterior, Result
+
+_LEAST_LN_SHARE_IN_BAND = np.log(1e-3)
+_FINENESS = 8
+_WALL = 20.0  # the fall of ln λ for each e-fold of F beyond a population's table
+
+
+@dataclass(frozen=True)
+class GivenSpectra:
+    """The distribution of ν_p and σ at each F, scaled so that one burst peaks in band."""
+
+    population: FlexiblePopulation
+    telescope: Telescope
+
+    @classmethod
+    def of(cls, population: Population, telescope: Telescope) -> "GivenSpectra":
+        if isinstance(population, SpectralPopulation):
+            population = _as_table(population)
+        assert isinstance(population, FlexiblePopulation)
+        if not population.varies[0]:
+            raise InputError(
+                "The given population was fitted to fluences alone, so it says nothing of spectra. "
+                "Give --population a fit to a table with edges or fitted spectra."
+            )
+        spectra = cls(population, telescope)
+        if (
+            spectra.ln_share_in_band(np.array(population.ln_fluence)).max()
+            < _LEAST_LN_SHARE_IN_BAND
+        ):
+            raise InputError(HARDLY_SEEN)
+        return spectra
+
+    def __call__(self, bursts: Bursts) -> Floats:
+        x, y = bursts.ln_fluence, [bursts.nu_peak_mhz, np.log(bursts.sigma_mhz)]
+        return self.population.ln_shape(x, y) - self.ln_share_in_band(x)
+
+    def ln_share_in_band(self, ln_fluence: Floats) -> Floats:
+        peak = self.population.nu_peak_mhz
+        limits = ((limit - np.array(peak.mean)) / peak.sd for limit in self.telescope.band_mhz)
+        return np.interp(ln_fluence, self.population.ln_fluence, ln_normal_mass(*limits))
+
+    def conditionals_at(self, ln_fluence: Floats) -> list[Conditional]:
+        table = self.population.ln_fluence
+        return [
+            x.model_copy(update={"mean": tuple(np.interp(ln_fluence, table, x.mean).tolist())})
+            for x in self.population.conditionals[:2]
+        ]
+
+
+def with_whole_population(
+    catalogue: Catalogue,
+    survey: Survey,
+    population: FlexiblePopulation,
+    options: FitOptions,
+    rng: np.random.Generator,
+) -> Result:
+    """Each burst and the total, with nothing fitted."""
+    roll_off, table = roll_off_of(survey, population.detection), population.ln_fluence
+    if np.median(np.log(catalogue.window_fluence)) > table[-1]:
+        raise InputError(HARDLY_SEEN)
+
+    def pooled(nodes: Nodes) -> Floats:
+        x, y = nodes.ln_fluence, [nodes.nu_peak_mhz, *np.log([nodes.sigma_mhz, nodes.width_ms])]
+        ln_weight = nodes.ln_weight + np.interp(x, table, population.ln_density)
+        ln_weight += population.ln_shape(x, y) - _WALL * np.abs(x - x.clip(table[0], table[-1]))
+        if roll_off:
+            slopes = logit_slopes(np.log(roll_off.snr), roll_off.softness, roll_off.bandwidth_index)
+            ln_weight += log_expit(np.tensordot(slopes, nodes.snr_terms, 1))
+        return np.exp(ln_weight - ln_weight.max(axis=0))
+
+    def weigher(nodes: Nodes) -> Callable[[slice], Floats]:
+        weights = pooled(nodes)
+        every = np.broadcast_to(weights, (options.effective_samples, *weights.shape))
+        return lambda chosen: every[chosen]
+
+    rule = BurstRule.start(catalogue, measurement_of(catalogue, survey))
+    nodes = rule.adapted(pooled, 1).adapted(pooled, 2).blocks(_FINENESS, 3)
+    quantities, bursts = summarise_bursts(
+        nodes, weigher, catalogue, survey, options.effective_samples, rng, brief=options.brief
+    )
+    return Result(quantities, bursts, Posterior(population, 1, lambda _: population))
+
+
+def _as_table(population: SpectralPopulation) -> FlexiblePopulation:
+    """One Gaussian is a chain of regressions on the normal score of F."""
+    if len(population.components) > 1:
+        raise InputError(
+            "The flexible method takes its spectra from a flexible population or from one "
+            "Gaussian, not from a mixture. Give --population a result of the flexible method."
+        )
+    mean, factor = (
+        population.mixture.means[0],
+        np.linalg.cholesky(population.mixture.covariances[0]),
+    )
+    scores = np.linspace(-5, 7, 121)
+    ln_fluence = mean[0] + factor[0, 0] * scores
+    if population.energies:
+        ln_fluence, first = np.unique(population.energies.at_score(scores), return_index=True)
+        scores = scores[first]
+    means, sd = mean[1:, None] + factor[1:, :1] * scores, np.diag(factor)[1:]
+    residual = sd[:, None] * np.linalg.inv(factor[1:, 1:])
+    peak, sigma, width = (
+        Conditional(mean=tuple(row @ means), slopes=tuple(-row[:j]), sd=sd[j])
+        for j, row in enumerate(residual)
+    )
+    return FlexiblePopulation(
+        ln_fluence=tuple(ln_fluence),
+        ln_density=tuple(np.log(np.gradient(scores, ln_fluence)) - scores**2 / 2),
+        peak_range_mhz=(mean[1] - 20 * sd[0], mean[1] + 20 * sd[0]),
+        nu_peak_mhz=peak,
+        ln_sigma=sigma,
+        ln_width=width,
+    )

@@ -1,0 +1,129 @@
+"""One population seen by several surveys, each with its own roll-off and flux scale.
+
+A survey is fitted in its own flux scale, which is also that of its threshold. If its fluences are
+e^s times the first survey's, it sees g(x − s), and means that have moved by −s times their slopes.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from frbsim.instrument.selection import RollOff
+from frbsim.support.arrays import Floats, Integers
+from reconstruct.methods.flexible.model.density import Linear, Model, Parts
+
+
+@dataclass(frozen=True)
+class RescaledModel(Model):
+    """Its last score is s over `ln_scale_sd`."""
+
+    ln_scale_sd: float = 0.0
+
+    @property
+    def size(self) -> int:
+        return super().size + 1
+
+    def ln_flux_scale(self, points: Floats) -> Floats:
+        return self.ln_scale_sd * points[:, -1]
+
+    @cached_property
+    def _between_knots(self) -> CubicSpline:
+        """Straight lines would give the posterior a kink at s = 0."""
+        return CubicSpline(self.frame.knots, np.eye(len(self.frame.knots)), bc_type="natural")
+
+    def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
+        parts, by_parts = super()._parts(points[:, :-1])
+        shift, knots = self.ln_flux_scale(points)[:, None], self.frame.knots
+        inside = np.clip(knots - shift, knots[0], knots[-1])
+        slopes = self._between_knots(inside, 1)
+        reading = self._between_knots(inside) + (knots - shift - inside)[..., None] * slopes
+        means = parts.means.copy()
+        means[..., 0] -= shift * parts.means[..., 1]
+
+        def pullback(by: Parts) -> Floats:
+            by_shift = -np.einsum("mi,mik,mk->m", by.g, slopes, parts.g)
+            by_shift -= (by.means[..., 0] * parts.means[..., 1]).sum(axis=1)
+            by_means = by.means.copy()
+            by_means[..., 1] -= shift * by.means[..., 0]
+            earlier = by_parts(replace(by, g=(by.g[:, None] @ reading)[:, 0], means=by_means))
+            return np.column_stack([earlier, self.ln_scale_sd * by_shift])
+
+        return replace(parts, g=(reading @ parts.g[..., None])[..., 0], means=means), pullback
+
+
+@dataclass(frozen=True)
+class SharedModel:
+    """A point is one of `common`, which has no roll-off, and then each member's own scores."""
+
+    common: Model
+    members: tuple[Model, ...]
+
+    @classmethod
+    def of(cls, members: Sequence[Model]) -> "SharedModel":
+        """The members have one shape, and frames that differ only in their prior on q₅₀."""
+        peak, sigma, width = map(any, zip(*(x.fitted for x in members), strict=True))
+        first = members[0]
+        common = Model(first.frame, first.shape, (peak, sigma, width), RollOff().to_dict())
+        return cls(common, tuple(members))
+
+    @cached_property
+    def places(self) -> list[Integers]:
+        """Where each member's point lies in the shared one."""
+        places: list[Integers] = []
+        used, own = self.common.size, self.common.shape.size
+        for member in self.members:
+            shared = np.append(
+                np.arange(own), own + np.flatnonzero(np.isin(self.common.free, member.free))
+            )
+            places.append(np.append(shared, used + np.arange(member.size - len(shared))))
+            used += member.size - len(shared)
+        return places
+
+    @property
+    def size(self) -> int:
+        return max(self.common.size, *(int(x.max()) + 1 for x in self.places))
+
+    @property
+    def fitted(self) -> tuple[bool, bool, bool]:
+        return self.common.fitted
+
+    @property
+    def peak_follows_fluence(self) -> bool:
+        return self.common.peak_follows_fluence
+
+    def peak_scores(self) -> list[tuple[int, float]]:
+        return self.common.peak_scores()
+
+    def ln_prior(self, points: Floats) -> tuple[Floats, Floats]:
+        return self.common.ln_prior(points)
+
+    def linear(self, points: Floats) -> list[Linear]:
+        return [x.linear(points[:, at]) for x, at in zip(self.members, self.places, strict=True)]
+
+    def monitored(self, points: Floats) -> Floats:
+        common, own = np.hsplit(points, [self.common.size])
+        return np.hstack([self.common.monitored(common), own])
+
+    def start(self, y: Floats, weights: Floats) -> Floats:
+        return np.pad(self.common.start(y, weights), (0, self.size - self.common.size))
+
+    def ln_flux_scales(self, points: Floats) -> Floats:
+        """s, of shape (members, m)."""
+        return np.array(
+            [
+                x.ln_flux_scale(points[:, at]) if isinstance(x, RescaledModel) else 0 * points[:, 0]
+                for x, at in zip(self.members, self.places, strict=True)
+            ]
+        )
+
+    def with_independent_peak(self, point: Floats) -> tuple["SharedModel", Floats]:
+        """The model whose peak ignores the fluence, and this point carried into it."""
+        common, *members = (
+            replace(x, peak_follows_fluence=False) for x in (self.common, *self.members)
+        )
+        shared, own = np.split(point, [self.common.size])
+        carried = common.carried_from(self.common, shared, shared[: common.shape.size])
+        return SharedModel(common, tuple(members)), np.append(carried, own)

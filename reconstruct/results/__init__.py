@@ -1,0 +1,1 @@
+"""The types in which answers are given: estimates, quantities and notices."""

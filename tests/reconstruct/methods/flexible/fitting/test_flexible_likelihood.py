@@ -1,0 +1,266 @@
+"""The flexible likelihood against its tabulated population, the simulator and differences."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from populations import ARECIBO, SPECTRAL, assert_mean, observed
+from scipy import stats
+from scipy.special import expit, ndtr, ndtri
+
+from frbsim import simulate
+from frbsim.spectrum import Bursts
+from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.likelihood.errors import with_errors
+from reconstruct.methods.flexible.derived.emitted import Emission
+from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
+from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.fitting.straightening import Straightening
+from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
+from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.given import GivenSpectra
+from reconstruct.methods.flexible.model.spline import Spline, heavy_scores, ln_heavy_prior
+from reconstruct.methods.flexible.model.tabulation import tabulated
+
+TELESCOPE = ARECIBO.telescope
+LOW, HIGH = TELESCOPE.band_mhz
+EVERY = (True, True, True)
+# The table ends where the model only falls steeply, so neither end may hold detected bursts.
+FRAME = Frame.of_telescope(TELESCOPE)
+FRAME = replace(FRAME, knots=FRAME.knots - 1.2, centre=FRAME.centre - 1.2)
+MODEL = Model(FRAME, Spline(FRAME), EVERY, {})
+POINT = 0.6 * np.random.default_rng(3).standard_normal(MODEL.size)
+POINT[: MODEL.shape.size] = np.append(0.5, 0.3 * POINT[1 : MODEL.shape.size] - 0.4)
+POINT[MODEL.peak_scores()[0][0]] = 0.6  # near the band's upper limit
+POINT[-3:] = 0.3, 0, 0.2
+LINEAR = MODEL.linear(POINT[None])
+POPULATION = tabulated(MODEL, POINT, np.zeros(3), None)
+NOISE = {"fluence_noise": 0.2, "width_noise": 0.2}
+ERRORS = {"catalogue.fluence_error": 0.2, "catalogue.width_error": 0.2}
+# Changes to the survey, and the simulator's imperfections.
+CASES = {
+    "threshold": ({}, {}),
+    "tolerance": ({"telescope.edge_tolerance_mhz": (40, 15)}, {}),
+    "errors": (ERRORS, NOISE),
+    "fraction": ({"catalogue.edges": "fraction"}, {}),
+    "fitted": ({"catalogue.edges": "fitted", "catalogue.fluence_over": "band"}, {}),
+}
+
+
+@cache
+def simulated(case, size):
+    """Nodes for a catalogue of `POPULATION`, and the truth of every burst that was emitted."""
+    changes, flaws = CASES[case]
+    simulation = simulate(POPULATION, ARECIBO.changed(changes), size, imperfections=flaws)
+    survey, truth = simulation.survey, simulation.truth
+    classified = classify(simulation.catalogue, survey)
+    listed = truth["id"].isin(classified["id"][classified["type"] != "discarded"])
+    catalogue = with_errors(usable(classified, survey), survey)
+    quadrature = Quadrature.start(catalogue, survey, EVERY, 1, frame=FRAME).following(LINEAR)
+    return quadrature, truth.assign(listed=listed, x=np.log(truth["total_fluence_jy_ms_mhz"]))
+
+
+def ln_tabulated(population, x, *y):
+    return np.interp(x, population.ln_fluence, population.ln_density) + population.ln_shape(x, y)
+
+
+def ln_modelled(linear, bursts):
+    return linear.coefficients[0] @ FRAME.features(bursts, np.zeros_like(bursts.ln_fluence))
+
+
+def emitted_in_all():
+    """∫ λ of the model, over Sobol points that are even in ln F and normal in the rest."""
+    u, (first, last) = stats.qmc.Sobol(4, seed=1).random_base2(16).T, FRAME.knots[[0, -1]]
+    x, y, weight = first + (last - first) * u[0], [], last - first
+    for part, score in zip(POPULATION.conditionals, ndtri(u[1:]), strict=True):
+        mean = np.interp(x, POPULATION.ln_fluence, part.mean) + sum(map(np.dot, part.slopes, y))
+        y.append(mean + part.sd * score)
+        weight = weight * part.sd / stats.norm.pdf(score)
+    return np.mean(weight * np.exp(ln_modelled(LINEAR, Bursts(x, y[0], *np.exp(y[1:])))))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_point_and_its_table_have_one_density(seed):
+    rng = np.random.default_rng(seed)
+    point = MODEL.draw_prior(rng)
+    population = tabulated(MODEL, point, np.zeros(3), None)
+    bursts = population.draw(3000, TELESCOPE, rng)
+    y = bursts.nu_peak_mhz, np.log(bursts.sigma_mhz), np.log(bursts.width_ms)
+    ratios = ln_modelled(MODEL.linear(point[None]), bursts)
+    ratios -= ln_tabulated(population, bursts.ln_fluence, *y)
+    assert ratios.std() < 0.01  # of reading the tilts from a table
+
+
+def test_without_tilts_g_is_the_energy_function_in_band():
+    point = POINT.copy()
+    point[-3 - len(FRAME.levelling) : -3] = 0
+    assert not MODEL.parts(point[None]).tilts.any()
+    population = tabulated(MODEL, point, np.zeros(3), None)
+    peak = population.nu_peak_mhz
+    in_band = np.diff(stats.norm.cdf([[LOW], [HIGH]], peak.mean, peak.sd), axis=0)[0]
+    ln_density = (population.ln_density + np.log(in_band))[::2]
+    assert np.ptp(ln_density - MODEL.parts(point[None]).g[0]) < 1e-3
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_selection_integral_is_the_share_that_is_listed(case):
+    quadrature = simulated(case, 300)[0]
+    changes, flaws = CASES[case]
+    simulation = simulate(POPULATION, ARECIBO.changed(changes), 20_000, imperfections=flaws, seed=2)
+    listed = (classify(simulation.catalogue, simulation.survey)["type"] != "discarded").sum()
+    share = np.exp(quadrature.fine.over_selection(LINEAR)[0, 0]) / emitted_in_all()
+    error = np.sqrt((1 - share) / listed)
+    assert listed / len(simulation.truth) == pytest.approx(share, rel=4 * error)
+
+
+def scores_at_the_truth(quadrature):
+    """Each burst's gradient of its own ln L."""
+    columns = []
+    for block in quadrature.working.bursts():
+        weights, found, _ = block.weights(LINEAR.coefficients, LINEAR.logits)
+        pairs = (block.features, weights[0]), (block.terms, (weights * (1 - found))[0])
+        columns.append(np.vstack([(x.reshape(-1, *w.shape) * w).sum(axis=1) for x, w in pairs]))
+    sums = np.hstack(columns).T - quadrature.fine.over_selection(LINEAR, gradient=True)[:, 1:]
+    return MODEL.linear(np.tile(POINT, (len(sums), 1))).pullback(sums[:, :-3], sums[:, -3:])
+
+
+@pytest.mark.parametrize("case", ["threshold", "tolerance", "errors", "fraction"])
+def test_simulated_bursts_pull_the_true_point_nowhere(case):
+    scores = scores_at_the_truth(simulated(case, 3000)[0])
+    # The mean of a score that a handful of bursts make up is not normal.
+    informed = stats.kurtosis(scores) < len(scores) / 30
+    assert informed.sum() > 40
+    assert_mean(scores[:, informed], 0)
+
+
+def test_fluences_alone_with_given_spectra():
+    survey = ARECIBO.changed({"catalogue.edges": "none", "catalogue.fluence_over": "band"})
+    catalogue = observed(SPECTRAL, survey, 5)[0]
+    given = GivenSpectra.of(POPULATION, TELESCOPE)
+    quadrature = Quadrature.start(catalogue, survey, EVERY, 1, given=given, frame=FRAME)
+    model = Model(FRAME, Spline(FRAME), (False, False, True), {})
+    points = 0.5 * np.random.default_rng(1).standard_normal((2, model.size))
+    points[:, 0] = -0.3, -0.8  # g falls, so that nothing lies at the domain's end
+    points[:, -8:-3] = 0  # the widths' tilts, which a table holds to 0.015 only
+    quadrature = replace(quadrature, fineness=30).following(model.linear(points))
+
+    peak, ln_sigma = np.meshgrid(np.linspace(*FRAME.peak_range_mhz, 400), np.linspace(1, 9, 80))
+    distance, sigma = np.abs(peak - (LOW + HIGH) / 2), np.exp(ln_sigma)
+    share, squared = (
+        ndtr(((HIGH - LOW) / 2 - distance) / s) - ndtr(((LOW - HIGH) / 2 - distance) / s) + 1e-100
+        for s in (sigma, sigma / np.sqrt(2))
+    )
+    bandwidth_share = 2 * np.sqrt(np.pi) * sigma * share**2 / squared / (HIGH - LOW)
+    expected = np.zeros(2)
+    for i, point in enumerate(points):
+        population = tabulated(model, point, quadrature.typical, given)
+        search = population.detection
+        for fluence, width in zip(catalogue.window_fluence, catalogue.width_ms, strict=True):
+            x = np.log(fluence / share)
+            density = np.exp(ln_tabulated(population, x, peak, ln_sigma, np.log(width) + 0 * x))
+            snr = 6 * fluence / (TELESCOPE.threshold_at(width) * (HIGH - LOW))
+            snr = snr / bandwidth_share**search.bandwidth_index
+            chance = expit(np.log(snr / search.snr) / search.softness)
+            expected[i] += np.log((density * chance)[x < FRAME.knots[-1]].sum())
+    sums = quadrature.fine.over_bursts(model.linear(points))[:, 0]
+    assert np.diff(sums) == pytest.approx(np.diff(expected), abs=0.005)
+
+
+def assert_gradient(with_gradient, point):
+    """The sums are in single precision, so the steps are long and the stencil has five points."""
+    steps = 0.02 * np.eye(len(point))
+    heights = [with_gradient(point + k * steps)[0] for k in (-2, -1, 1, 2)]
+    differences = np.array([1, -8, 8, -1]) @ heights / (12 * 0.02)
+    gradient = with_gradient(point[None])[1][0]
+    np.testing.assert_allclose(gradient, differences, rtol=1e-3, atol=0.01)
+
+
+@pytest.mark.parametrize("form", [None, *FORMS])
+def test_the_gradient_is_that_of_the_density(form):
+    model, point = MODEL, POINT
+    if form:
+        model = replace(MODEL, shape=NamedShape(FRAME, FORMS[form], FRAME.centre + 1, 3.0))
+        own = 0.4 * np.random.default_rng(1).standard_normal(model.shape.size)
+        point = model.carried_from(MODEL, POINT, own)
+    likelihood = simulated("threshold", 60)[0].working
+    assert_gradient(partial(likelihood.ln_posterior, model, gradient=True), point)
+
+
+@pytest.mark.parametrize("offset", [-0.7, 0.6])
+def test_straightening_keeps_the_posterior(offset):
+    posterior = partial(simulated("threshold", 60)[0].working.ln_posterior, MODEL, gradient=True)
+    straight = Straightening.around(MODEL, POINT, 0.4)
+    z = POINT + offset * np.eye(MODEL.size)[straight.scale]
+    assert_gradient(straight.of(posterior), z)
+
+    def ln_volume(z):
+        steps = 1e-6 * np.eye(MODEL.size)
+        slopes = (straight.scores(z + steps) - straight.scores(z - steps)) / 2e-6
+        return np.linalg.slogdet(slopes)[1]
+
+    both = np.array([POINT, z])
+    added = straight.of(posterior)(both)[0] - posterior(straight.scores(both))[0]
+    assert np.diff(added)[0] == pytest.approx(ln_volume(z) - ln_volume(POINT), abs=1e-5)
+
+
+def test_the_heavy_tailed_prior_is_that_of_its_draws():
+    scores = np.linspace(-10, 10, 20_001)
+    ln_density, slope = ln_heavy_prior(scores)
+    density = np.exp(ln_density)
+    below = (density.cumsum() - density / 2) / density.sum()
+    normal = np.linspace(-4, 4, 33)
+    np.testing.assert_allclose(
+        ndtri(np.interp(heavy_scores(normal), scores, below)), normal, atol=1e-3
+    )
+    np.testing.assert_allclose(slope[1:-1], np.gradient(ln_density, scores)[1:-1], atol=1e-5)
+    rng = np.random.default_rng(1)
+    points = np.array([MODEL.draw_prior(rng) for _ in range(4000)])
+    assert_mean(points * MODEL.ln_prior(points)[1], -1)  # by parts, for any density
+
+
+@pytest.mark.parametrize("case", ["threshold", "errors", "fraction"])
+def test_the_energy_function_counts_what_was_emitted(case):
+    quadrature, truth = simulated(case, 3000)
+    size, linear = len(quadrature.catalogue), MODEL.linear(np.tile(POINT, (40, 1)))
+    function = Emission.of(quadrature, linear, POPULATION, np.random.default_rng(1))
+    function = function.energy_function(1024, (1150, 1730))
+    in_band = truth[truth["nu_peak_mhz"].between(LOW, HIGH)]
+    x = in_band["x"].to_numpy()
+    limits = np.quantile(x, [0.05, 0.4, 0.7, 0.9, 0.98])
+    counts, emitted = function.above(limits), (x[:, None] > limits).sum(axis=0)
+    assert np.all(np.abs(counts.mean(axis=0) / emitted - 1) < 3 * np.sqrt(1 / emitted + 1 / size))
+    assert counts[:, 0].std() / counts[:, 0].mean() == pytest.approx(size**-0.5, rel=0.4)
+    chance, listed = function.at(function.completeness[0], x), in_band["listed"].to_numpy()
+    for low, high in ((0.01, 0.3), (0.3, 0.7), (0.7, 1)):
+        chosen = (chance > low) & (chance <= high)
+        assert_mean(listed[chosen] - chance[chosen], 0)
+
+
+@pytest.mark.parametrize("power", [0, 1])
+def test_integrals_of_a_power_law(power):
+    grid, slopes = np.array([0, 0.3, 1, 2.5, 6]), np.array([[-1.7], [0.4]])
+    function = EnergyFunction(grid, 2 + slopes * grid, np.ones((2, 5)))
+    x, rise = np.array([2.0, -1, 0.3, 0.7, 5.5, 7]), slopes + power
+    for top in (4, 6):
+        expected = np.exp(2) * (np.exp(rise * top) - np.exp(rise * x.clip(0, top))) / rise
+        np.testing.assert_allclose(function.above(x, power, top), expected, atol=1e-12)
+
+
+def test_the_check_tells_too_few_nodes_from_enough():
+    quadrature = replace(simulated("threshold", 300)[0], fineness=2, selection_growth=8)
+    linear = MODEL.linear(POINT + 0.05 * np.random.default_rng(1).standard_normal((24, MODEL.size)))
+    errors = quadrature.errors(linear)
+    few_for_bursts = replace(quadrature, fineness=0.1).errors(linear)
+    larger = replace(simulated("threshold", 3000)[0], selection_growth=0.01)
+    few_for_selection = larger.errors(linear)
+    assert errors.passes
+    assert few_for_bursts.bursts > 1
+    assert not few_for_bursts.passes
+    assert few_for_selection.selection > 1
+    assert not few_for_selection.passes
+    assert larger.refined(few_for_selection).selection_growth > larger.selection_growth
+    thinned = replace(quadrature, selection_growth=16).thinned(linear)
+    assert thinned.selection_growth < 16
+    assert thinned.errors(linear).passes

@@ -1,0 +1,173 @@
+"""The answer, figures and report of a flexible result. One fit serves every test."""
+
+import re
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from analysed import ARECIBO, spectral
+from programs import ROOT
+
+from frbsim import InputError, load_population, simulate
+from reconstruct import reconstruct
+from reconstruct.analyses import analyse
+from reconstruct.methods.flexible.derived.peak_models import DISAGREEMENT
+from validation import load_result, report
+from validation.reports.figures.energy_function import energy_function_plate
+from validation.reports.tables.journal_tables import paper_tables
+from validation.reports.tables.text_tables import estimate_cells
+from validation.reports.text import answer
+from validation.reports.text.formatting import number
+from validation.reports.text.words import in_words
+
+HOURS = 4.0
+
+
+@pytest.fixture(scope="module")
+def fluences_only():
+    survey = ARECIBO.for_simulated_data().changed({"catalogue.edges": "none"})
+    table = simulate(spectral(), survey, 120, seed=1).catalogue
+    survey = survey.changed({"telescope.hours_observed": HOURS, "name": "<b>$x"})
+    return reconstruct(table, survey, effective_samples=50)
+
+
+def with_rows(result, method, **values):
+    rows = [
+        {"method": method, "quantity": name, "estimate": x, "q05": low, "q95": high}
+        for name, (x, low, high) in values.items()
+    ]
+    summary = pd.concat([result.summary, pd.DataFrame(rows).assign(extrapolated=False)])
+    return replace(result, summary=summary)
+
+
+def test_fluences_alone_are_labelled_wherever_they_are_shown(fluences_only):
+    shown = report(fluences_only)
+    for text in (repr(shown).split("Warning:")[0], shown._repr_html_(), shown.methods):
+        assert "are NOT corrected for the band" in text
+    figures = shown.figures()
+    for name in ("energy_function", "index_against_lower_energy"):
+        assert figures[name].axes[0].get_title() == "Not corrected for the band"
+    assert "roll_off" in figures
+    assert "edge_plane" not in figures
+    assert paper_tables(fluences_only) == {}
+
+
+def test_the_answer_has_the_slope_its_range_and_the_questions(fluences_only):
+    values = fluences_only.summary.query("method == 'flexible'").set_index("quantity")["estimate"]
+    low, high = (number(values[f"slope_{end}_energy_erg"], 2) for end in ("from", "to"))
+    cells = report(fluences_only).answer.set_index("What")["Estimate"]
+    slope = number(values["cumulative_slope"])
+    assert cells[f"Cumulative slope from {low} to {high} erg"].startswith(f"{slope} (")
+    text = repr(report(fluences_only))
+    assert f"erg: {fluences_only.tables['energy_forms']['form'][0]}, with" in text
+    assert all(x in text for x in ("a break?", "a cut-off?", "bimodal?"))
+    recipes = fluences_only.tables["energy_recipes"]
+    assert recipes["cumulative_slope"][0] == values["cumulative_slope"]
+    assert set(recipes["convention"]) == {"band centre", "band width", "spectral"}
+
+
+def test_the_figure_draws_the_tables_rates(fluences_only):
+    table = fluences_only.tables["energy_function"]
+    observed, corrected, _ = energy_function_plate(fluences_only).figure.axes[0].lines
+    np.testing.assert_allclose(corrected.get_xydata(), table[["energy_erg", "rate_per_hour"]])
+    energies, rates = observed.get_data()
+    steps = np.append(rates, 0)[np.searchsorted(energies, table["energy_erg"])]
+    np.testing.assert_allclose(steps * HOURS, table["observed_count"])
+
+
+def test_a_calibrated_interval_takes_the_raw_ones_place(fluences_only):
+    result = with_rows(
+        fluences_only,
+        "flexible-calibrated",
+        cumulative_slope=(-7.0, -8.0, -6.0),
+        half_complete_energy_erg=(1.0, np.nan, np.nan),
+    )
+    slope, half = answer.findings(result)[["Estimate", "Method"]].to_numpy()[:2]
+    assert list(slope) == ["-7 (-8 to -6)", "flexible-calibrated"]
+    assert half[1] == "flexible"
+
+
+def test_the_lower_bound_appears_only_when_the_peak_models_disagree(fluences_only):
+    result = with_rows(
+        fluences_only,
+        "flexible",
+        least_energy_loss=(0.41, np.nan, np.nan),
+        least_total_energy_erg=(3.21e40, np.nan, np.nan),
+    )
+    losses = {"energy_loss": [0.73, 0.5], "energy_loss_q05": 0.41, "energy_loss_q95": 0.9}
+    result = replace(
+        result,
+        survey=result.survey.changed({"catalogue.edges": "fitted"}),
+        tables=result.tables | {"peak_models": pd.DataFrame(losses)},
+    )
+    assert answer.cautions(result) == []
+    assert "3.21e40" not in set(answer.findings(result)["Estimate"])
+    result = replace(result, warnings=[f"{DISAGREEMENT}."])
+    (caution,) = answer.cautions(result)
+    assert re.search(r"0\.730 .* may depend .* 0\.500 .* may not.* at least 3\.21e40 erg", caution)
+    assert {"0.410", "3.21e40"} <= set(answer.findings(result)["Estimate"])
+
+
+def test_the_allowance_for_other_spectra_stands_where_spectra_were_used(fluences_only):
+    fitted = replace(
+        fluences_only, survey=fluences_only.survey.changed({"catalogue.edges": "fitted"})
+    )
+    assert "spectra that are not Gaussian" in report(fitted)._repr_html_()
+    assert "spectra that are not Gaussian" not in report(fluences_only)._repr_html_()
+
+
+def test_no_loss_is_quoted_if_the_observed_energy_is_unknown(fluences_only):
+    given = {"given_populations": (load_population(spectral(), ARECIBO.telescope),)}
+    result = with_rows(fluences_only, "flexible", energy_loss=(-0.7, -0.9, -0.5))
+    result = replace(result, settings=result.settings.model_copy(update=given))
+    for over, quoted in (("band", True), ("burst", False)):
+        own = replace(result, survey=result.survey.changed({"catalogue.fluence_over": over}))
+        assert answer.findings(own)["What"].str.contains("not seen").any() == quoted
+        assert bool(answer.cautions(own)) != quoted
+
+
+def test_the_methods_paragraph_owns_up(fluences_only):
+    tables = fluences_only.tables
+    checks = tables["checks"].assign(passed=tables["checks"]["check"] != "S/N")
+    changed = {"checks": checks, "convergence": tables["convergence"].assign(converged=False)}
+    text = report(replace(fluences_only, tables=tables | changed)).methods
+    for words in ("120 bursts", "4 hours", "fails 1 of 2", "(S/N)", "NOT converge", "not calibr"):
+        assert words in text
+
+
+def test_the_page_opens_with_the_answer_and_its_links_lead_somewhere(fluences_only, tmp_path):
+    path = tmp_path / "report.html"
+    report(fluences_only).save(path)
+    page = path.read_text(encoding="utf-8")
+    marks = ("The answer<", 'alt="The cumulative energy', "Warnings<", "Contents<", "Hu, Huang")
+    assert [page.index(x) for x in marks] == sorted(page.index(x) for x in marks)
+    links = re.findall(r'href="#([^"]+)">([^<]+)', page)
+    assert len(links) > 4
+    assert all(f'<a id="{target}"></a><h2>{text}<' in page for target, text in links)
+    assert "<b>$x" not in page
+    assert "<details>" in page
+    with pytest.raises(InputError, match="exists already"):
+        report(fluences_only).save(path)
+
+
+def test_doubtful_log_normals_are_not_among_the_warnings():
+    stored = load_result(ROOT / "tests/stored/format-1/result")
+    found = analyse(replace(stored, warnings=[], details=[], populations={}))
+    assert any("log-normal fits to energies are doubtful" in text for text in found.details)
+    assert not any("log-normal" in text for text in found.warnings)
+    assert not answer.findings(found)["What"].str.contains("below the threshold").any()
+
+
+def test_counts_are_whole_and_names_are_words():
+    row = {"estimate": 74.04, "q05": 3.6, "q95": 90.2, "extrapolated": False}
+    rows = pd.DataFrame([row | {"quantity": x} for x in ("out_of_band_count", "mu_low_mhz")])
+    assert estimate_cells(rows) == ["74 (4 to 90)", "74.0 (3.60 to 90.2)"]
+    assert in_words("mu_low_mhz") == "Mean lower edge, μ_l (MHz)"
+    assert in_words("count_above_3e2_jy_ms_mhz") == "Bursts above 3e2 Jy ms MHz"
+
+
+def test_the_citation_file_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()

@@ -1,0 +1,1 @@
+"""Run trials on cores or a cluster, and store each as it ends."""

@@ -1,0 +1,224 @@
+"""A whole campaign: open or resume its folder, run what is missing, and write the scores."""
+
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from frbsim.support.errors import InputError, about
+from frbsim.support.limits import MAX_TRIALS, require_at_most
+from reconstruct.catalogues import read_own_csv, write_csv
+from reconstruct.catalogues.formats.own_csv import escape
+from validation.campaigns.config import Plan, load_plan, require_enough_bursts
+from validation.campaigns.running.execution import announce, checked_jobs, run_pending
+from validation.campaigns.running.signals import terminate_as_interrupt
+from validation.campaigns.running.store import (
+    STORE_NAME,
+    OtherSettingsError,
+    Store,
+    is_busy,
+    is_store,
+)
+from validation.campaigns.scoring.scores import summarise
+from validation.campaigns.trials.injection import simulate_scenario
+from validation.campaigns.trials.trial import Trial, run_trial
+from validation.storage.folders import claimed, staged
+from validation.storage.numerics import numerics
+from validation.storage.records import earlier_run, read_run, run_record
+
+KIND = "campaign"
+_FILES = ("summary.csv", "failures.csv", "trials.csv")
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """A finished campaign's scores. `trials` is read from its folder when first asked for.
+
+    `numerics` counts the trials by the code that made them.
+    """
+
+    folder: Path
+    summary: pd.DataFrame
+    failures: pd.DataFrame
+    warnings: list[str]
+    numerics: dict[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        return read_own_csv(self.folder / "trials.csv")
+
+    def rank_table(self, scenario: str) -> pd.DataFrame:
+        """What the figures need of one scenario, without holding all of `trials` in memory."""
+        columns = ["scenario", "trial", "method", "quantity", "truth", "estimate", "rank"]
+        types = {"scenario": str, "method": "category", "quantity": "category"}
+        pieces = pd.read_csv(
+            self.folder / "trials.csv",
+            usecols=columns,
+            dtype=types,
+            keep_default_na=False,
+            na_values={"rank": "", "estimate": ""},
+            chunksize=20_000,
+        )
+        return pd.concat(x[x.pop("scenario") == escape(scenario)] for x in pieces)
+
+
+def load_campaign(folder: str | Path) -> Campaign:
+    """Open a folder that `campaign` wrote."""
+    folder = Path(folder)
+    run = read_run(folder, KIND)
+    summary, failures = (read_own_csv(folder / f"{name}.csv") for name in ("summary", "failures"))
+    planned = run["settings"]["trials"] * len(run["settings"]["scenarios"])
+    counts = run.get("trials_by_numerics", {run["numerics"]: planned})
+    return Campaign(folder, summary, failures, run["warnings"], counts)
+
+
+def unscored_methods(summary: pd.DataFrame) -> list[str]:
+    """The methods that failed in every trial."""
+    totals = summary.groupby("method", sort=False)[["trials", "failed"]].sum()
+    return list(totals.index[(totals["trials"] == 0) & (totals["failed"] > 0)])
+
+
+def campaign(
+    config: str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Campaign:
+    """Run a campaign from a TOML file or a mapping like one, on all cores unless `jobs` says less.
+
+    With `out`, each trial is stored there as it ends, and the same call resumes.
+    """
+    plan = load_plan(config, trials=trials, seed=seed)
+    require_enough_bursts(plan)
+    for label, scenario in plan.scenarios.items():
+        # A scenario that cannot be simulated is a mistake to report now, not in every trial.
+        with about(f"{plan.origin}, scenario {label}"):
+            for member in scenario.members().values():
+                simulate_scenario(member.model_copy(update={"bursts": 20}), plan.seed)
+    return run_plan(plan, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
+
+
+def run_plan(
+    plan: Plan,
+    out: str | Path | None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Campaign:
+    jobs = checked_jobs(jobs)
+    if out is None:
+        with tempfile.TemporaryDirectory() as folder:
+            done = run_plan(plan, folder, jobs=jobs, scheduler=scheduler, progress=progress)
+            _ = done.trials  # read it before the folder goes
+            return done
+    with terminate_as_interrupt(), _opened(plan, Path(out), force) as store:
+        if any(x.methods != store.plan.scenarios[k].methods for k, x in plan.scenarios.items()):
+            announce(f"{out} goes on with the default methods that it was begun with.")
+        run_pending(store, jobs=jobs, scheduler=scheduler, progress=progress)
+        return _write_scores(store, Path(out))
+
+
+def rerun_trial(plan: Plan, out: Path, label: str | None, index: int) -> Trial:
+    """Run one trial in this process, and store it in place of its earlier record."""
+    if label is None and len(plan.scenarios) == 1:
+        (label,) = plan.scenarios
+    if label is None or label not in plan.scenarios:
+        raise InputError(f"Name one with --scenario: {'; '.join(plan.scenarios)}.")
+    require_at_most(index + 1, MAX_TRIALS, "trials")
+    with _opened(plan, out, force=False) as store:
+        plan = store.plan
+        seed = plan.scenarios[label].trial_seed(plan.seed, index)
+        trial = run_trial(label, index, plan.scenario_of(label, index), seed)
+        store.add(trial)
+    return trial
+
+
+@contextmanager
+def _opened(plan: Plan, folder: Path, force: bool) -> Iterator[Store]:
+    """`force` discards stored trials only if they cannot be resumed."""
+    path = folder / STORE_NAME
+    ours, run = is_store(path), earlier_run(folder)
+    # Only a campaign's run.json can vouch for a file that is too damaged to recognise.
+    if os.path.lexists(path) and not ours and not (ours is None and run and run["kind"] == KIND):
+        raise InputError(
+            f"{path} is damaged, or is not frbsim's. Move it away, or choose another --out."
+        )
+    with claimed(folder, {"kind": KIND}, _FILES, force=force, inputs=plan.inputs, begun=bool(ours)):
+        try:
+            try:
+                store = Store(path, plan, announce)
+            except (OtherSettingsError, sqlite3.DatabaseError) as error:
+                if not force or isinstance(error, sqlite3.OperationalError):
+                    raise
+                path.unlink()
+                store = Store(path, plan, announce)
+            with closing(store):
+                yield store
+        except sqlite3.OperationalError as error:
+            fix = "check the disk's space and permissions"
+            if is_busy(error):
+                fix = "close the program that is holding it"
+            raise OSError(
+                f"{path}: {error}. Finished trials are kept; {fix}, and the same command resumes."
+            ) from error
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{path} is damaged ({error}). Move it away to start again.") from None
+
+
+def _write_scores(store: Store, folder: Path) -> Campaign:
+    plan, counts = store.plan, store.trials_by_numerics()
+    summary, failures = summarise(plan, store), store.failures()
+    scenarios = {label: scenario.to_dict() for label, scenario in plan.scenarios.items()}
+    settings = {"trials": plan.trials, "scenarios": scenarios}
+    warnings = _numerics_warnings(counts) + _warnings(summary, plan.trials)
+    run = run_record(KIND, settings, plan.seed, plan.sha256, warnings)
+    with staged(folder, run | {"trials_by_numerics": counts}, inputs=plan.inputs) as scratch:
+        write_csv(summary, scratch / "summary.csv")
+        write_csv(failures, scratch / "failures.csv")
+        with (scratch / "trials.csv").open("w", encoding="utf-8", newline="") as file:
+            for position, rows in enumerate(store.all_rows()):
+                write_csv(rows, file, header=position == 0)
+    return load_campaign(folder)
+
+
+def _numerics_warnings(counts: dict[str, int]) -> list[str]:
+    if set(counts) == {numerics()}:
+        return []
+    shares = ", ".join(f"{count} by {name}" for name, count in counts.items())
+    verb = "mix trials made by different" if len(counts) > 1 else "are of trials made by other"
+    return [
+        f"The scores {verb} versions of frbsim's numerics: {shares}. This is {numerics()}. "
+        "To score it alone, run the trials in a new folder."
+    ]
+
+
+def _warnings(summary: pd.DataFrame, trials: int) -> list[str]:
+    warnings = []
+    for (label, method), rows in summary.groupby(["scenario", "method"], sort=False):
+        subject = f"{label}, {method}:"
+        if failed := rows["failed"].max():
+            warnings.append(
+                f"{subject} {failed} of {trials} trials failed and have no scores. "
+                "failures.csv has their seeds and errors."
+            )
+        if unconverged := rows["unconverged"].max():
+            warnings.append(
+                f"{subject} {unconverged} of {trials} fits did not converge. They are scored."
+            )
+        if len(bad := rows["quantity"][rows["rank_test"] == "fail"]):
+            warnings.append(f"{subject} rank calibration fails for {', '.join(bad)}.")
+    return warnings

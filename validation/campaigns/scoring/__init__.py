@@ -1,0 +1,1 @@
+"""Bias, coverage and ranks over many trials."""

@@ -1,0 +1,104 @@
+"""Bias, RMSE, median ratio and coverage, each with its Monte Carlo standard error.
+
+Bursts of one trial are not independent, so a pooled score's error is computed by trial.
+Unconverged trials are scored and counted; failed ones are counted.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frbsim.support.arrays import Floats
+from validation.campaigns.config import Plan
+from validation.campaigns.running.store import Store
+from validation.campaigns.scoring.uniformity import uniformity_p_value
+from validation.campaigns.trials.rows import INTERVALS
+
+# The chance that a calibrated method fails the rank test of any one of its quantities.
+FAMILY_FALSE_ALARM = 0.05
+NO_QUANTITY = "none"
+_SCORES = ("bias", "rmse", "median_ratio", *(f"coverage{level}" for level in INTERVALS))
+COLUMNS = (
+    *("scenario", "method", "quantity", "trials", "failed", "unconverged", "discarded"),
+    *(name for score in _SCORES for name in (score, f"{score}_mcse")),
+    *("rank_p", "rank_test"),
+)
+
+
+def summarise(plan: Plan, store: Store) -> pd.DataFrame:
+    failures = store.failures().groupby(["scenario", "method"]).size()
+    summary = []
+    for label, scenario in plan.scenarios.items():
+        for method in scenario.methods:
+            shared = {
+                "scenario": label,
+                "method": method,
+                "failed": failures.get((label, method), 0),
+            }
+            rows: list[dict[str, Any]] = [
+                shared | {"quantity": name} | score_rows(store.rows_of(label, method, name))
+                for name in store.quantities(label, method)
+            ]
+            ranked = [row for row in rows if "rank_p" in row]
+            # Only truths from the prior must have uniform ranks.
+            for row in ranked if scenario.mode == "sbc" else ():
+                row["rank_test"] = (
+                    "pass" if row["rank_p"] > FAMILY_FALSE_ALARM / len(ranked) else "fail"
+                )
+            summary += rows or [shared | {"quantity": NO_QUANTITY, "trials": 0, "unconverged": 0}]
+    return pd.DataFrame(summary, columns=COLUMNS)
+
+
+def score_rows(rows: pd.DataFrame) -> dict[str, float]:
+    """The scores of one method's estimates of one quantity, from a row for each trial."""
+    counts = rows["count"].to_numpy()
+    scores = {
+        "trials": len(rows),
+        "unconverged": int((rows["converged"] == 0).sum()),
+        "discarded": rows["discarded"].mean(),
+    }
+    # The paper's energies can be astronomically large, or infinite. They stay in the scores.
+    unit = max(rows["rms_error"].max(), 1e-300)
+    with np.errstate(invalid="ignore"):
+        bias, bias_error = _pooled_mean(
+            (rows["estimate"] - rows["truth"]).to_numpy() / unit, counts
+        )
+        square, square_error = _pooled_mean((rows["rms_error"].to_numpy() / unit) ** 2, counts)
+    if np.isinf(unit):
+        scores |= {"bias": np.inf, "rmse": np.inf}
+    else:
+        scores |= {
+            "bias": unit * bias,
+            "bias_mcse": unit * bias_error,
+            "rmse": unit * np.sqrt(square),
+        }
+        scores["rmse_mcse"] = unit * square_error / (2 * np.sqrt(square)) if square else 0.0
+    scores["median_ratio"], scores["median_ratio_mcse"] = median_with_error(
+        rows["ratio"].dropna().to_numpy()
+    )
+
+    ranked = rows.dropna(subset="rank")
+    if len(ranked):
+        for level in INTERVALS:
+            pooled = _pooled_mean(ranked[f"covered{level}"].to_numpy(), ranked["count"].to_numpy())
+            scores[f"coverage{level}"], scores[f"coverage{level}_mcse"] = pooled
+        scores["rank_p"] = uniformity_p_value(ranked["rank"].to_numpy())
+    return scores
+
+
+def median_with_error(values: Floats) -> tuple[float, float]:
+    """The error is from the order statistics that bound the median, which needs no moments."""
+    if len(values) < 2:
+        return (float(values[0]) if len(values) else np.nan), np.nan
+    reach = min(1 / np.sqrt(len(values)), 0.5)
+    with np.errstate(invalid="ignore"):
+        low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
+    return float(np.median(values)), float((high - low) / (4 * reach * np.sqrt(len(values))))
+
+
+def _pooled_mean(means: Floats, counts: Floats) -> tuple[float, float]:
+    """For one case a trial, the error of a coverage c is exactly √(c (1 − c) / n)."""
+    shares = counts / counts.sum()
+    mean = float(shares @ means)
+    return mean, float(np.linalg.norm(shares * (means - mean))) if len(means) > 1 else np.nan

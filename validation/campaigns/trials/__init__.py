@@ -1,0 +1,1 @@
+"""One trial: a simulated catalogue, its truth, and each method's answer."""

@@ -1,0 +1,81 @@
+"""The true value of each quantity in one simulation, if its population defines it."""
+
+import numpy as np
+import pandas as pd
+
+from frbsim.instrument.catalogue import MISSED_GROUPS, Catalogue
+from frbsim.instrument.selection import roll_off_of
+from frbsim.instrument.survey import Survey
+from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.simulation import Simulation
+from frbsim.populations import Population, SpectralPopulation
+from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.support.arrays import Mask
+from reconstruct.likelihood.burst_posteriors import FLUENCE
+from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
+from reconstruct.methods.joint.parameters import Frame
+
+
+def true_rows(simulation: Simulation, kept: Mask) -> pd.DataFrame:
+    """The truth of the catalogue's rows that were not discarded."""
+    return simulation.truth.iloc[simulation.catalogue["id"].to_numpy()[kept] - 1]
+
+
+def true_quantities(
+    simulation: Simulation,
+    scenario_survey: Survey,
+    population: Population,
+    flaws: Imperfections,
+    catalogue: Catalogue,
+    listed: pd.DataFrame,
+) -> dict[str, float]:
+    """Totals and losses are of the bursts in `catalogue`, whose truth is `listed`."""
+    truth, survey = simulation.truth, simulation.survey
+    values = population.quantities() if flaws.keeps_population else {}
+    spectral = isinstance(population, SpectralPopulation)
+    for group, fates in MISSED_GROUPS.items() if simulation.emitted is None else ():
+        if spectral or group != "below_threshold":
+            chosen = truth["fate"].isin(fates).to_numpy()
+            values[f"{group}_count"] = chosen.sum()
+            values[f"{group}_energy_erg"] = truth["energy_erg"].to_numpy()[chosen].sum()
+    fitted = population.detection if isinstance(population, FlexiblePopulation) else None
+    roll_off = roll_off_of(scenario_survey, fitted)
+    # Without spectra the fit's S/N has another scale, as it has with another threshold.
+    same_scale = survey.catalogue.kind.has_spectra and flaws.threshold_factor == 1
+    if roll_off and same_scale and not flaws.detection_snr:
+        values |= {f"detection_{name}": x for name, x in roll_off.to_dict().items()}
+    if isinstance(population, SpectralPopulation):
+        values |= _energy_features(population, flaws)
+    if (
+        isinstance(population, SpectralPopulation)
+        and flaws == Imperfections()
+        and not (roll_off or population.energies)
+    ):
+        frame = Frame(survey.telescope)
+        point = frame.point(population.mixture)[None]
+        values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
+
+    fluences = listed[FLUENCE].to_numpy()
+    inside = fluences[listed["nu_peak_mhz"].between(*survey.telescope.band_mhz)].sum()
+    values["peak_in_band_fluence_jy_ms_mhz"] = inside
+    values["peak_in_band_energy_erg"] = inside * survey.source.erg_per_jy_ms_mhz
+    observed, in_band = catalogue.window_fluence, catalogue.in_band
+    values[FLUENCE] = fluences.sum()
+    values["total_energy_erg"] = fluences.sum() * survey.source.erg_per_jy_ms_mhz
+    values["energy_loss"] = 1 - observed.sum() / fluences.sum()
+    if in_band.any():
+        values["in_band_energy_loss"] = 1 - observed[in_band].sum() / fluences[in_band].sum()
+    return {name: float(value) for name, value in values.items() if np.isfinite(value)}
+
+
+def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> dict[str, float]:
+    """1 where the energy function has the feature that a named form tests for."""
+    if len(population.components) > 1:
+        return {}
+    form = population.energies.form if population.energies else flaws.energy_distribution
+    features = {
+        "has_break": "broken-power-law",
+        "has_cutoff": "schechter",
+        "is_bimodal": "two-peaked",
+    }
+    return {name: float(form == has_it) for name, has_it in features.items()}

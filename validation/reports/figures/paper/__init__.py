@@ -1,0 +1,1 @@
+"""The figures of Hu, Huang et al., for any catalogue."""

@@ -1,0 +1,63 @@
+"""The report of `frbsim compare`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from reconstruct.methods.reconstruction import Reconstruction
+from validation.reports.figures.comparison import comparison_plate
+from validation.reports.pages.page import (
+    Block,
+    Bullets,
+    Heading,
+    Table,
+    kept_figure,
+    warning_blocks,
+    write_page,
+)
+from validation.reports.tables.text_tables import (
+    comparison_table,
+    side_by_side_key,
+    type_counts_sentence,
+)
+from validation.reports.text.answer import cautions, trust
+from validation.reports.text.words import in_words
+
+_TITLE = "Results side by side"
+
+
+def write_comparison_report(
+    results: dict[str, Reconstruction], summary: pd.DataFrame, record: dict[str, Any], folder: Path
+) -> None:
+    def blocks() -> Iterator[Block]:
+        if texts := [f"{label}: {x}" for label, own in results.items() for x in cautions(own)]:
+            yield Bullets(texts, alarming=True)
+        yield _table(summary)
+        if plate := comparison_plate(results):
+            yield plate
+        for label, result in results.items():
+            yield Heading(label, 3)
+            yield Bullets([type_counts_sentence(result), *trust(result)])
+        yield from warning_blocks(record["warnings"])
+
+    write_page(_TITLE, blocks(), record, folder)
+
+
+def write_report_without_results(
+    summary: pd.DataFrame, record: dict[str, Any], stored: Path, folder: Path
+) -> None:
+    """From the `stored` comparison alone, once its results have moved or changed."""
+    remedy = "The results are no longer as they were compared; run `frbsim compare` again."
+    figure = kept_figure(stored, "populations", "The populations compared", remedy)
+    write_page(
+        _TITLE, [_table(summary), figure, *warning_blocks(record["warnings"])], record, folder
+    )
+
+
+def _table(summary: pd.DataFrame) -> Table:
+    table = comparison_table(summary)
+    # By position, since a result's label may be "quantity" too.
+    table.iloc[:, 0] = table.iloc[:, 0].map(in_words)
+    return Table(table, side_by_side_key(summary), unfolded=True)

@@ -1,0 +1,201 @@
+"""Tables of text, the same on the terminal and on a page."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from frbsim.instrument.catalogue import DISCARDED, FATES, NO_EDGES, TYPES
+from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import METHODS
+from validation.campaigns.trials.rows import INTERVALS
+from validation.reports.text.formatting import BLANK, number, percentage, with_error, with_interval
+from validation.reports.text.words import in_words, is_count
+
+INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
+SCORE_KEY = (
+    "Errors are Monte Carlo standard errors. Bias and RMSE are in each quantity's unit, and for "
+    "burst_energy in dex, pooled over chipped bursts. Coverage is in percent. "
+    "Every slope of an energy function is cumulative."
+)
+HEADLINES = (
+    "energy_loss",
+    "in_band_energy_loss",
+    "total_energy_erg",
+    "peak_in_band_energy_erg",
+    "cumulative_slope",
+    "slope_maximum_likelihood",
+    "slope_least_squares",
+    "slope_from_energy_erg",
+    "slope_to_energy_erg",
+    "slope_from_fluence_jy_ms_mhz",
+    "slope_to_fluence_jy_ms_mhz",
+    "out_of_band_count",
+    "too_narrow_count",
+    "mu_low_mhz",
+    "mu_high_mhz",
+    "sigma_low_mhz",
+    "sigma_high_mhz",
+    "rho",
+    "k",
+    "corr_fluence_sigma",
+    "corr_peak_sigma",
+)
+
+
+def type_counts_sentence(result: Reconstruction) -> str:
+    table = result.catalogue
+    counts = ", ".join(f"{(table['type'] == name).sum()} {name}" for name in TYPES)
+    if not result.survey.catalogue.kind.has_spectra:
+        counts = f"{(table['type'] == NO_EDGES).sum()} with a fluence but no spectrum"
+    reasons = table["reason"][table["type"] == DISCARDED].value_counts()
+    discards = "; ".join(f"{count} {reason}" for reason, count in reasons.items())
+    return (
+        f"{len(table)} bursts: {counts}, "
+        f"{reasons.sum()} discarded{f' ({discards})' if discards else ''}."
+    )
+
+
+def estimate_cells(summary: pd.DataFrame) -> list[str]:
+    return [
+        _estimate_text(row.quantity, row.estimate, row.q05, row.q95) + "*" * bool(row.extrapolated)
+        for row in summary.itertuples()
+    ]
+
+
+def _estimate_text(quantity: str, *values: float) -> str:
+    return with_interval(*(np.round(values) if is_count(quantity) else values))
+
+
+def headline_table(
+    summary: pd.DataFrame, quantities: Sequence[str] | None = HEADLINES
+) -> pd.DataFrame:
+    """A column for each method, the most trusted first. `quantities` of None means all."""
+    places = [-[*METHODS].index(name.partition("-")[0]) for name in summary["method"]]
+    ordered = summary.iloc[np.argsort(places, kind="stable")]
+    return _spread(ordered, ["quantity"], "method", quantities)
+
+
+def side_by_side_key(summary: pd.DataFrame) -> str:
+    has_slopes = summary["quantity"].str.startswith("slope_from").any()
+    return INTERVAL_KEY + " Every slope is cumulative, and has its own range." * bool(has_slopes)
+
+
+def survey_table(summary: pd.DataFrame, quantities: Sequence[str] | None) -> pd.DataFrame:
+    """A column for each survey, and words for the quantities."""
+    table = _spread(summary, ["quantity"], "survey", quantities)
+    table.isetitem(0, table.iloc[:, 0].map(in_words))
+    return table.set_axis(["What", *table.columns[1:]], axis="columns")
+
+
+def comparison_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """A column for each result. The naive method is shown only if a result has no other."""
+    corrected = summary[summary["method"] != "naive"]
+    shown = corrected if corrected["result"].nunique() == summary["result"].nunique() else summary
+    return _spread(shown, ["quantity", "method"], "result", HEADLINES)
+
+
+def _spread(
+    summary: pd.DataFrame, rows: list[str], across: str, quantities: Sequence[str] | None
+) -> pd.DataFrame:
+    order = list(quantities or summary["quantity"].unique())
+    shown = summary[summary["quantity"].isin(order)]
+    wide = shown.assign(text=estimate_cells(shown)).pivot(index=rows, columns=across, values="text")
+    wide = (
+        wide.reindex(columns=summary[across].unique())
+        .fillna(BLANK)
+        .reset_index(allow_duplicates=True)
+    )
+    return wide.iloc[np.argsort([order.index(name) for name in wide.iloc[:, 0]], kind="stable")]
+
+
+def model_table(models: pd.DataFrame) -> pd.DataFrame:
+    """The headline numbers under each number of components."""
+    table = pd.DataFrame(
+        {
+            "components": [
+                f"{row.components}{' (chosen)' * bool(row.chosen)}" for row in models.itertuples()
+            ],
+            "ΔBIC": (models["bic"] - models["bic"].min()).map("{:.1f}".format),
+            "converged": models["converged"].map({True: "yes", False: "NO"}),
+        }
+    )
+    return table.assign(**_headline_cells(models))
+
+
+def peak_model_table(models: pd.DataFrame) -> pd.DataFrame:
+    """The headline numbers under each model of the peak frequency."""
+    converged = models["converged"].map({True: "yes", False: "NO"})
+    return models[["peak"]].assign(converged=converged, **_headline_cells(models))
+
+
+def _headline_cells(models: pd.DataFrame) -> dict[str, list[str]]:
+    return {
+        name: [
+            _estimate_text(name, *row)
+            for row in models[[name, f"{name}_q05", f"{name}_q95"]].to_numpy(dtype=float)
+        ]
+        for name in HEADLINES
+        if name in models
+    }
+
+
+def score_table(summary: pd.DataFrame) -> pd.DataFrame:
+    def scored(name: str) -> list[str]:
+        return list(map(with_error, summary[name], summary[f"{name}_mcse"]))
+
+    trials = [
+        f"{row.trials}"
+        + "".join(
+            f", {count} {name}"
+            for name in ("failed", "unconverged")
+            if (count := getattr(row, name))
+        )
+        for row in summary.itertuples()
+    ]
+    table = summary[["method", "quantity"]].assign(
+        trials=trials, bias=scored("bias"), rmse=scored("rmse")
+    )
+    table["median ratio"] = scored("median_ratio")
+    for level in INTERVALS:
+        table[f"{level}% cover"] = list(
+            map(percentage, summary[f"coverage{level}"], summary[f"coverage{level}_mcse"])
+        )
+    if summary["rank_test"].notna().any():
+        table["ranks"] = summary["rank_test"].fillna(BLANK)
+    return table
+
+
+def coverage_table(coverage: pd.DataFrame) -> pd.DataFrame:
+    """Raw and calibrated coverage of a calibration's intervals."""
+    table = coverage[["method", "quantity"]].copy()
+    trials = coverage["setting_trials"] + coverage["held_out_trials"]
+    for level in (68, 90):
+        raw = coverage[f"raw_coverage{level}"]
+        table[f"raw {level}%"] = list(map(percentage, raw, np.sqrt(raw * (1 - raw) / trials)))
+        table[f"calibrated {level}%"] = list(
+            map(percentage, coverage[f"coverage{level}"], coverage[f"coverage{level}_mcse"])
+        )
+    return table
+
+
+def fate_table(truth: pd.DataFrame) -> pd.DataFrame:
+    counts = truth["fate"].value_counts().reindex(FATES, fill_value=0).to_numpy()
+    return pd.DataFrame(
+        {"fate": FATES, "bursts": counts, "share": [f"{x:.1%}" for x in counts / counts.sum()]}
+    )
+
+
+def spectra_table(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table[
+        ["id", "best_model", "delta_bic", "nu_peak_mhz", "sigma_mhz", "width_ms", "reason"]
+    ]
+    return plain_table(shown)
+
+
+def plain_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Any table, with its numbers rounded for reading."""
+    counts = [name for name in table.select_dtypes("float") if name == "bursts" or is_count(name)]
+    table = table.round(dict.fromkeys(counts, 0))
+    floats = table.select_dtypes("float").columns
+    return table.assign(**{name: table[name].map(number) for name in floats}).fillna("")

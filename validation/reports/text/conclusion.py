@@ -1,0 +1,104 @@
+"""What a campaign's scenario found: which method recovers the total and the slope."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from reconstruct.methods.reconstruction import unlabelled
+from validation.campaigns.trials.several import DISAGREE
+from validation.reports.text.formatting import BLANK, percentage, with_error
+
+KEY = "± is the Monte Carlo error. Slopes are cumulative."
+_TOTAL = "total_fluence_jy_ms_mhz"
+_RECIPES = {
+    "slope_maximum_likelihood": "maximum-likelihood recipe",
+    "slope_least_squares": "least-squares recipe",
+}
+_SLOPES = ("cumulative_slope", *_RECIPES)
+_FORECASTS = {"bursts_count": "number of bursts", "seen_energy_fraction": "share of energy seen"}
+
+
+def own_names(scores: pd.DataFrame) -> pd.Series:
+    """Each row's quantity, without the survey that it belongs to."""
+    return scores["quantity"].map({x: unlabelled(x)[1] for x in scores["quantity"].unique()})
+
+
+def has_conclusion(scores: pd.DataFrame) -> bool:
+    """A test of ranks is in its other scores."""
+    return bool(len(_scored(scores, [_TOTAL])) and scores["rank_test"].isna().all())
+
+
+def conclusion_table(scores: pd.DataFrame) -> pd.DataFrame:
+    rows: dict[str, dict[str, str]] = {}
+    for row in _scored(scores, [_TOTAL]).itertuples():
+        rows[_name(row)] = {
+            "total energy / truth": with_error(row.median_ratio, row.median_ratio_mcse),
+            "in 90% interval (%)": percentage(row.coverage90, row.coverage90_mcse),
+        }
+    for row in _scored(scores, _SLOPES).itertuples():
+        rows.setdefault(_name(row), {}).update(
+            {
+                "slope − truth": with_error(row.bias, row.bias_mcse),
+                "in its interval (%)": percentage(row.coverage90, row.coverage90_mcse),
+            }
+        )
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows))
+    return table.fillna(BLANK).reset_index(names="method")
+
+
+def conclusion(scores: pd.DataFrame) -> list[str]:
+    """The method with the least RMS error in each, and any trials that went wrong."""
+    # Surveys have different truths, so only one survey's rows are rivals.
+    surveys = scores["quantity"].map(lambda name: unlabelled(name)[0])
+    sentences = [
+        _least_error(what, rivals)
+        for _, own in scores.groupby(surveys, sort=False)
+        for what, quantities in (("total energy", [_TOTAL]), ("slope", _SLOPES))
+        if len(rivals := _scored(own, quantities).dropna(subset="rmse")) > 1
+    ]
+    sentences += [
+        f"The forecast {_FORECASTS[unlabelled(row.quantity)[1]]} was "
+        f"{with_error(row.median_ratio, row.median_ratio_mcse)} times the truth.{_held(row)}"
+        for row in _scored(scores, list(_FORECASTS)).itertuples()
+    ]
+    sentences += map(_sharing_errors, _scored(scores, [DISAGREE]).itertuples())
+    return sentences + [
+        f"{_name(row)}: {row.failed} trials failed, and {row.unconverged} did not converge."
+        for row in _scored(scores, [_TOTAL]).itertuples()
+        if row.failed or row.unconverged
+    ]
+
+
+def _least_error(what: str, rivals: pd.DataFrame) -> str:
+    best = rivals.loc[rivals["rmse"].idxmin()]
+    near = rivals["rmse"] - best.rmse <= 2 * np.hypot(rivals["rmse_mcse"], best.rmse_mcse)
+    tied = [_name(row) for row in rivals[near].drop(best.name, errors="ignore").itertuples()]
+    text = f"Least RMS error in the {what}: {_name(best)}"
+    text += f" (too few trials to tell from {'; '.join(tied)})." if tied else "."
+    return text + _held(best)
+
+
+def _held(row: Any) -> str:
+    if pd.isna(row.coverage90):
+        return ""
+    return f" Its 90% interval held the truth in {row.coverage90:.0%} of {row.trials} trials."
+
+
+def _sharing_errors(row: Any) -> str:
+    """The answer and the truth are each 0 or 1, so the bias is the share of wrong answers."""
+    wrong = round(abs(row.bias) * row.trials)
+    if not wrong:
+        return f"The test of sharing was right in all {row.trials} trials."
+    mistake = "raised a false alarm" if row.bias > 0 else "missed the difference"
+    return f"The test of sharing {mistake} in {wrong} of {row.trials} trials."
+
+
+def _name(row: Any) -> str:
+    survey, quantity = unlabelled(row.quantity)
+    method = _RECIPES.get(quantity, row.method)
+    return f"{method} ({survey})" if survey else method
+
+
+def _scored(scores: pd.DataFrame, quantities: list[str] | tuple[str, ...]) -> pd.DataFrame:
+    return scores[own_names(scores).isin(quantities) & (scores["trials"] > 0)]
