@@ -1,0 +1,159 @@
+"""What a quantity's name stands for. No other module takes a name apart."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+
+
+class Support(Enum):
+    """The values that a quantity can take."""
+
+    REAL = auto()
+    POSITIVE = auto()
+    AMOUNT = auto()  # zero or more, over decades: an energy, or the number expected above one
+    COUNT = auto()  # whole numbers from zero
+    FRACTION = auto()  # 0 to 1
+    CORRELATION = auto()  # -1 to 1
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`name` is without the label of the `survey` that it belongs to, and `label` without `unit`.
+
+    `stem` is the name without its unit, and is the same for an energy and for the fluence that
+    stands in for it: "total" for `total_energy_erg`, and "count_above" for every such count.
+    """
+
+    name: str
+    unit: str
+    support: Support
+    label: str
+    stem: str = ""
+    survey: str = ""
+
+    @property
+    def heading(self) -> str:
+        """`total_energy_erg` is "Total energy (erg)"."""
+        return labelled(self.survey, f"{self.label} ({self.unit})" if self.unit else self.label)
+
+    @property
+    def counts_bursts(self) -> bool:
+        return self.support is Support.COUNT or self.stem == COUNT_ABOVE
+
+
+COUNT_ABOVE = "count_above"
+UNITS = {"erg": "erg", "jy_ms_mhz": "Jy ms MHz", "jy_ms": "Jy ms", "mhz": "MHz", "ms": "ms"}
+UNITS |= {"s": "s"}
+_WITH_UNIT = re.compile(rf"(.*?)(?:_({'|'.join(UNITS)}))?\Z", re.DOTALL)
+_ENERGY = re.compile(r"(?:(.+)_)?(energy|fluence)_(?:erg|jy_ms_mhz)")
+_COUNT_ABOVE = re.compile(rf"{COUNT_ABOVE}_(.+)_(erg|jy_ms_mhz)")
+
+# Each is an energy in erg, or without a redshift a fluence in Jy ms MHz.
+_ENERGIES = {
+    "least_total": "Lower bound on the total {word}",
+    "peak_in_band": "Total {word} of bursts that peak in band",
+    "out_of_band": "{Word} missed outside the band",
+    "too_narrow": "{Word} missed as too narrow",
+    "below_threshold": "{Word} missed below the threshold",
+    "slope_from": "Slope measured from",
+    "slope_to": "Slope measured up to",
+    "half_complete": "50% complete at",
+    "ninety_percent_complete": "90% complete at",
+    "rate_above": "Rates are of bursts above",
+    "seen": "{Word} seen",
+    "cutoff": "Cut-off {word}",
+}
+_LABELS = {
+    Support.FRACTION: {
+        "energy_loss": "Share of the energy not seen",
+        "in_band_energy_loss": "Share not seen, in-band bursts",
+        "least_energy_loss": "Lower bound on the share not seen",
+        "detection_bandwidth_index": "Bandwidth index of the search, κ",
+        "seen_energy_fraction": "Share of their energy that is seen",
+        "unseen_frequency_fraction": "Share peaking where no survey looked",
+        "unseen_energy_range_fraction": "Share at energies that no survey saw",
+        "extrapolated_fraction": "Share that is extrapolated either way",
+        "detected_fraction": "Detected fraction",
+        "edges_follow_threshold": "How far edges follow the threshold, a",
+    },
+    Support.COUNT: {
+        "out_of_band_count": "Bursts missed outside the band",
+        "too_narrow_count": "Bursts missed as too narrow",
+        "below_threshold_count": "Bursts missed below the threshold",
+        "bursts_count": "Bursts detected",
+        "in_band_count": "In band",
+        "lower_chipped_count": "Lower-chipped",
+        "upper_chipped_count": "Upper-chipped",
+        "over_band_count": "Over-band",
+    },
+    Support.REAL: {
+        "cumulative_slope": "Cumulative slope",
+        "slope_maximum_likelihood": "Cumulative slope, maximum likelihood",
+        "slope_least_squares": "Cumulative slope, least squares",
+        "source_rate_per_hour": "Rate of the source, per hour",
+        "mu_low": "Mean lower edge, μ_l",
+        "mu_high": "Mean upper edge, μ_h",
+        "mu_peak": "Mean peak frequency",
+        "mu_bandwidth": "Mean bandwidth",
+        "nu_peak": "Peak frequency, ν_p",
+        "nu_1": "Lower edge, ν_1",
+        "nu_2": "Upper edge, ν_2",
+        "tau_b": "τ_b",
+        "mu": "μ",
+        "differential_index": "Differential index",
+        "first_sd_ln": "First s.d. of ln E",
+        "second_sd_ln": "Second s.d. of ln E",
+    },
+    Support.POSITIVE: {
+        "detection_snr": "S/N at which half are found, q₅₀",
+        "detection_softness": "Softness of the roll-off, in ln S/N",
+        "flux_scale": "Flux scale, over the first survey's",
+        "sigma_low": "S.d. of the lower edge, σ_l",
+        "sigma_high": "S.d. of the upper edge, σ_h",
+        "sigma_peak": "S.d. of the peak frequency",
+        "sigma_bandwidth": "S.d. of the bandwidth",
+        "sigma": "σ",
+        "sd_ln": "S.d. of ln E",
+    },
+    Support.CORRELATION: {
+        "rho": "Correlation of the edges, ρ",
+        "k": "Correlation of peak and bandwidth, k",
+    },
+}
+_AXES = {"ln_fluence": "ln F", "nu_peak": "ν_p", "ln_sigma": "ln σ", "ln_width": "ln W"}
+_LABELS[Support.REAL] |= {f"mean_{name}": f"Mean of {x}" for name, x in _AXES.items()}
+_LABELS[Support.POSITIVE] |= {f"sd_{name}": f"S.d. of {x}" for name, x in _AXES.items()}
+_LABELS[Support.CORRELATION] |= {
+    f"corr_{a.partition('_')[2]}_{b.partition('_')[2]}": f"Correlation of {x} and {y}"
+    for a, x in _AXES.items()
+    for b, y in _AXES.items()
+}
+_DECLARED = {stem: (support, x) for support, group in _LABELS.items() for stem, x in group.items()}
+
+
+@cache
+def quantity_of(name: str) -> Quantity:
+    """Any name has one. A name that frbsim does not know may be any real number."""
+    survey, name = unlabelled(name)
+    if count := _COUNT_ABOVE.fullmatch(name):
+        label = f"Bursts above {count[1]} {UNITS[count[2]]}"
+        return Quantity(name, "", Support.AMOUNT, label, COUNT_ABOVE, survey)
+    stem, unit = _WITH_UNIT.findall(name)[0]
+    plain = stem[:1].upper() + stem[1:].replace("_", " ")
+    support, label = _DECLARED.get(stem, (Support.REAL, plain))
+    if energy := _ENERGY.fullmatch(name):
+        stem, word, support = energy[1] or "", energy[2], Support.AMOUNT
+        label = _ENERGIES[stem].format(word=word, Word=word.title()) if stem in _ENERGIES else plain
+    return Quantity(name, UNITS.get(unit, ""), support, label, stem, survey)
+
+
+def labelled(survey: str, text: str) -> str:
+    """A quantity's name, or a sentence, that belongs to one survey of several."""
+    return f"{survey}: {text}" if survey else text
+
+
+def unlabelled(quantity: str) -> tuple[str, str]:
+    """The survey that `labelled` put before a quantity's name, if any, and that name."""
+    survey, _, name = quantity.rpartition(": ")
+    return survey, name
