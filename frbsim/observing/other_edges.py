@@ -19,7 +19,7 @@ def measure_other_edges(
     telescope, conventions = survey.telescope, survey.catalogue
     columns: dict[str, Floats] = {}
     # What the fluence is when it is averaged over the burst.
-    if conventions.kind == "fraction":
+    if conventions.kind.has_measured_edges:
         edges = (np.clip(x, *telescope.band_mhz) for x in (window.low_mhz, window.high_mhz))
         low, high = np.sort([flaws.measured_edge(x, telescope, rng) for x in edges], 0)
         summed, bandwidth_mhz = bursts.fluence_between(low, high), high - low
@@ -41,7 +41,7 @@ def measure_other_edges(
     listed = bandwidth_mhz > 0
     if conventions.fluence_over == "band":
         summed, bandwidth_mhz = window.fluence, np.full_like(summed, telescope.band_width_mhz)
-        listed |= conventions.kind != "fraction"
+        listed |= not conventions.kind.has_measured_edges
     fluence_jy_ms = summed / np.where(listed, bandwidth_mhz, np.nan)
     measured = {
         "nu_low_mhz": low,

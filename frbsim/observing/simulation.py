@@ -13,8 +13,6 @@ from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected, observe
 from frbsim.populations import Population, PopulationLike, load_population
-from frbsim.populations.boundary import BoundaryPopulation
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_BURSTS, require_at_most
@@ -63,16 +61,14 @@ def simulate(
     `pipeline`, if given, measures the bursts from their spectra in place of exact readings.
     """
     survey = load_survey(survey).for_simulated_data()
-    population = load_population(population, survey.telescope)
-    if isinstance(population, FlexiblePopulation):
-        population = population.seen_by(survey.name)
+    population = load_population(population, survey.telescope).seen_by(survey.name)
     flaws = Imperfections.parse(imperfections or {}, "imperfections")
     if bursts < 1:
         raise InputError(f"bursts must be at least 1, not {bursts}.")
     require_at_most(bursts, MAX_BURSTS, "bursts")
     threshold = survey.telescope.threshold_jy_ms
     if threshold is None and not (
-        isinstance(population, BoundaryPopulation) and flaws.keeps_population and pipeline is None
+        population.describes_edges and flaws.keeps_population and pipeline is None
     ):
         raise InputError(
             f"The survey {survey.name or 'given'} has no threshold, so only the edges of a plain "
@@ -121,15 +117,13 @@ def _require_compatible(
             f'edges = "{survey.catalogue.kind}" is simulated from Gaussian spectra only. Remove '
             'the skew, second component, scintillation or mode "spectra", or use threshold edges.'
         )
-    if isinstance(population, FlexiblePopulation) and not population.varies[0]:
-        centred = abs(population.nu_peak_mhz.mean[0] - survey.telescope.band_centre_mhz) < 1
-        if survey.catalogue.kind.has_spectra or not centred:
-            raise InputError(
-                "This population was fitted to fluences alone, so it says nothing of spectra. "
-                'It can only be simulated in its own band, with edges = "none".'
-            )
-    log_normal = isinstance(population, BoundaryPopulation) or population.quantities()
-    if flaws.energy_distribution != "log-normal" and not log_normal:
+    lacks_spectra = survey.catalogue.kind.has_spectra and not population.has_spectra
+    if lacks_spectra or not population.suits_band_of(survey.telescope):
+        raise InputError(
+            "This population was fitted to fluences alone, so it says nothing of spectra. "
+            'It can only be simulated in its own band, with edges = "none".'
+        )
+    if flaws.energy_distribution != "log-normal" and not population.log_normal_fluence:
         raise InputError(
             "This population has an energy function of its own. "
             "Remove imperfections.energy_distribution."
@@ -146,8 +140,7 @@ def _emit(
 ) -> dict[str, np.ndarray]:
     """Every burst up to and including the last detection that is wanted."""
     largest = _CHUNK if flaws.gaussian_spectra and pipeline is None else _TABULATED_CHUNK
-    fitted = population.detection if isinstance(population, FlexiblePopulation) else None
-    roll_off = roll_off_of(survey, fitted)
+    roll_off = roll_off_of(survey, population.fitted_roll_off)
     chunks = []
     emitted = detected = 0
     while detected < wanted:
@@ -177,18 +170,7 @@ def draw_bursts(
     flaws: Imperfections,
     rng: np.random.Generator,
 ) -> Bursts:
-    bursts = _reshaped(population.draw(count, survey.telescope, rng), population, flaws, rng)
+    bursts = population.draw(count, survey.telescope, rng)
+    if flaws.energy_distribution != "log-normal" and (normal := population.log_normal_fluence):
+        bursts = flaws.reshape_energies(bursts, normal.mean, normal.sd, rng)
     return replace(bursts, ln_fluence=bursts.ln_fluence + np.log(flaws.flux_scale))
-
-
-def _reshaped(
-    bursts: Bursts, population: Population, flaws: Imperfections, rng: np.random.Generator
-) -> Bursts:
-    if flaws.energy_distribution == "log-normal":
-        return bursts
-    if isinstance(population, BoundaryPopulation):
-        mean, sd = population.ln_fluence.mean, population.ln_fluence.sd
-    else:
-        moments = population.quantities()
-        mean, sd = moments["mean_ln_fluence"], moments["sd_ln_fluence"]
-    return flaws.reshape_energies(bursts, mean, sd, rng)

@@ -5,24 +5,26 @@ drawn from its log-normal truncated at that floor, which leaves the edges exactl
 and σ is the narrow root, h / √(−W₋₁(−2π (T h / F)²)).
 """
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 from scipy.special import lambertw, log_ndtr, ndtri_exp
 
 from frbsim.instrument.telescope import Telescope
+from frbsim.populations.base import BasePopulation
 from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
-from frbsim.support.settings import Settings
 
 EDGE_PARAMETERS = ("mu_low_mhz", "mu_high_mhz", "sigma_low_mhz", "sigma_high_mhz", "rho")
 _MAX_SD_REVERSED = 3
 
 
-class BoundaryPopulation(Settings):
+class BoundaryPopulation(BasePopulation):
     """Edges at one telescope's threshold; it says nothing of bursts below that threshold."""
+
+    describes_edges: ClassVar[bool] = True
 
     kind: Literal["boundary"] = "boundary"
     mu_low_mhz: float
@@ -45,8 +47,11 @@ class BoundaryPopulation(Settings):
         """The five numbers of `EDGE_PARAMETERS`, in that order."""
         return np.array([getattr(self, name) for name in EDGE_PARAMETERS])
 
+    @property
+    def log_normal_fluence(self) -> Normal:
+        return self.ln_fluence
+
     def quantities(self) -> dict[str, float]:
-        """What this population defines, under the names that the methods report."""
         return {name: float(x) for name, x in edge_quantities(self.edge_parameters).items()}
 
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:

@@ -6,13 +6,14 @@ for y = (ν_p, ln σ, ln W). It is zero outside the table of ln F and the range 
 """
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from frbsim.instrument.selection import RollOff
 from frbsim.instrument.telescope import Telescope
+from frbsim.populations.base import BasePopulation
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
@@ -68,12 +69,14 @@ class View(Settings):
     width_ms: PositiveFloat | None = None
 
 
-class FlexiblePopulation(Settings):
+class FlexiblePopulation(BasePopulation):
     """`ln_density` is g at each `ln_fluence`. `detection` is the roll-off that was fitted with it.
 
     Its faint end means something only together with that roll-off, so a simulated telescope
     that states none of its own uses this one. A fit to several has `surveys`, by name.
     """
+
+    has_tabulated_density: ClassVar[bool] = True
 
     kind: Literal["flexible"] = "flexible"
     ln_fluence: tuple[float, ...] = Field(min_length=2)
@@ -106,15 +109,28 @@ class FlexiblePopulation(Settings):
     @property
     def varies(self) -> tuple[bool, bool, bool]:
         """Whether it describes ν_p, σ and W."""
-        has_spectra = self.ln_sigma.sd > NO_SPREAD
-        return has_spectra, has_spectra, self.ln_width.sd > NO_SPREAD
+        return self.has_spectra, self.has_spectra, self.ln_width.sd > NO_SPREAD
 
-    def seen_by(self, name: str | None) -> "FlexiblePopulation":
-        """On the flux scale of the survey with this name, if it was fitted to one."""
+    @property
+    def has_spectra(self) -> bool:
+        return self.ln_sigma.sd > NO_SPREAD
+
+    def suits_band_of(self, telescope: Telescope) -> bool:
+        return self.has_spectra or abs(self.nu_peak_mhz.mean[0] - telescope.band_centre_mhz) < 1
+
+    @property
+    def fitted_roll_off(self) -> RollOff | None:
+        return self.detection
+
+    def flux_scale_of(self, name: str | None) -> float:
+        view = (self.surveys or {}).get(name or "")
+        return view.flux_scale if view else 1.0
+
+    def seen_by(self, name: str | None) -> Self:
         view = (self.surveys or {}).get(name or "")
         return self.through(view) if view else self
 
-    def through(self, view: View) -> "FlexiblePopulation":
+    def through(self, view: View) -> Self:
         changes = {
             "ln_fluence": tuple(np.add(self.ln_fluence, np.log(view.flux_scale)).tolist()),
             "detection": view.detection,
@@ -124,10 +140,6 @@ class FlexiblePopulation(Settings):
             mean = (float(np.log(view.width_ms)),) * len(self.ln_fluence)
             changes["ln_width"] = Conditional(mean=mean, slopes=(0, 0), sd=NO_SPREAD)
         return self.model_copy(update=changes)
-
-    def quantities(self) -> dict[str, float]:
-        """It has no moments: they would rest on bursts too faint to see."""
-        return {}
 
     def ln_shape(
         self, ln_fluence: Floats, y: list[Floats], of: tuple[bool, ...] = (True,) * 3

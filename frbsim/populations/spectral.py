@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from frbsim.instrument.telescope import Telescope
+from frbsim.populations.base import BasePopulation
 from frbsim.populations.energies import Energies
 from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
 from frbsim.spectrum import Bursts
@@ -100,11 +101,13 @@ class Component(Settings):
     correlations: Correlations = Correlations()
 
 
-class SpectralPopulation(Settings):
+class SpectralPopulation(BasePopulation):
     """One or more components. A single one may be written without `components`.
 
     `energies` gives ln F another distribution, and keeps the bursts' order in it.
     """
+
+    has_mixture: ClassVar[bool] = True
 
     kind: Literal["spectral"] = "spectral"
     components: tuple[Component, ...] = Field(min_length=1)
@@ -152,8 +155,13 @@ class SpectralPopulation(Settings):
         correlations = np.array([part.correlations.matrix for part in self.components])
         return Mixture(weights / weights.sum(), means, correlations * sd[:, None] * sd[..., None])
 
+    @property
+    def log_normal_fluence(self) -> Normal | None:
+        if moments := self.quantities():
+            return Normal(mean=moments["mean_ln_fluence"], sd=moments["sd_ln_fluence"])
+        return None
+
     def quantities(self) -> dict[str, float]:
-        """What this population defines, under the names that the methods report."""
         moments = {} if self.energies else self.mixture.quantities()
         return {name: float(value) for name, value in moments.items()}
 

@@ -1,8 +1,7 @@
 """The registry of methods, and the one way in which they are run."""
 
 import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,65 +10,108 @@ from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.methods import naive
+from reconstruct.methods.estimator import Estimator, each_alone
 from reconstruct.methods.flexible import several as flexible
+from reconstruct.methods.flexible.model.prior import draw_flexible_population
 from reconstruct.methods.interface import FitOptions, Observations, Result
 from reconstruct.methods.joint import method as joint
+from reconstruct.methods.joint.prior import draw_population
 from reconstruct.methods.paper import method as paper
 from reconstruct.methods.spread import without_spread
 
-Fit = Callable[[Observations, FitOptions, np.random.Generator], Result]
+CALIBRATED = "-calibrated"  # ends the name of a method whose intervals were calibrated
 
-
-def each_alone(fit: Callable[[Catalogue, Survey, FitOptions, np.random.Generator], Result]) -> Fit:
-    """For a method that knows one survey. Of several it gives only `parts`."""
-
-    def of_each(
-        observations: Observations, options: FitOptions, rng: np.random.Generator
-    ) -> Result:
-        parts = {name: fit(*x, options, rng) for name, x in observations.items()}
-        return parts.get("") or Result({}, parts=parts)
-
-    return of_each
-
-
-@dataclass(frozen=True)
-class Method:
-    """`population_kind` is what the method fits, or can be given in place of a fit."""
-
-    fit: Fit
-    population_kind: str | None = None
-    needs_threshold: bool = False
-    # Whether its population describes fluences too, so that energies can be checked and calibrated.
-    models_fluence: bool = False
-    any_edges: bool = False  # or else only those where the spectrum crosses the threshold
-    needs_spread_in: tuple[str, ...] = ()
-
-
+# The colours are Okabe and Ito's, which colour-blind readers can tell apart.
+NAIVE = Estimator(
+    "naive",
+    each_alone(naive.fit),
+    "naive takes the observed values as they are, and applies the usual recipes to them.",
+    "Observed values were taken as they are, with no correction.",
+    "#E69F00",
+    any_edges=True,
+    takes_as_observed=True,
+)
+PAPER = Estimator(
+    "paper",
+    each_alone(paper.fit),
+    "paper follows Hu, Huang et al. (arXiv:2503.18084). It fits a Gaussian to the bursts' edges "
+    "by binned Poisson counts, and gives a chipped burst the mean fluence over its hidden edges. "
+    "That mean tends to overestimate the total energy, sometimes by a large factor.",
+    "The true edges were modelled as a bivariate Gaussian, and each chipped burst was given "
+    "its mean fluence over its hidden edges.",
+    "#0072B2",
+    population_kind="boundary",
+    needs_spread_in=("edges",),
+    gives_burst_means=True,
+)
+JOINT = Estimator(
+    "joint",
+    each_alone(joint.fit),
+    "joint fits a Gaussian mixture in (ln F, peak, ln σ, ln width) by its exact, "
+    "selection-corrected likelihood, and reports posterior medians.",
+    "Total fluence, peak frequency, spectral width and duration were modelled as a Gaussian "
+    "mixture, in a likelihood that allows for the band and for a sharp threshold.",
+    "#009E73",
+    population_kind="spectral",
+    needs_threshold=True,
+    needs_spread_in=("edges", "fluences", "widths"),
+    models_fluence=True,
+    tries_mixtures=True,
+    draw_from_prior=lambda survey, count, rng: draw_population(survey.telescope, count, rng),
+)
+FLEXIBLE = Estimator(
+    "flexible",
+    flexible.fit_several,
+    "flexible fits a spline energy function, the spectra and the search's roll-off in S/N in "
+    "one likelihood, with any measurement errors, and reports posterior medians.",
+    "The energy function was modelled as a spline, and the chance of detection as a logistic "
+    "function of ln S/N, in one likelihood that allows for selection.",
+    "#CC79A7",
+    population_kind="flexible",
+    needs_threshold=True,
+    needs_spread_in=("edges", "fluences"),
+    any_edges=True,
+    models_fluence=True,
+    gives_energy_function=True,
+    pools_surveys=True,
+    dear_to_refit=True,
+    draw_from_prior=lambda survey, _, rng: draw_flexible_population(survey, rng),
+)
 # From the least to the most trusted.
-METHODS = {
-    "naive": Method(each_alone(naive.fit), any_edges=True),
-    "paper": Method(each_alone(paper.fit), "boundary", needs_spread_in=("edges",)),
-    "joint": Method(
-        each_alone(joint.fit),
-        "spectral",
-        needs_threshold=True,
-        models_fluence=True,
-        needs_spread_in=("edges", "fluences", "widths"),
-    ),
-    "flexible": Method(
-        flexible.fit_several,
-        "flexible",
-        needs_threshold=True,
-        models_fluence=True,
+METHODS = {x.name: x for x in (NAIVE, PAPER, JOINT, FLEXIBLE)}
+_USERS_COLOURS = ("#56B4E9", "#D55E00", "#000000", "#999999")
+
+
+def estimator_of(name: str) -> Estimator:
+    """A calibrated method is its parent. Any unknown name is a user's, which claims nothing."""
+    name = name.removesuffix(CALIBRATED)
+    return METHODS.get(name) or Estimator(
+        name,
+        _not_at_hand,
+        f"{name} is your own estimator.",
+        f"The estimates are those of the function {name}.",
+        _USERS_COLOURS[zlib.crc32(name.encode()) % len(_USERS_COLOURS)],
         any_edges=True,
-        needs_spread_in=("edges", "fluences"),
-    ),
-}
+    )
+
+
+def _not_at_hand(*_: object) -> Result:
+    raise InputError(f"There is no such method. Choose from {', '.join(METHODS)}.")
+
+
+def is_calibrated(name: str) -> bool:
+    return name.endswith(CALIBRATED)
+
+
+def trust_in(name: str) -> int:
+    """A key for sorting. Nothing is known of a user's estimator, so it comes before ours."""
+    name = estimator_of(name).name
+    return list(METHODS).index(name) if name in METHODS else -1
 
 
 def accepted_kinds(name: str, edges: str | None) -> tuple[str | None, ...]:
     """The populations that a method can be given, the preferred first. `edges` may be unknown."""
-    method = METHODS[name]
+    method = estimator_of(name)
     spectra_only = method.any_edges and method.population_kind and edges != "threshold"
     return (method.population_kind, "spectral") if spectra_only else (method.population_kind,)
 
@@ -78,7 +120,7 @@ def obstacle_to(
     name: str, survey: Survey, edges: str | None, given_kinds: Sequence[str]
 ) -> str | None:
     """What the method needs and lacks. `edges` is None until the table has been read."""
-    method = METHODS[name]
+    method = estimator_of(name)
     if not method.any_edges and edges not in (None, "threshold"):
         return f'edges where the spectrum crosses the threshold, and this table\'s are "{edges}"'
     may_do_without = method.any_edges and edges is None
@@ -115,17 +157,18 @@ def choose_methods(
 
 def pooling_methods(wanted: Sequence[str] | None) -> Sequence[str]:
     """The methods for several surveys. The naive one treats each by itself."""
-    if wanted and ("flexible" not in wanted or {"paper", "joint"} & set(wanted)):
+    fitting = [x for x in map(estimator_of, wanted or ()) if x.fits_population]
+    if wanted and not (fitting and all(x.pools_surveys for x in fitting)):
         raise InputError(
             "Only the flexible method fits several surveys, with naive beside it. For another, "
             "reconstruct each survey alone, and use `frbsim compare`."
         )
-    return wanted or ("naive", "flexible")
+    return wanted or (NAIVE.name, FLEXIBLE.name)
 
 
 def flat_columns(name: str, catalogue: Catalogue) -> str | None:
     """Why the method cannot fit this catalogue, if one of its columns has no spread."""
-    flat = [x for x in without_spread(catalogue) if x in METHODS[name].needs_spread_in]
+    flat = [x for x in without_spread(catalogue) if x in estimator_of(name).needs_spread_in]
     return f"{flat[0]} that differ, and every burst has the same" if flat else None
 
 
@@ -139,7 +182,7 @@ def named_generator(seed: int, name: str) -> np.random.Generator:
 def fits_population(name: str, survey: Survey, options: FitOptions) -> bool:
     """Without threshold edges, a given population supplies only the spectra."""
     given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
-    return METHODS[name].population_kind is not None and not given_whole
+    return estimator_of(name).fits_population and not given_whole
 
 
 def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: FitOptions) -> None:
@@ -157,4 +200,4 @@ def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: Fit
 def run_method(name: str, observations: Observations, options: FitOptions, seed: int) -> Result:
     for catalogue, survey in observations.values():
         require_enough(name, catalogue, survey, options)
-    return METHODS[name].fit(observations, options, named_generator(seed, name))
+    return estimator_of(name).fit(observations, options, named_generator(seed, name))

@@ -13,12 +13,13 @@ from frbsim.support.settings import Settings
 from reconstruct.catalogues import Reading
 from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.registry import (
-    METHODS,
     accepted_kinds,
     choose_methods,
+    estimator_of,
     flat_columns,
     obstacle_to,
     pooling_methods,
+    trust_in,
 )
 
 
@@ -35,7 +36,7 @@ class FitSettings(Settings):
     @property
     def leading_method(self) -> str:
         """The most trusted method that is run."""
-        return max(self.methods, key=list(METHODS).index)
+        return max(self.methods, key=trust_in)
 
     def options(self, method: str) -> FitOptions:
         given = {population.kind: population for population in self.given_populations}
@@ -62,7 +63,8 @@ def fit_settings(
         wanted = pooling_methods(wanted)
     chosen = choose_methods(wanted, survey, [x.kind for x in given], read=False)
     if components is None:
-        components = 1 if {"joint", "flexible"} <= set(chosen) and not given else "auto"
+        outdone = sum(estimator_of(x).models_fluence for x in chosen) > 1
+        components = 1 if outdone and not given else "auto"
     if min_energy_erg is not None and survey.source.redshift is None:
         raise InputError("--min-energy is in erg, so the source needs a redshift (--redshift).")
     settings = {

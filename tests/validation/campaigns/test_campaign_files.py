@@ -94,7 +94,7 @@ def test_a_campaign_serves_as_a_population():
 
 
 def test_rank_calibration_gives_each_quantity_a_verdict(monkeypatch):
-    def guessing(method, catalogue, survey, options, seed):
+    def guessing(method, observations, options, seed):
         rng = np.random.default_rng(seed)
         # The prior is a calibrated posterior, if a useless one.
         draws = {
