@@ -4,7 +4,6 @@ A file is frbsim's to replace only if the folder's run.json lists it and it is n
 No option lifts that rule.
 """
 
-import json
 import os
 import shutil
 import tempfile
@@ -16,7 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from frbsim.support.errors import InputError
-from validation.storage.records import RUN_FILE, differences, earlier_run, read_run
+from validation.storage.records import RUN_FILE, differences, earlier_run, read_run, write_run
 
 REPORT_FILE = "report.html"
 STAGING_PREFIX = ".frbsim-staging-"
@@ -115,8 +114,7 @@ def staged(
         fresh, earlier = _files(scratch), earlier_run(folder)
         _require_replaceable(folder, fresh, earlier, inputs)
         kept = {x for x in _own(earlier, run) if keep_others or _is_among(folder / x, inputs)}
-        text = json.dumps(run | {"files": sorted(fresh | kept)}, indent=2, ensure_ascii=False)
-        (scratch / "run.part").write_text(text + "\n", encoding="utf-8")
+        write_run(run | {"files": sorted(fresh | kept)}, scratch / "run.part")
         (scratch / "run.part").replace(scratch / RUN_FILE)
     finally:
         _settle(scratch, folder)

@@ -10,10 +10,14 @@ from typing import Any
 from frbsim.support.errors import InputError
 from frbsim.support.settings import dotted_items
 from frbsim.support.text import decode
+from reconstruct.results.notices import Notice
+from validation.storage.migrations import recognised
 from validation.storage.numerics import FORMAT_1_NUMERICS, numerics
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RUN_FILE = "run.json"
+# Released scripts read these as lists of strings, so the notices' other fields lie beside them.
+_SENTENCES = ("warnings", "notes", "details")
 _LIBRARIES = ("frbsim", "numpy", "scipy", "emcee", "pandas", "astropy", "joblib", "matplotlib")
 
 
@@ -32,6 +36,26 @@ def run_record(
         "numerics": numerics(),
         "warnings": warnings,
     }
+
+
+def write_run(run: dict[str, Any], path: Path) -> None:
+    if run["format_version"] >= 3:  # a folder that is only redrawn keeps its format
+        run = run | {"notices": {k: list(map(_fields, run[k])) for k in _SENTENCES if k in run}}
+    path.write_text(json.dumps(run, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _fields(sentence: str) -> dict[str, str]:
+    return {k: x for k, x in vars(Notice.of(sentence)).items() if x and k != "text"}
+
+
+def _notices(run: dict[str, Any], key: str) -> list[Notice]:
+    if run["format_version"] < 3:
+        surveys = run["settings"].get("surveys", {}) if run["kind"] == "reconstruct" else {}
+        return [recognised(x, [survey["name"] for survey in surveys.values()]) for x in run[key]]
+    return [
+        Notice.of(x.removeprefix(f"{fields['survey']}: ") if "survey" in fields else x, **fields)
+        for x, fields in zip(run[key], run["notices"][key], strict=True)
+    ]
 
 
 def require_known_format(version: int, path: Path) -> None:
@@ -67,7 +91,8 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
         if version <= FORMAT_VERSION:
             run["files"] = [name for name in run["files"] if _is_inside(name)]
             run = {"numerics": FORMAT_1_NUMERICS} | run | {"kind": run["kind"]}
-    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+            run |= {key: _notices(run, key) for key in _SENTENCES if key in run}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{path} is not as frbsim wrote it. Move it away, or use another folder."
         ) from None

@@ -12,6 +12,7 @@ from frbsim.populations import load_population, population_file
 from reconstruct.catalogues import Reading, read_own_csv, write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.settings import FitSettings
+from validation.storage.migrations import with_sharing_marked
 from validation.storage.posteriors import (
     kept_posteriors,
     posterior_name,
@@ -121,6 +122,9 @@ def load_result(folder: str | Path) -> Reconstruction:
         k: load_population(population_file(folder, kind)) for k, kind in run["populations"].items()
     }
     surveys = _stored_surveys(run["settings"], str(folder))
+    tables = {name: read_own_csv(folder / "tables" / f"{name}.csv") for name in run["tables"]}
+    if run["format_version"] < 3 and "checks" in tables:
+        tables["checks"] = with_sharing_marked(tables["checks"])
     return Reconstruction(
         name=run["input"],
         sha256=run["input_sha256"],
@@ -131,7 +135,7 @@ def load_result(folder: str | Path) -> Reconstruction:
         bursts=read_own_csv(folder / MAIN_TABLES["bursts"]),
         populations=populations,
         draws={method: read_own_csv(folder / f"draws-{method}.csv") for method in run["draws"]},
-        tables={name: read_own_csv(folder / "tables" / f"{name}.csv") for name in run["tables"]},
+        tables=tables,
         warnings=run["warnings"],
         notes=run["notes"],
         details=run["details"],

@@ -1,0 +1,36 @@
+"""What formats 1 and 2 left unsaid, recovered from the wordings of the releases that wrote them.
+
+Only here may logic read prose. The wordings are frozen: they never follow today's messages.
+"""
+
+import re
+from collections.abc import Collection
+
+import pandas as pd
+
+from reconstruct.results import notices
+from reconstruct.results.notices import Notice
+
+_WORDINGS = {
+    r"The total energy depends on the model": notices.TOTAL_DEPENDS_ON_MODEL,
+    r"The energy function depends on the model": notices.SLOPE_DEPENDS_ON_MODEL,
+    r"The table has no spectra, so its energy function": notices.NOT_BAND_CORRECTED,
+    r"Check failed \((?P<method>\w+),": notices.CHECK_FAILED,
+    r"Calibration: |\d+ trials are too few to calibrate": notices.CALIBRATION,
+    r"The (?P<method>paper|joint|flexible) [^.]*? did not converge \(": notices.UNCONVERGED,
+}
+_CHECKS_OF_SHARING = ("predicted by", "offset from the rest")
+
+
+def recognised(sentence: str, surveys: Collection[str]) -> Notice:
+    """`surveys` are the names that may stand before it."""
+    survey = max((x for x in surveys if sentence.startswith(f"{x}: ")), key=len, default="")
+    text = sentence.removeprefix(f"{survey}: ") if survey else sentence
+    for wording, code in _WORDINGS.items():
+        if found := re.match(wording, text):
+            return Notice(code, text, found.groupdict().get("method", ""), survey)
+    return Notice("", text, survey=survey)
+
+
+def with_sharing_marked(checks: pd.DataFrame) -> pd.DataFrame:
+    return checks.assign(of_sharing=checks["check"].str.startswith(_CHECKS_OF_SHARING))
