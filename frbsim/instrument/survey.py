@@ -31,8 +31,6 @@ _OF_MEASUREMENT = {
     "fluence_over", "edges", "edge_fraction", "fluence_error", "width_error", "edge_error_mhz",
     "nu_centre_error_mhz", "sigma_error",
 }  # fmt: skip
-# The kinds of catalogue whose edges were measured, not derived from a fit.
-MEASURED_EDGES = ("threshold", "fraction")
 
 
 class Source(Settings):
@@ -81,7 +79,7 @@ class Conventions(Settings):
     """How to read a survey's catalogue: the `[catalogue]` table."""
 
     fluence_over: Literal["burst", "band"] = "burst"
-    edges: Edges | None = None  # left out, the reader recognises it, and it is usually "threshold"
+    edges: Edges | None = None  # None after reading: neither the user nor the table has said
     edge_fraction: float = Field(default=0.1, gt=0, lt=1)
     # One standard error for every row that has none of its own. Without a unit it is a share.
     fluence_error: float | None = Field(default=None, ge=0, le=1)

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_TOML_BYTES, MAX_TOML_DEPTH
+from frbsim.support.message_text import shortened
 from frbsim.support.text import read_text
 
 _TOO_DEEP = f"is nested beyond the limit of {MAX_TOML_DEPTH} levels. No setting lies that deep."
@@ -96,9 +97,8 @@ def _advice(text: str, error: ValueError) -> str:
     """The line that tomllib stopped at, and the likeliest fix."""
     place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
-    shown = "".join(char if char.isprintable() else " " for char in line[:80])
     fix = next((f" {fix}" for pattern, fix in _SLIPS.items() if re.search(pattern, line)), "")
-    return fix + (f" The line is: {shown}" if line else "")
+    return fix + (f" The line is: {shortened(line)}" if line else "")
 
 
 def require_shallow(table: Mapping[str, Any], origin: str) -> None:

@@ -1,11 +1,11 @@
-"""The survey as a table settles it: its kind of edges, its hours and a nominal threshold."""
+"""The survey that a table implies: its kind of edges, its hours and a nominal threshold."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from frbsim.instrument.survey import MEASURED_EDGES, Survey
+from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.columns.layout import MEANINGS, Layout
 from reconstruct.catalogues.preset_samples import why_hours_do_not_apply
@@ -17,35 +17,38 @@ _CHIME_SLACK_MHZ = 5
 
 
 @dataclass(frozen=True)
-class Settled:
-    """`remarks` say what was settled, and how to change it."""
+class ImpliedSurvey:
+    """`remarks` say what the table changed, and how to change it."""
 
     survey: Survey
     remarks: list[str]
     warnings: list[str]
 
 
-def settle(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> Settled:
-    """A table of threshold crossings that is a preset's own leaves its survey as it is."""
+def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> ImpliedSurvey:
+    """`catalogue.edges` stays None if neither the user nor the table says what the edges mean."""
     given, kind, dialect = survey.catalogue, layout.kind, layout.dialect
-    stated = given.model_fields_set
+    stated, lists_fractions = (
+        given.model_fields_set,
+        kind.ends_at_fraction and kind.has_measured_edges,
+    )
     changes: dict[str, Any] = {}
     remarks, warnings = [], []
-    if given.edges is None and kind != "threshold":
-        changes["catalogue.edges"] = kind
+    if given.edges is None and layout.stated_kind:
+        changes["catalogue.edges"] = kind.value
         remarks.append(
             f"The table was read as --edges {kind} ({MEANINGS[kind]}), going by its columns."
         )
     if layout.edge_fraction and "edge_fraction" not in stated:
         changes["catalogue.edge_fraction"] = layout.edge_fraction
-    if given.symmetrise_edges and kind not in MEASURED_EDGES:
+    if given.symmetrise_edges and not kind.has_measured_edges:
         changes["catalogue.symmetrise_edges"] = False
         remarks.append("It has no measured edges to symmetrise.")
-    if given.fluence_over == "burst" and (dialect.over_band or kind == "none"):
+    if given.fluence_over == "burst" and (dialect.over_band or not kind.has_spectra):
         if "fluence_over" not in stated or dialect.whole_gaussian:
             changes["catalogue.fluence_over"] = "band"
             remarks.append("Its fluences were taken as averaged over the band.")
-        elif kind == "none":
+        elif not kind.has_spectra:
             warnings.append(
                 f"{name}: the fluences are averaged over each burst, but no bandwidths are read. "
                 "The band's width stands in for them, so the energies are upper limits."
@@ -55,33 +58,33 @@ def settle(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> Se
                 f"{name}: {dialect.name}'s fluences are averaged over the band, but the survey "
                 "says over the burst. Unless they were converted, give --fluence-over band."
             )
-    elif kind in ("fitted", "fraction") and "fluence_over" not in stated:
+    elif "fluence_over" not in stated and (kind.lists_gaussians or lists_fractions):
         remarks.append(
             "Its fluences were taken as averaged between each burst's edges. If they are "
             "averaged over the band, give --fluence-over band."
         )
-    if kind != "threshold" and "width" not in layout.matches:
+    if not kind.crosses_threshold and "width" not in layout.matches:
         remarks.append(
             "No widths were found, so every burst has the same threshold. If the table has them, "
             "give --column width=NAME."
         )
-    if kind == "running":
+    if kind.lists_running:
         _require_chime(name, survey, layout)
     if reason := why_hours_do_not_apply(survey, table["fluence_jy_ms"].to_numpy()):
         changes["telescope.hours_observed"] = None
         remarks.append(reason)
-    return Settled(survey.changed(changes) if changes else survey, remarks, warnings)
+    return ImpliedSurvey(survey.changed(changes) if changes else survey, remarks, warnings)
 
 
-def with_threshold(settled: Settled, table: pd.DataFrame) -> Settled:
-    survey = with_nominal_threshold(settled.survey, table)
-    if survey == settled.survey:
-        return settled
+def with_threshold(implied: ImpliedSurvey, table: pd.DataFrame) -> ImpliedSurvey:
+    survey = with_nominal_threshold(implied.survey, table)
+    if survey == implied.survey:
+        return implied
     remark = (
         f"The survey has no threshold, so a nominal {survey.telescope.threshold_jy_ms:g} Jy ms was "
         "taken from the faintest bursts. It only sets the unit of the fitted roll-off's S/N."
     )
-    return replace(settled, survey=survey, remarks=[*settled.remarks, remark])
+    return replace(implied, survey=survey, remarks=[*implied.remarks, remark])
 
 
 def _require_chime(name: str, survey: Survey, layout: Layout) -> None:

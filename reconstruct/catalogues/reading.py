@@ -9,18 +9,15 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.survey import MEASURED_EDGES, Role, Survey
+from frbsim.instrument.survey import Role, Survey
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.formats.files import read_file
 from reconstruct.catalogues.formats.frames import from_astropy, from_dataframe
 from reconstruct.catalogues.formats.labels import OWN_NAMES
-from reconstruct.catalogues.implied_survey import Settled, settle, with_threshold
+from reconstruct.catalogues.implied_survey import ImpliedSurvey, implied_survey, with_threshold
 from reconstruct.catalogues.rows.classification import OUTSIDE_BAND, classify
-from reconstruct.catalogues.rows.measurements import (
-    refuse_bad_rows,
-    with_model_edges,
-)
+from reconstruct.catalogues.rows.measurements import refuse_bad_rows, with_model_edges
 from reconstruct.catalogues.rows.merging import count_once
 from reconstruct.catalogues.rows.selection import select_rows
 from reconstruct.catalogues.rows.spectral_models import share_in_band
@@ -50,7 +47,7 @@ class Reading:
     `table` has a row for every selected burst: `id`, `mjd`, `nu_low_mhz`, `nu_high_mhz`,
     `nu_peak_mhz`, `width_ms`, `fluence_jy_ms`, `reason`, which is "" unless the row's own cells
     rule it out, and those of `EXTRA_COLUMNS` that the source gives. `classify` adds the discards
-    that follow from the telescope. `remarks` are the `notes` on what was settled for the survey.
+    that follow from the telescope. `remarks` are the `notes` on changes to the survey.
     A reading of several surveys has no rows of its own, but `parts` by name.
     """
 
@@ -59,7 +56,7 @@ class Reading:
     sha256: str
     warnings: list[str]
     notes: list[str]
-    survey: Survey  # as given, with what only the table can settle, such as its kind of edges
+    survey: Survey  # as given, with what only the table can tell, such as its kind of edges
     remarks: list[str] = field(default_factory=list)
     parts: dict[str, "Reading"] = field(default_factory=dict)
 
@@ -80,21 +77,21 @@ def read_catalogue(source: TableLike, survey: Survey) -> Reading:
     selected = select_rows(raw, survey.catalogue)
     has_threshold = survey.telescope.threshold_jy_ms is not None
     sample = read_sample(selected, survey.catalogue, has_threshold=has_threshold)
-    table, settled = check_sample(sample, survey)
-    notes = [*sample.notes, *settled.remarks]
+    table, implied = check_sample(sample, survey)
+    notes = [*sample.notes, *implied.remarks]
     sha256 = sha256 or _content_hash(table)
     return Reading(
-        table, raw.name, sha256, settled.warnings, notes, settled.survey, settled.remarks
+        table, raw.name, sha256, implied.warnings, notes, implied.survey, implied.remarks
     )
 
 
-def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, Settled]:
-    """The standard table, and the survey as it settles it with every warning; or a refusal."""
+def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedSurvey]:
+    """The standard table, and the survey that it implies with every warning; or a refusal."""
     raw, measured, name = sample.raw, sample.measured, sample.raw.name
-    settled = settle(name, survey, sample.layout, measured.table)
-    survey, kind = settled.survey, sample.layout.kind
-    telescope, has_edges = survey.telescope, kind in MEASURED_EDGES
-    warnings = table_checks.survey_warnings(survey) + sample.warnings + settled.warnings
+    implied = implied_survey(name, survey, sample.layout, measured.table)
+    survey, kind = implied.survey, sample.layout.kind
+    telescope, has_edges = survey.telescope, kind.has_measured_edges
+    warnings = table_checks.survey_warnings(survey) + sample.warnings + implied.warnings
     if has_edges:
         low, high = sound_edges(sample)
         refuse_receiver_edges(name, measured.table, sample.mixture)
@@ -110,23 +107,25 @@ def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, Settled]
     warnings += found
     needed = [OWN_NAMES[role] for role in sample.needed]
     needed += ["nu_low_mhz", "nu_high_mhz"] if has_edges else []
-    needed += ["width_ms"] if kind != "threshold" and table["width_ms"].notna().any() else []
-    table, found = count_once(name, table, sample.groups, survey, needed)
+    needed += ["width_ms"] if not kind.crosses_threshold and table["width_ms"].count() else []
+    table, found = count_once(name, table, sample.groups, survey, needed, measured.has_gap)
     warnings += found
     if not (sample.groups and survey.catalogue.sub_bursts == "separate"):
         warnings += repeat_warnings(name, table, has_ids="id" in sample.matches)
 
-    settled = with_threshold(settled, table)
-    warnings += _checked_bursts(sample, classify(table, settled.survey), survey)
-    return table, Settled(settled.survey, [*settled.remarks, *sample.mixture.remarks], warnings)
+    implied = with_threshold(implied, table)
+    warnings += _checked_bursts(sample, classify(table, implied.survey), survey)
+    return table, ImpliedSurvey(
+        implied.survey, [*implied.remarks, *sample.mixture.remarks], warnings
+    )
 
 
 def _in_band(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, list[str]]:
     """The table with all that follows from the band, and warnings."""
     name, telescope, kind = sample.raw.name, survey.telescope, sample.layout.kind
-    if kind in ("running", "none"):
+    if kind.lists_running or not kind.has_spectra:
         return with_model_edges(sample.measured.table, survey), []
-    if kind == "fitted":
+    if kind.lists_gaussians:
         table = sample.measured.table.copy()
         unseen, warnings = band_checks.check_fits(name, table, telescope)
         table.loc[unseen & (table["reason"] == ""), "reason"] = OUTSIDE_BAND
@@ -155,7 +154,7 @@ def _checked_bursts(sample: Sample, classified: pd.DataFrame, survey: Survey) ->
     warnings += table_checks.over_band_warnings(name, used)
     width_has_unit = "width" in matches and bool(matches["width"].unit)
     warnings += table_checks.scale_warnings(name, used, width_has_unit=width_has_unit)
-    if sample.layout.kind != "threshold" and survey.telescope.threshold_jy_ms is None:
+    if not sample.layout.kind.crosses_threshold and survey.telescope.threshold_jy_ms is None:
         has_unit = bool(matches["fluence"].unit or sample.layout.dialect.name)
         warnings += table_checks.nominal_threshold_warnings(name, used, has_unit=has_unit)
     if "nu_peak" in sample.needed:
@@ -168,7 +167,7 @@ def _require_columns(sample: Sample) -> None:
     for role, why in _WHY_NEEDED.items():
         if role not in sample.needed:
             continue
-        if role == "fluence" and sample.layout.kind != "threshold":
+        if role == "fluence" and not sample.layout.kind.crosses_threshold:
             why = _FOR_OTHER_KINDS
         if role not in sample.matches:
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.instrument.survey import MEASURED_EDGES, Conventions, Role
+from frbsim.instrument.survey import Conventions, Role
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.columns.layout import Layout, lay_out
@@ -13,12 +13,7 @@ from reconstruct.catalogues.columns.matching import UNITS, Match
 from reconstruct.catalogues.formats.labels import OWN_NAMES
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.rows.components import Group, find_components, stem_of
-from reconstruct.catalogues.rows.measurements import (
-    SUMMARY_ROW,
-    Measurements,
-    measure,
-    refuse_bad_rows,
-)
+from reconstruct.catalogues.rows.measurements import Measurements, measure, refuse_bad_rows
 from reconstruct.catalogues.rows.selection import with_blinkverse_id
 from reconstruct.catalogues.screening.mixed_telescopes import Mixture, find_mixture
 
@@ -53,9 +48,9 @@ def read_sample(raw: RawTable, conventions: Conventions, *, has_threshold: bool)
     layout = lay_out(raw, with_blinkverse_id(raw, conventions))
     kind, matches = layout.kind, layout.matches
     needed: set[Role] = {"fluence"}
-    if kind == "threshold":
+    if kind.crosses_threshold:
         needed = {"width", "fluence"} if has_threshold else set()
-    if conventions.symmetrise_edges and kind in MEASURED_EDGES:
+    if conventions.symmetrise_edges and kind.has_measured_edges:
         needed.add("nu_peak")
     measured = measure(raw, layout, conventions, needed)
     mixture = find_mixture(raw, [match.column for match in matches.values()], measured.table)
@@ -98,8 +93,7 @@ def sound_edges(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The edges of the rows that have both, in order; a refusal if there are none."""
     raw, measured = sample.raw, sample.measured
     low, high = (measured.table[name].to_numpy() for name in ("nu_low_mhz", "nu_high_mhz"))
-    sound = (low < high) & (low > 0) & ~np.isin(raw.rows, list(raw.faults))
-    sound &= measured.table["reason"].to_numpy() != SUMMARY_ROW
+    sound = (low < high) & (low > 0) & ~np.isin(raw.rows, list(raw.faults)) & ~measured.is_summary
     if sound.any():
         return low[sound], high[sound]
     labels = " and ".join(f"'{match.column.name}'" for match in [*sample.matches.values()][:2])

@@ -29,8 +29,8 @@ def read_several(tables: Sequence[TableLike], surveys: Sequence[Survey]) -> Read
     for place, (name, survey) in enumerate(zip(distinct_names(surveys), surveys, strict=True)):
         with about(name):
             part = read_catalogue(tables[place % len(tables)], survey)
-        settled = part.survey.model_copy(update={"name": name, "source": surveys[0].source})
-        parts[name] = replace(part, survey=settled)
+        named = part.survey.model_copy(update={"name": name, "source": surveys[0].source})
+        parts[name] = replace(part, survey=named)
     warnings: list[str] = []
     for pair in combinations(list(parts), 2):
         _refuse_same_rows({name: parts[name] for name in pair})

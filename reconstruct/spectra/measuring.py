@@ -11,11 +11,10 @@ import pandas as pd
 from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.errors import InputError
+from frbsim.support.message_text import listed
 from reconstruct.spectra.bursts import NARROW, Burst, measure_bursts
 from reconstruct.spectra.reading import checked, read_npz
 from reconstruct.spectra.tables import burst_table, catalogue_table, cautions, fit_table
-
-_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -174,7 +173,6 @@ def _burst_warnings(bursts: list[Burst], *, catalogued: bool) -> list[str]:
         for trouble in troubles:
             names[trouble].append(burst.id)
     return [
-        f"{len(ids)} of {len(bursts)} bursts ({', '.join(ids[:_NAMES_SHOWN])}"
-        f"{', …' if len(ids) > _NAMES_SHOWN else ''}): {trouble}."
+        f"{len(ids)} of {len(bursts)} bursts ({listed(ids)}): {trouble}."
         for trouble, ids in names.items()
     ]

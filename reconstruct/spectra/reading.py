@@ -13,14 +13,12 @@ from numpy.lib.npyio import NpzFile
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from reconstruct.catalogues.formats.units import factor_to
 from reconstruct.spectra.baseline import MIN_CHANNELS, MIN_QUIET_SAMPLES
 
 _RADIO_MHZ = (10.0, 3e5)
 _MIN_SAMPLES = 2 * MIN_QUIET_SAMPLES
 _SLOW_SAMPLE_MS = 10.0
-# Spellings that astropy rejects or, as with mHz and mS, would read as something else.
-_SPELLINGS = {unit.lower(): unit for unit in ("Hz", "kHz", "MHz", "GHz", "s", "ms", "us", "Jy")}
-_SPELLINGS |= {"sec": "s", "seconds": "s", "msec": "ms"}
 
 
 def read_npz(path: Path) -> tuple[DynamicSpectrum, str, list[str]]:
@@ -125,15 +123,12 @@ def _number(archive: NpzFile, key: str) -> float:
 
 def _unit(archive: NpzFile, key: str, default: str, target: str) -> float:
     """The size of the stated unit, in `target` units."""
-    from astropy.units import Unit  # slow to import, and campaigns do not need it
-
     stated = default
     if key in archive:
         try:
             stated = " ".join(_array(archive, key).astype(str).ravel()).strip() or default
         except UnicodeDecodeError:
             raise InputError(f"{key} is not readable text") from None
-    try:
-        return float(Unit(_SPELLINGS.get(stated.lower(), stated.removesuffix("/beam"))).to(target))
-    except (ValueError, TypeError):
-        raise InputError(f"{key} is '{stated}', which does not convert to {target}") from None
+    if (factor := factor_to(stated.removesuffix("/beam"), target)) is None:
+        raise InputError(f"{key} is '{stated}', which does not convert to {target}")
+    return factor

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from frbsim.instrument.survey import Edges, Role
+from frbsim.instrument.kinds import Kind
+from frbsim.instrument.survey import Role
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.columns.matching import has_values, stated_unit
 from reconstruct.catalogues.formats.cells import (
@@ -34,12 +35,13 @@ class Dialect:
     """
 
     name: str = ""
-    kind: Edges | None = None
+    kind: Kind | None = None
     columns: dict[Role, RawColumn] = field(default_factory=dict)
     scales: dict[Role, float] = field(default_factory=dict)
     over_band: bool = False
     whole_gaussian: bool = False
     warning: str = ""
+    is_guess: bool = True  # it gives way if the user states another kind or bandwidth
 
 
 def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
@@ -77,7 +79,9 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
         "CHIME/FRB's fluences are lower limits unless the source's place in the beam was allowed "
         "for, and so are the energies from them."
     )
-    dialect = Dialect("CHIME/FRB", "fraction", chosen, over_band=True, warning=warning)
+    dialect = Dialect(
+        "CHIME/FRB", Kind.FRACTION, chosen, over_band=True, warning=warning, is_guess=False
+    )
     return replace(table, columns=columns), dialect
 
 
@@ -103,7 +107,7 @@ def _burstfit(by_name: dict[str, RawColumn]) -> Dialect:
         boxcar = np.hypot(_BOXCAR_PER_SIGMA * sigma, np.nan_to_num(tau[0]) if tau else 0)
         name = f"boxcar width from {' and '.join(split_label(part.name)[0] for part in parts)}"
         columns["width"] = RawColumn(name, boxcar, stated_unit(pulse) or "ms")
-    return Dialect("burstfit", "fitted", columns, {}, True, True, warning)
+    return Dialect("burstfit", Kind.FITTED, columns, {}, True, True, warning, is_guess=False)
 
 
 def _frbgui(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
@@ -113,14 +117,18 @@ def _frbgui(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
         if "duration" in by_name:
             columns["width"] = by_name["duration"]
         warning = "these are frbgui's columns: bandwidth and duration were read as a Gaussian's σ."
-        return Dialect("frbgui", "fitted", columns, {"width": _BOXCAR_PER_SIGMA}, warning=warning)
+        return Dialect(
+            "frbgui", Kind.FITTED, columns, {"width": _BOXCAR_PER_SIGMA}, warning=warning
+        )
     if by_name.keys() & _FRBGUI_AUTOCORRELATION_NAMES or bandwidth.name == "bandwidth (mhz)":
         _require_one_dm(table, by_name)
         warning = (
             "these are frbgui's columns: bandwidth was read as an autocorrelation's FWHM, which "
             "is √2 times the burst's. If it is not, say what it is with --edges and --column."
         )
-        return Dialect("frbgui", "fitted", {"fwhm": bandwidth}, {"fwhm": 0.5**0.5}, warning=warning)
+        return Dialect(
+            "frbgui", Kind.FITTED, {"fwhm": bandwidth}, {"fwhm": 0.5**0.5}, warning=warning
+        )
     return Dialect(
         warning="center_f and bandwidth were read as the middle and the span of the edges. In "
         f'frbgui\'s tables the bandwidth is σ: then give --column "sigma={bandwidth.name}". '

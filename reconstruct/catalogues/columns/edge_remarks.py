@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from frbsim.instrument.survey import Conventions, Edges
+from frbsim.instrument.kinds import Kind
+from frbsim.instrument.survey import Conventions
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import listed
 from reconstruct.catalogues.columns.categories import categories, selecting
@@ -15,6 +16,8 @@ _WORDS = {
     "fit": r"gauss|\bfit|sigma|σ|\bacf\b|autocorr",
     "threshold": r"thresh|cross|\beye\b|manual|visual|\bhand\b",
 }
+# Of those words, these alone say what an edge means.
+_CROSSING = re.compile(r"thresh|crossing", re.IGNORECASE)
 _ABOUT_SPECTRA = re.compile(
     r"edge|freq|bandw|bw|spec|extent|bound|(?<![a-z])nu(?![a-z])", re.IGNORECASE
 )
@@ -33,7 +36,7 @@ _CHOICES = (
 
 @dataclass(frozen=True)
 class Remark:
-    kind: Edges | None = None
+    kind: Kind | None = None
     fraction: float | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -41,6 +44,7 @@ class Remark:
 def remarked_kind(table: RawTable, conventions: Conventions, edges: list[RawColumn]) -> Remark:
     """The kind that the table's words give. Mixed or unclear words are a question for the user."""
     warnings = []
+    crossings = any(_CROSSING.search(f"{x.name} {x.description}") for x in edges)
     for column in edges:
         word = _word(f"{column.name} {column.description}")
         if word in ("fwhm", "tenth"):
@@ -67,6 +71,8 @@ def remarked_kind(table: RawTable, conventions: Conventions, edges: list[RawColu
             if conventions.edges is None:
                 raise InputError(f"{problem} To read them all alike, give {_CHOICES}.")
             return Remark(warnings=[problem])
+        if words == {"threshold"} and about_spectra:
+            crossings |= all(map(_CROSSING.search, counts))
         hinted = bool(words & {"fwhm", "tenth", "fit"})
         if len(counts) > 1 and (hinted or _OF_METHOD.search(column.name)):
             warnings.append(f"{table.name} may mix kinds of edge, going by {where}. {choose}")
@@ -75,7 +81,7 @@ def remarked_kind(table: RawTable, conventions: Conventions, edges: list[RawColu
                 f"{table.name}: {where} may say that edges come from a fit. If it does, keep the "
                 f"rows of one kind, and state it with {_CHOICES}."
             )
-    return Remark(warnings=warnings)
+    return Remark(Kind.THRESHOLD if crossings and not warnings else None, None, warnings)
 
 
 def _word(text: str) -> str:
@@ -97,5 +103,7 @@ def _understood(table: RawTable, conventions: Conventions, word: str, where: str
         f"Confirm or correct that with {_CHOICES}."
     )
     return (
-        Remark("fitted", None, [warning]) if word == "fwhm" else Remark("fraction", 0.1, [warning])
+        Remark(Kind.FITTED, None, [warning])
+        if word == "fwhm"
+        else Remark(Kind.FRACTION, 0.1, [warning])
     )

@@ -6,7 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from frbsim.instrument.survey import Conventions, Edges, Role
+from frbsim.instrument.kinds import Kind
+from frbsim.instrument.survey import Conventions, Role
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import shortened
@@ -24,7 +25,7 @@ from reconstruct.catalogues.formats.cells import some_numbers
 from reconstruct.catalogues.formats.raw import RawTable
 
 Pair = tuple[Role, Role]
-_RUNNING: Pair = ("spectral_index", "spectral_running")
+RUNNING: Pair = ("spectral_index", "spectral_running")
 _SPANS: list[Pair] = [EDGES, ("nu_centre", "bandwidth")]
 _GAUSSIANS: list[Pair] = [
     ("nu_centre", "sigma"),
@@ -33,20 +34,20 @@ _GAUSSIANS: list[Pair] = [
     ("nu_peak", "fwhm"),
 ]
 # The pairs of columns that can give each kind, the best first.
-_PAIRS: dict[Edges | None, list[Pair]] = {
-    "threshold": _SPANS,
-    "fraction": _SPANS,
-    "fitted": [*_GAUSSIANS, *_SPANS, ("nu_peak", "bandwidth")],
-    "running": [_RUNNING],
-    "none": [],
-    None: [_RUNNING, EDGES, *_GAUSSIANS, ("nu_centre", "bandwidth")],
+_PAIRS: dict[Kind | None, list[Pair]] = {
+    Kind.THRESHOLD: _SPANS,
+    Kind.FRACTION: _SPANS,
+    Kind.FITTED: [*_GAUSSIANS, *_SPANS, ("nu_peak", "bandwidth")],
+    Kind.RUNNING: [RUNNING],
+    Kind.NONE: [],
+    None: [RUNNING, EDGES, *_GAUSSIANS, ("nu_centre", "bandwidth")],
 }
-MEANINGS: dict[Edges, str] = {
-    "threshold": "where each burst falls below the threshold",
-    "fitted": "a Gaussian fitted to each spectrum",
-    "fraction": "where each burst falls to a fraction of its maximum",
-    "running": "CHIME/FRB's spectral index and running",
-    "none": "fluences without spectra",
+MEANINGS: dict[Kind, str] = {
+    Kind.THRESHOLD: "where each burst falls below the threshold",
+    Kind.FITTED: "a Gaussian fitted to each spectrum",
+    Kind.FRACTION: "where each burst falls to a fraction of its maximum",
+    Kind.RUNNING: "CHIME/FRB's spectral index and running",
+    Kind.NONE: "fluences without spectra",
 }
 _OR_NONE = "To use the fluences alone, give --edges none."
 _NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec", re.IGNORECASE)
@@ -54,9 +55,9 @@ _NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec
 
 @dataclass(frozen=True)
 class Layout:
-    """`pair` are the roles that describe the spectrum; it is empty for the kind "none"."""
+    """`pair` are the roles that describe the spectrum, if any do."""
 
-    kind: Edges
+    stated_kind: Kind | None  # None if neither the user nor the table says what the edges mean
     pair: tuple[Role, ...]
     matches: dict[Role, Match]
     dialect: Dialect
@@ -64,14 +65,19 @@ class Layout:
     notes: list[str]
     warnings: list[str]
 
+    @property
+    def kind(self) -> Kind:
+        return self.stated_kind or Kind.THRESHOLD
+
 
 def lay_out(table: RawTable, conventions: Conventions) -> Layout:
     """Recognise the kind, unless the conventions state it, or ask for it with an `InputError`."""
+    given = conventions.kind if conventions.edges else None
     table, dialect = recognise_dialect(table)
-    dialect = _overruled(dialect, conventions)
+    dialect = _overruled(dialect, given, conventions)
     options = column_options(table, conventions)
     options |= {role: [column] for role, column in dialect.columns.items()}
-    pair = _pair(table, conventions, options)
+    pair = _pair(table, given, conventions, options)
     roles = dict.fromkeys((*pair, *OTHER_ROLES))
     matches, notes = match_columns(table, conventions, options, roles)
     for role in dialect.columns.keys() & matches.keys():
@@ -79,38 +85,39 @@ def lay_out(table: RawTable, conventions: Conventions) -> Layout:
         matches[role] = replace(matches[role], factor=factor, doubtful=False)
     warnings = [f"{table.name}: {dialect.warning}"] if dialect.warning else []
 
-    kind, fraction = conventions.edges or _kind_of(pair, dialect), None
+    kind, fraction = given or _kind_of(pair, dialect), None
     if pair in _SPANS:
         remark = remarked_kind(table, conventions, [matches[role].column for role in pair])
         warnings += remark.warnings
-        if remark.kind and not conventions.edges:
+        if remark.kind and not given and not (kind and remark.kind.crosses_threshold):
             kind, fraction = remark.kind, remark.fraction
-    if kind == "none" and not conventions.edges and options["bandwidth"]:
+    if not pair and not given and options["bandwidth"]:
         notes.append(f"'{options['bandwidth'][0].name}' is not used: it has no centre frequency")
     return Layout(kind, pair, matches, dialect, fraction, notes, warnings)
 
 
-def _overruled(dialect: Dialect, conventions: Conventions) -> Dialect:
+def _overruled(dialect: Dialect, kind: Kind | None, conventions: Conventions) -> Dialect:
     """What the user has said wins over what a program's names imply."""
     named = conventions.columns.keys()
-    if dialect.name in ("", "frbgui") and (
-        conventions.edges not in (None, dialect.kind) or named & {"bandwidth", "sigma", "fwhm"}
-    ):
+    is_other_kind = kind not in (None, dialect.kind)
+    if dialect.is_guess and (is_other_kind or named & {"bandwidth", "sigma", "fwhm"}):
         return Dialect()
     given = conventions.columns.get("fluence")
     if dialect.whole_gaussian and given and given.name != dialect.columns["fluence"].name:
         dialect = replace(dialect, whole_gaussian=False, over_band=False, warning="")
-    if dialect.whole_gaussian and conventions.edges not in (None, "fitted"):
+    if dialect.whole_gaussian and is_other_kind:
         raise InputError(
             "This table has burstfit's columns, whose S covers the whole fitted Gaussian, so it "
-            f"cannot be read with --edges {conventions.edges}. Give --edges fitted."
+            f"cannot be read with --edges {kind}. Give --edges fitted."
         )
     return replace(dialect, columns={r: c for r, c in dialect.columns.items() if r not in named})
 
 
-def _pair(table: RawTable, conventions: Conventions, options: Options) -> tuple[Role, ...]:
-    kind, named = conventions.edges, conventions.columns.keys() - {"nu_peak"}
-    if kind == "none":
+def _pair(
+    table: RawTable, kind: Kind | None, conventions: Conventions, options: Options
+) -> tuple[Role, ...]:
+    named = conventions.columns.keys() - {"nu_peak"}
+    if kind and not kind.has_spectra:
         return ()
     complete = [pair for pair in _PAIRS[kind] if all(options[role] for role in pair)]
     if not complete:
@@ -125,10 +132,10 @@ def _pair(table: RawTable, conventions: Conventions, options: Options) -> tuple[
     return pair
 
 
-def _kind_of(pair: tuple[Role, ...], dialect: Dialect) -> Edges:
+def _kind_of(pair: tuple[Role, ...], dialect: Dialect) -> Kind | None:
     if pair in _SPANS:
-        return "fraction" if dialect.kind == "fraction" else "threshold"
-    return "none" if not pair else "running" if pair == _RUNNING else "fitted"
+        return dialect.kind if dialect.kind and dialect.kind.has_measured_edges else None
+    return Kind.NONE if not pair else Kind.RUNNING if pair == RUNNING else Kind.FITTED
 
 
 def _edges_follow_fit(options: Options, role: Role) -> bool:
@@ -168,7 +175,7 @@ def _ask_about_lookalikes(table: RawTable, options: Options) -> None:
             )
 
 
-def _incomplete(table: RawTable, kind: Edges | None, options: Options) -> InputError:
+def _incomplete(table: RawTable, kind: Kind | None, options: Options) -> InputError:
     columns = f"Its columns are {table.column_list()}."
     if options["nu_peak"] and options["bandwidth"]:
         peak, bandwidth = options["nu_peak"][0].name, options["bandwidth"][0].name
@@ -188,7 +195,7 @@ def _incomplete(table: RawTable, kind: Edges | None, options: Options) -> InputE
                 f"{missing}. {columns} Name it with --column {missing}=NAME"
                 f"{others if missing == 'bandwidth' else ''}. {_OR_NONE}"
             )
-    wanted = " ".join(f"--column {role}=NAME" for role in _PAIRS[kind or "threshold"][0])
+    wanted = " ".join(f"--column {role}=NAME" for role in _PAIRS[kind or Kind.THRESHOLD][0])
     if kind is None:
         return InputError(
             f"{table.name} has no edges and no fluences. {columns} If they are among them, name "

@@ -9,7 +9,7 @@ import numpy as np
 from frbsim.instrument.survey import Conventions, Role
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from frbsim.support.message_text import counted, shortened
+from frbsim.support.message_text import shortened
 from reconstruct.catalogues.columns.matching import (
     UNITS,
     Match,
@@ -77,12 +77,7 @@ def read_errors(
                 errors.warnings.append(f"{problem} They are not used.")
                 continue
             side = parse_errors(column.cells, marks)
-            if side.faults:
-                index, fault = next(iter(side.faults.items()))
-                errors.warnings.append(
-                    f"{raw.name}: {counted(len(side.faults), 'cell')} of '{column.name}' taken as "
-                    f"missing; in {raw.place(index)}, {fault}."
-                )
+            errors.warnings.extend(raw.unread_warning(column.name, side.faults))
             sides.append(side.values * factor)
         in_cells = np.full(len(raw), np.nan) if parsed.errors is None else parsed.errors
         values = np.fmin.reduce(sides) / 2 + np.fmax.reduce(sides) / 2 if sides else in_cells

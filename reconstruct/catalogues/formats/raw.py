@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from frbsim.support.arrays import Integers, Mask
 from frbsim.support.errors import InputError
-from frbsim.support.message_text import listed
+from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.formats.own_csv import unescape
 
 MAX_BYTES = 10**9
@@ -65,6 +65,11 @@ class RawTable:
         """Where a user finds the row at this position."""
         line = "" if self.lines is None else f" (line {self.lines[index]})"
         return f"row {self.rows[index]}{line}"
+
+    def unread_warning(self, label: str, faults: dict[int, str]) -> list[str]:
+        """`faults` explains, by position, the cells of a column that are no numbers."""
+        problem = f"{self.name}: {counted(len(faults), 'cell')} of '{label}' taken as missing"
+        return [f"{problem}; in {self.place(i)}, {faults[i]}." for i in list(faults)[:1]]
 
     def column_list(self) -> str:
         return listed((column.name or "(unnamed)" for column in self.columns), limit=60)

@@ -35,8 +35,9 @@ def is_common_unit(text: str) -> bool:
 def factor_to(unit: str, target: str) -> float | None:
     """What turns values in `unit` into `target`; None if nothing does."""
     # MJy is a megajansky, unless the whole label is in capitals.
-    if "MJy" not in unit and is_common_unit(unit):
-        return _FACTORS[target].get(_compact(unit))
+    factors = _FLUXES_JY if target == "Jy" else _FACTORS[target]
+    if "MJy" not in unit and (_compact(unit) in factors or is_common_unit(unit)):
+        return factors.get(_compact(unit))
     from astropy import units  # slow to import, and rarely needed
 
     text = re.sub("[·⋅]", " ", unit).replace("−", "-")

@@ -142,15 +142,15 @@ def _tried(sample: RawTable, plans: list[_Plan], path: Path) -> list[str]:
         try:
             conventions = with_blinkverse_id(sample, survey.catalogue)
             read = read_sample(sample, conventions, has_threshold=has_threshold)
-            table, settled = check_sample(read, survey)
+            table, implied = check_sample(read, survey)
         except InputError as error:
             problem = [f"It cannot be read as it is. {error}", f"({' '.join(plan.options)})"]
             continue
-        used = int((classify(table, settled.survey)["reason"] == "").sum())
+        used = int((classify(table, implied.survey)["reason"] == "").sum())
         guesses = (
             [f"Guessed, so check the paper: {'; '.join(plan.guesses)}."] if plan.guesses else []
         )
-        return [_outcome(settled.survey, used), _command(path, plan.options), *guesses]
+        return [_outcome(implied.survey, used), _command(path, plan.options), *guesses]
     return problem
 
 

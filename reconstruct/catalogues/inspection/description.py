@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED, NO_EDGES, TYPES
-from frbsim.instrument.survey import MEASURED_EDGES, Conventions, Survey
+from frbsim.instrument.kinds import Kind
+from frbsim.instrument.survey import Conventions, Survey
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.formats.files import read_file
 from reconstruct.catalogues.inspection.blinkverse import sample_lines
@@ -37,7 +38,7 @@ def describe_catalogue(
     conventions = survey.catalogue if survey else conventions or Conventions()
     raw, _ = read_file(Path(path).expanduser(), conventions)
     notes, warnings, findings = raw.notes, raw.warnings, []
-    sample, refusal, settled = None, None, None
+    sample, refusal, implied = None, None, None
     try:
         selected = select_rows(raw, conventions)
         notes, warnings = selected.notes, selected.warnings
@@ -46,16 +47,16 @@ def describe_catalogue(
         notes, warnings = sample.notes, sample.warnings
         findings.append(_section("Values (lowest, median, highest)", _ranges(sample)))
         checked = survey or Survey(telescope=guessed_telescope(sample), catalogue=conventions)
-        table, settled = check_sample(sample, checked)
-        notes, warnings = [*notes, *settled.remarks], settled.warnings
+        table, implied = check_sample(sample, checked)
+        notes, warnings = [*notes, *implied.remarks], implied.warnings
         kind = sample.layout.kind
-        if not survey and kind in MEASURED_EDGES:
+        if not survey and kind.has_measured_edges:
             warnings += unclipped_warnings(raw.name, *sound_edges(sample))
         low_mhz, high_mhz = checked.telescope.band_mhz
         guessed = "" if survey else ", guessed from the edges, and no threshold"
         title = f"Bursts, with the band {low_mhz:g}–{high_mhz:g} MHz{guessed}"
-        title = "Bursts" if kind == "none" else title
-        findings.append(_section(title, _counts(classify(table, settled.survey), kind)))
+        title = title if kind.has_spectra else "Bursts"
+        findings.append(_section(title, _counts(classify(table, implied.survey), kind)))
     except InputError as error:
         refusal = str(error)
         findings.append(_section("This table would be refused", [refusal]))
@@ -63,7 +64,7 @@ def describe_catalogue(
     sections = [_section(raw.name, [*notes, f"all columns: {raw.column_list()}"])]
     if is_blinkverse(raw):
         sections.append(_section("Samples", sample_lines(raw, Path(path))))
-    starter = survey_file(sample, survey, conventions, settled.survey if settled else None)
+    starter = survey_file(sample, survey, conventions, implied.survey if implied else None)
     return Inspection("\n\n".join([*sections, *findings, starter]), warnings, refusal)
 
 
@@ -80,10 +81,10 @@ def _ranges(sample: Sample) -> list[str]:
     ]
 
 
-def _counts(classified: pd.DataFrame, kind: str) -> list[str]:
+def _counts(classified: pd.DataFrame, kind: Kind) -> list[str]:
     types = classified["type"].value_counts()
     reasons = classified["reason"][classified["type"] == DISCARDED].value_counts()
-    shown = (NO_EDGES,) if kind == "none" else TYPES
+    shown = TYPES if kind.has_spectra else (NO_EDGES,)
     return [
         *(f"{name:<14}{types.get(name, 0):>7}" for name in (*shown, DISCARDED)),
         *(f"  {reason}: {count}" for reason, count in reasons.items()),

@@ -13,12 +13,13 @@ from reconstruct.catalogues.sample import Sample, sound_edges
 from reconstruct.catalogues.screening.pile_ups import end_pile_ups
 
 _UNKNOWN_THRESHOLD = "# threshold_jy_ms =   # needed for energies from edges at a threshold"
+_UNKNOWN_EDGES = '# edges =   # the table does not say; if known: "threshold", "fraction", "fitted"'
 
 
 def guessed_telescope(sample: Sample) -> Telescope:
     """The band that the edges span, with tolerances that cover pile-ups at its ends."""
     kind, origin = sample.layout.kind, f"{sample.raw.name}: the band of its edges"
-    if kind in ("running", "none"):
+    if kind.lists_running or not kind.has_spectra:
         # Without edges, any band serves to count the bursts.
         return Telescope(band_mhz=(400.2, 800.2))
     low, high = sound_edges(sample)
@@ -28,7 +29,7 @@ def guessed_telescope(sample: Sample) -> Telescope:
             "the unit, as in --column nu_low=NAME:GHz, for each frequency."
         )
     band = max(1, math.floor(low.min())), math.ceil(high.max())
-    if kind == "fitted":
+    if kind.lists_gaussians:
         return Telescope.parse({"band_mhz": band}, origin)
     # Each pile is measured from the nearer limit, since rounding has moved the limits out.
     reaches = [
@@ -40,14 +41,14 @@ def guessed_telescope(sample: Sample) -> Telescope:
 
 
 def survey_file(
-    sample: Sample | None, survey: Survey | None, conventions: Conventions, settled: Survey | None
+    sample: Sample | None, survey: Survey | None, conventions: Conventions, implied: Survey | None
 ) -> str:
-    """Valid TOML from its first line on. `settled` is the survey as the table left it."""
+    """Valid TOML from its first line on. `implied` is the survey as the table left it."""
     source = []
     if survey:
         telescope = survey.telescope.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         # In a file of the user's own, a preset's hours would pass for this table's.
-        if not (settled and settled.telescope.hours_observed):
+        if not (implied and implied.telescope.hours_observed):
             telescope.pop("hours_observed", None)
         lines, source = _pairs(telescope), _pairs(survey.source.to_dict())
     else:
@@ -56,10 +57,11 @@ def survey_file(
     catalogue = {key: x for key, x in catalogue.items() if key not in ("columns", "keep_hours")}
     guesses = []
     if "fluence_over" not in catalogue:
-        over = (settled.catalogue if settled else conventions).fluence_over
+        over = (implied.catalogue if implied else conventions).fluence_over
         guesses.append(f'# fluence_over = "{over}"   # assumed; "burst" or "band"')
     if sample and conventions.edges is None:
-        guesses.append(f'# edges = "{sample.layout.kind}"   # going by the columns')
+        kind = sample.layout.stated_kind
+        guesses.append(f'# edges = "{kind}"   # going by the columns' if kind else _UNKNOWN_EDGES)
     return "\n".join(
         [
             "# A survey file to start from. Save it, check it, use it with --survey.",
@@ -90,14 +92,14 @@ def _guessed_lines(sample: Sample | None) -> list[str]:
     unknown = ["# band_mhz = [LOW, HIGH]", _UNKNOWN_THRESHOLD]
     if sample is None:
         return unknown
-    if sample.layout.kind in ("none", "fitted"):
+    if sample.layout.kind.lists_gaussians or not sample.layout.kind.has_spectra:
         return unknown[:1]
     try:
         telescope = guessed_telescope(sample)
     except InputError:
         return unknown
     band = f"band_mhz = {_value(telescope.band_mhz)}"
-    if sample.layout.kind == "running":
+    if sample.layout.kind.lists_running:
         return [f"{band}   # CHIME's"]
     table = sample.measured.table
     table = table[table["reason"] == ""]

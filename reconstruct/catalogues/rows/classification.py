@@ -11,11 +11,12 @@ from frbsim.instrument.catalogue import (
     Catalogue,
     type_index,
 )
-from frbsim.instrument.survey import MEASURED_EDGES, Survey
+from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import SLACK_MHZ, THRESHOLD_SNR, Telescope
 from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats
 
+# These are codes, stored in classified.csv as the types are: they cannot be reworded.
 OUTSIDE_BAND = "outside the band"
 TOO_NARROW = "narrower than the minimum bandwidth"
 BELOW_THRESHOLD = "below the threshold"
@@ -38,7 +39,7 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
         np.clip(_numbers(table, name), band_low, band_high)
         for name in ("nu_low_mhz", "nu_high_mhz")
     )
-    if kind == "none":
+    if not kind.has_spectra:
         low, high = np.full(len(table), band_low), np.full(len(table), band_high)
     measured_mhz = high - low
     # The fluence was averaged over the edges as measured, before any adjustment.
@@ -57,19 +58,19 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     if "reason" in table:
         reason[:] = table["reason"].to_numpy()
     # A fitted spectrum can be seen in the band by its wing alone.
-    has_window = kind in MEASURED_EDGES
+    has_window = kind.has_measured_edges
     needs_window = has_window or survey.catalogue.fluence_over == "burst"
     # At equality, which rounding produces, eq7 has no finite σ.
     faint = observed <= threshold * (high - low) * (1 + 1e-12)
     for failed, why in (
         (needs_window & ~(measured_mhz > 0), OUTSIDE_BAND),
         (has_window & (high - low < telescope.min_bandwidth_mhz - SLACK_MHZ), TOO_NARROW),
-        ((kind == "threshold") & faint, BELOW_THRESHOLD),
+        (kind.crosses_threshold & faint, BELOW_THRESHOLD),
     ):
         reason[failed & (reason == "")] = why
 
     types = np.array(TYPES, dtype=object)[type_index(low_clipped, high_clipped)]
-    if kind == "none":
+    if not kind.has_spectra:
         types[:] = NO_EDGES
     return table.assign(
         type=np.where(reason == "", types, DISCARDED),
@@ -78,6 +79,13 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
         nu_2_mhz=high,
         threshold_jy_ms=threshold,
         observed_fluence_jy_ms_mhz=observed,
+    )
+
+
+def as_read(classified: pd.DataFrame) -> pd.DataFrame:
+    """Without the discards that follow from the telescope, to be classified for another."""
+    return classified.assign(
+        reason=classified["reason"].mask(classified["reason"].isin(REASONS), "")
     )
 
 

@@ -12,7 +12,7 @@ from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, shortened
-from reconstruct.catalogues.columns.layout import Layout
+from reconstruct.catalogues.columns.layout import RUNNING, Layout
 from reconstruct.catalogues.columns.matching import EDGES, UNITS, Match
 from reconstruct.catalogues.columns.uncertainties import read_errors
 from reconstruct.catalogues.formats.cells import Numbers, decimal_marks, limit_sign, parse_numbers
@@ -46,7 +46,6 @@ _ERROR_NAMES: dict[Role, str] = {
 }
 # Where widths are optional, losing more rows than this for them does more harm than ignoring them.
 _MOST_WITHOUT_WIDTH = 0.1
-SUMMARY_ROW = "a summary row"
 _MOST_SUMMARY_ROWS = 5
 _TRAILING_UNIT = re.compile(r"(.{0,60}[\d)])\s*(\D{1,20})")
 _SUMMARY_ID = re.compile(r"(total|sum|mean|median|average):?", re.IGNORECASE)
@@ -57,11 +56,14 @@ class Measurements:
     """`table` is the standard table. `low_is_limit` marks "<x", and `high_is_limit` ">x".
 
     `bad_rows` explains, by position, the rows that are wrong rather than merely incomplete.
+    A row that `has_gap` is discarded for lack of a value, which other components may supply.
     """
 
     table: pd.DataFrame
     low_is_limit: Mask
     high_is_limit: Mask
+    has_gap: Mask
+    is_summary: Mask
     bad_rows: dict[int, str]
     notes: list[str]
     warnings: list[str]
@@ -72,14 +74,16 @@ class _Verdicts:
 
     def __init__(self, count: int) -> None:
         self.reasons = np.full(count, "", dtype=object)
+        self.has_gap = np.zeros(count, dtype=bool)
         self.bad_rows: dict[int, str] = {}
 
-    def discard(self, rows: Mask, reason: str) -> None:
-        self.reasons[rows & (self.reasons == "")] = reason
+    def discard(self, rows: Mask, reason: str, *, gap: bool = False) -> None:
+        rows = rows & (self.reasons == "")
+        self.reasons[rows], self.has_gap[rows] = reason, gap
 
-    def condemn(self, index: int, reason: str, detail: str) -> None:
+    def condemn(self, index: int, reason: str, detail: str, *, gap: bool = False) -> None:
         if index not in self.bad_rows:
-            self.reasons[index], self.bad_rows[index] = reason, detail
+            self.reasons[index], self.bad_rows[index], self.has_gap[index] = reason, detail, gap
 
 
 Values = dict[Role, Floats]
@@ -89,13 +93,13 @@ def measure(
     raw: RawTable, layout: Layout, conventions: Conventions, needed: set[Role]
 ) -> Measurements:
     """`needed` are the roles, besides the spectrum's, without which a row is of no use."""
-    matches, kind = layout.matches, layout.kind
+    matches, kind, fitted = layout.matches, layout.kind, layout.kind.lists_gaussians
     numeric = {role: match for role, match in matches.items() if role in _NOUNS}
     marks = decimal_marks(match.column.cells for match in numeric.values())
     numbers = {role: _numbers(raw, role, match, marks) for role, match in numeric.items()}
     verdicts, warnings = _Verdicts(len(raw)), []
     needed = needed | set(layout.pair)
-    if kind != "threshold" and "width" in numbers:
+    if not kind.crosses_threshold and "width" in numbers:
         lacking = int((~(numbers["width"].values > 0) | (numbers["width"].limits != 0)).sum())
         if lacking <= max(_MOST_WITHOUT_WIDTH * len(raw), min(2, len(raw) - 1)):
             needed.add("width")
@@ -112,15 +116,12 @@ def measure(
         noun, label = _NOUNS[role], shortened(matches[role].column.name)
         if role in needed:
             for index, fault in parsed.faults.items():
-                verdicts.condemn(index, f"the {noun} is unreadable", f"in '{label}', {fault}")
-        elif parsed.faults:
-            index, fault = next(iter(parsed.faults.items()))
-            warnings.append(
-                f"{raw.name}: {counted(len(parsed.faults), 'cell')} of '{label}' taken as "
-                f"missing; in {raw.place(index)}, {fault}."
-            )
+                detail = f"in '{label}', {fault}"
+                verdicts.condemn(index, f"the {noun} is unreadable", detail, gap=role == "width")
+        else:
+            warnings += raw.unread_warning(label, parsed.faults)
         if role in needed or role in ("width", "fluence"):
-            _judge(verdicts, role, parsed, label, needed=role in needed, fitted=kind == "fitted")
+            _judge(verdicts, role, parsed, label, needed=role in needed, fitted=fitted)
 
     values: Values = {
         role: parsed.values if role in EDGES else np.where(parsed.limits, np.nan, parsed.values)
@@ -132,21 +133,19 @@ def measure(
     low_is_limit = high_is_limit = np.zeros(len(raw), dtype=bool)
     if "nu_low" in numbers:
         low_is_limit, high_is_limit = numbers["nu_low"].limits < 0, numbers["nu_high"].limits > 0
-    if kind == "fitted":
+    if fitted:
         _as_gaussians(values, errors, layout.pair)
     elif "bandwidth" in layout.pair:
         _as_edges(values, errors)
     if "nu_low" in values:
-        _judge_edges(verdicts, values["nu_low"], values["nu_high"], fitted=kind == "fitted")
+        _judge_edges(verdicts, values["nu_low"], values["nu_high"], fitted=fitted)
     if "snr" in values:
         values["snr"] = np.where(values["snr"] > 0, values["snr"], np.nan)
-    if "id" in matches:
-        summary = [not i[-1].isdigit() and bool(_SUMMARY_ID.fullmatch(i)) for i in ids]
-        verdicts.discard(np.array(summary), SUMMARY_ROW)
+    summary = np.array([not i[-1].isdigit() and bool(_SUMMARY_ID.fullmatch(i)) for i in ids])
     # Without ids, the word stands in the first column, below the bursts.
     for index in range(max(0, len(raw) - _MOST_SUMMARY_ROWS), len(raw)):
-        if _SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()):
-            verdicts.discard(np.arange(len(raw)) == index, SUMMARY_ROW)
+        summary[index] |= bool(_SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()))
+    verdicts.discard(summary, "a summary row")
 
     missing = np.full(len(raw), np.nan)
     columns = {name: values.get(role, missing) for role, name in OWN_NAMES.items()}
@@ -155,7 +154,8 @@ def measure(
     table = pd.DataFrame({**columns, "id": ids, "reason": verdicts.reasons.tolist(), **extras})
     notes = [*(["decimal commas"] if "," in marks else []), *found.notes]
     warnings += found.warnings
-    return Measurements(table, low_is_limit, high_is_limit, verdicts.bad_rows, notes, warnings)
+    marked = low_is_limit, high_is_limit, verdicts.has_gap, summary
+    return Measurements(table, *marked, verdicts.bad_rows, notes, warnings)
 
 
 def with_model_edges(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
@@ -240,7 +240,7 @@ def _ids(raw: RawTable, match: Match | None) -> list[str]:
 def _numbers(raw: RawTable, role: Role, match: Match, marks: set[str]) -> Numbers:
     # A frequency that is misread by a factor of 1000 leaves the band; a fluence would not show.
     thousands = role == "mjd" or UNITS.get(role) == "MHz"
-    signed = role.startswith("spectral")
+    signed = role in RUNNING
     parsed = parse_numbers(match.column.cells, marks, thousands=thousands, signed=signed)
     if parsed.faults and role in UNITS:
         cells, conflicts = _without_units(role, match, parsed.faults)
@@ -277,13 +277,15 @@ def _judge(
     verdicts: _Verdicts, role: Role, parsed: Numbers, label: str, *, needed: bool, fitted: bool
 ) -> None:
     noun, values = _NOUNS[role], parsed.values
-    signed = role.startswith("spectral") or (fitted and role == "nu_low")
+    signed = role in RUNNING or (fitted and role == "nu_low")
     for index in np.flatnonzero((values < 0) & (not signed)).tolist():
         detail = f"the {noun} is negative ({values[index]:g} in '{label}')"
-        verdicts.condemn(index, f"the {noun} is negative", detail)
+        verdicts.condemn(index, f"the {noun} is negative", detail, gap=role == "width")
     if needed:
-        verdicts.discard(np.isnan(values), f"no {noun}")
+        verdicts.discard(np.isnan(values), f"no {noun}", gap=True)
         # Tables write 0 for "not measured"; as a lower edge it would pass for a clipped one.
-        verdicts.discard((values == 0) & (not role.startswith("spectral")), f"the {noun} is zero")
+        zero = (values == 0) & (role not in RUNNING)
+        verdicts.discard(zero, f"the {noun} is zero", gap=role in ("width", "fluence"))
         outwards = 0 if fitted else {"nu_low": -1, "nu_high": 1}.get(role, 0)
-        verdicts.discard(~np.isin(parsed.limits, (0, outwards)), f"the {noun} is a limit")
+        is_limit = ~np.isin(parsed.limits, (0, outwards))
+        verdicts.discard(is_limit, f"the {noun} is a limit", gap=role == "width")

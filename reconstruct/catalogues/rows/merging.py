@@ -3,26 +3,28 @@
 import numpy as np
 import pandas as pd
 
+from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Mask
 from frbsim.support.message_text import counted, listed
+from reconstruct.catalogues.columns.layout import RUNNING
 from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.rows.components import Group
 from reconstruct.catalogues.rows.measurements import with_model_edges
 from reconstruct.catalogues.rows.spectral_models import merged_gaussian, merged_running
 
-# A component with one of these gaps still has something to give.
-_GAPS = ("no ", "the width is ", "the fluence is zero")
-_PARAMETERS = {
-    "fitted": ("nu_centre_mhz", "sigma_mhz"),
-    "running": ("spectral_index", "spectral_running"),
-}
+_ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
 
 Columns = dict[str, Floats]
 
 
 def count_once(
-    name: str, table: pd.DataFrame, groups: list[Group], survey: Survey, needed: list[str]
+    name: str,
+    table: pd.DataFrame,
+    groups: list[Group],
+    survey: Survey,
+    needed: list[str],
+    has_gap: Mask,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table as `sub_bursts` asks for it, and warnings. A row needs the `needed` columns."""
     if not groups:
@@ -67,9 +69,9 @@ def count_once(
             partial += bool(np.isnan(seen[rows]).any())
         for key, value in merged.items():
             columns[key][first] = value
-        faults = [reason for reason in reasons[rows] if reason and not reason.startswith(_GAPS)]
+        faults = [reasons[row] for row in rows if reasons[row] and not has_gap[row]]
         whole = all(columns[key][first] > 0 for key in needed)
-        whole &= all(np.isfinite(merged[key]) for key in _PARAMETERS.get(survey.catalogue.kind, ()))
+        whole &= all(np.isfinite(merged[key]) for key in _parameters(survey.catalogue.kind))
         reasons[first] = faults[0] if faults else "" if whole else max(reasons[rows])
 
     table = with_model_edges(
@@ -87,7 +89,10 @@ def count_once(
     return table[kept].reset_index(drop=True), [warning]
 
 
-_ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
+def _parameters(kind: Kind) -> tuple[str, ...]:
+    if kind.lists_gaussians:
+        return "nu_centre_mhz", "sigma_mhz"
+    return RUNNING if kind.lists_running else ()
 
 
 def _repeats(values: Floats, groups: list[Group]) -> list[bool]:
@@ -135,11 +140,11 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
             merged["fluence_error_jy_ms"] = _in_quadrature(errors) / weights.sum()
 
     kind = survey.catalogue.kind
-    if keys := _PARAMETERS.get(kind):
+    if keys := _parameters(kind):
         first, second = (parts[key] for key in keys)
-        fit = np.isfinite(first + second) & (weights > 0) & ((second > 0) | (kind == "running"))
+        fit = np.isfinite(first + second) & (weights > 0) & ((second > 0) | kind.lists_running)
         if fit.sum() > 1:
-            merge = merged_gaussian if kind == "fitted" else merged_running
+            merge = merged_gaussian if kind.lists_gaussians else merged_running
             best = merge(first[fit], second[fit], weights[fit], survey.telescope.band_mhz)
             merged |= dict(zip(keys, best, strict=True))
     return merged

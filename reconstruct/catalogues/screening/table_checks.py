@@ -32,6 +32,9 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
     total, discarded = len(classified), int(counts.sum())
     if discarded <= _LARGE_SHARE * total:
         return []
+    commonest = classified.loc[
+        classified["reason"] == counts.index[0], ["nu_low_mhz", "nu_high_mhz"]
+    ]
     advice = "Check that the right columns were read; frbsim inspect shows them."
     if counts.index[0] == BELOW_THRESHOLD:
         other = "band" if survey.catalogue.fluence_over == "burst" else "burst"
@@ -39,7 +42,7 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
             "Check the units of the fluence and the width, --threshold and --threshold-width, "
             f"and whether the fluence is averaged over the {other} (--fluence-over {other})."
         )
-    elif counts.index[0] in ("no lower edge", "no upper edge"):
+    elif survey.catalogue.kind.has_spectra and commonest.isna().any(axis=1).all():
         advice += " To use every burst's fluence and no edges, give --edges none."
     elif counts.index[0] == TOO_NARROW:
         advice = "Check --min-bandwidth and the unit of the frequencies."

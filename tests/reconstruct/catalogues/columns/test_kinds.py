@@ -8,6 +8,7 @@ from tables import BAND, SURVEY, classified, frame, invented, read, seen, warned
 
 from frbsim.instrument.survey import load_survey
 from frbsim.support.errors import InputError
+from reconstruct.catalogues import describe_catalogue
 
 FWHM = 2.354820045
 TABLE = invented()
@@ -178,3 +179,19 @@ def test_frbguis_two_bandwidths(header, sigma_mhz):
     assert reading.table["sigma_mhz"][0] == pytest.approx(sigma_mhz)
     assert "frbgui" in warned(reading)
     assert classified(reading)["type"].tolist() == ["in-band"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "edges"),
+    [
+        ({}, None),
+        ({"edge_method": "by eye"}, None),
+        ({"edge_method": ["by eye", "threshold"] * 20}, None),
+        ({"search": "threshold"}, None),
+        ({"edge_method": "threshold crossing"}, "threshold"),
+    ],
+)
+def test_edges_are_crossings_only_if_the_table_says_so(tmp_path, changes, edges):
+    invented().assign(**changes).to_csv(path := tmp_path / "bursts.csv", index=False)
+    assert read(path).survey.catalogue.edges == edges
+    assert ('edges = "threshold"' in describe_catalogue(path, SURVEY).text) == bool(edges)
