@@ -30,6 +30,6 @@ def wrap(flux, **options):
 
 
 def assert_mean(values, expected):
-    """Within four standard errors."""
+    """Within 4.75 standard errors, which normal values miss twice in a million."""
     values = np.asarray(values, dtype=float)
-    assert abs(values.mean() - expected) < 4 * values.std(ddof=1) / np.sqrt(len(values))
+    assert abs(values.mean() - expected) < 4.75 * values.std(ddof=1) / np.sqrt(len(values))

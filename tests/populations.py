@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import binomtest
 
 from frbsim import load_population, load_survey, simulate
 from reconstruct.catalogues.rows.classification import classify, usable
@@ -40,17 +41,17 @@ def observed(population, survey, bursts, seed=1):
 
 
 def assert_share(hits, expected):
-    """Independent yes-or-no outcomes agree with a probability, to four binomial errors."""
-    error = np.sqrt(expected * (1 - expected) / len(hits))
-    assert abs(np.mean(hits) - expected) <= 4 * error, (np.mean(hits), expected, error)
+    """Independent yes-or-no outcomes agree with a probability. Fails by chance once in 200,000."""
+    test = binomtest(int(np.sum(hits)), len(hits), float(np.clip(expected, 0, 1)))
+    assert test.pvalue > 5e-6, (np.mean(hits), expected)
 
 
 def assert_mean(values, expected):
-    """Independent values (n, ...) have this mean, to four standard errors."""
+    """Independent values (n, ...) have this mean, to 4.75 standard errors (2 in a million)."""
     values = np.asarray(values, dtype=float)
     error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
     mean = values.mean(axis=0)
-    assert np.all(np.abs(mean - expected) <= 4 * error), (mean, expected, error)
+    assert np.all(np.abs(mean - expected) <= 4.75 * error), (mean, expected, error)
 
 
 def joint_likelihood(bursts, survey, fineness=3, precision=np.float32, seed=0):

@@ -22,6 +22,8 @@ class BasePopulation(Settings):
     has_mixture: ClassVar[bool] = False
     # It has a table of its density, so its detected bursts can be drawn without the missed ones.
     has_tabulated_density: ClassVar[bool] = False
+    # Its bursts below the threshold are meant as real ones, so their number is a truth.
+    counts_faint_bursts: ClassVar[bool] = True
 
     @abstractmethod
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:

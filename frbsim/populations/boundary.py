@@ -25,6 +25,7 @@ class BoundaryPopulation(BasePopulation):
     """Edges at one telescope's threshold; it says nothing of bursts below that threshold."""
 
     describes_edges: ClassVar[bool] = True
+    counts_faint_bursts: ClassVar[bool] = False
 
     kind: Literal["boundary"] = "boundary"
     mu_low_mhz: float

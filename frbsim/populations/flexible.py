@@ -77,6 +77,7 @@ class FlexiblePopulation(BasePopulation):
     """
 
     has_tabulated_density: ClassVar[bool] = True
+    counts_faint_bursts: ClassVar[bool] = False
 
     kind: Literal["flexible"] = "flexible"
     ln_fluence: tuple[float, ...] = Field(min_length=2)

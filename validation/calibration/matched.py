@@ -23,10 +23,12 @@ from frbsim.support.settings import dotted_items
 from reconstruct.checks.observer import matched_observer
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import TOTALS, Posterior
-from reconstruct.methods.reconstruction import Reconstruction, labelled, unlabelled
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated
 from reconstruct.methods.settings import FitSettings
 from reconstruct.results.estimates import QUANTILES
+from reconstruct.results.notices import CALIBRATION, Notice
+from reconstruct.results.quantities import labelled, unlabelled
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
 from validation.campaigns.running.runner import Campaign, run_plan
 from validation.campaigns.scoring.normal_scores import ScoreScale
@@ -36,10 +38,10 @@ from validation.storage.posteriors import kept_posteriors
 from validation.storage.records import earlier_run
 from validation.storage.result_folder import KIND as RESULT_KIND
 
-SUFFIX = "-calibrated"
+SUFFIX = CALIBRATED
 _LEVELS = {"estimate": 0.5, **QUANTILES}
 # The ranks of a few hundred trials are far noisier than those from this many samples.
-_TRIAL_EFFECTIVE_SAMPLES = {"flexible": 50}  # in its slowest direction; the others take 100
+_TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is dear to refit
 # A few rare bursts drive the ratio of E(F) to the truth, so it is shown and not divided out.
 _ENERGIES = (*TOTALS, "energy_loss")
 _HEADLINE_WORDS = {"total_fluence_jy_ms_mhz": "the total", "cumulative_slope": "the slope"}
@@ -50,7 +52,6 @@ _NEEDS_A_FIT = (
 )
 _TABLES = ("calibrated_coverage", "calibration_scores")
 _MEASURED = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
-_WARNING = "Calibration: "  # starts each of its warnings, so that a later one can replace them
 
 
 def calibrate(
@@ -86,32 +87,33 @@ def calibrate(
         for quantity in scored["quantity"].unique():
             if quantity not in draws:
                 continue  # a count at an energy that only the trial reached
-            if quantity in _ENERGIES and not METHODS[method].models_fluence:
+            if quantity in _ENERGIES and not estimator_of(method).models_fluence:
                 continue
             values, measured = calibrate_quantity(quantity, scored, draws, seen)
-            summary.append(raw[quantity] | {"method": method + SUFFIX, **values})
+            summary.append(raw[quantity] | {"method": method + CALIBRATED, **values})
             coverage.append({"method": method, "quantity": quantity, **measured})
 
     calibrated = pd.DataFrame(summary, columns=reconstruction.summary.columns)
-    uncalibrated = reconstruction.summary[~reconstruction.summary["method"].str.endswith(SUFFIX)]
+    uncalibrated = reconstruction.summary[~reconstruction.summary["method"].map(is_calibrated)]
     tables = reconstruction.tables | dict(
         zip(_TABLES, (pd.DataFrame(coverage), done.summary), strict=True)
     )
-    kept = [text for text in reconstruction.warnings if not text.startswith(_WARNING)]
-    kept += large_corrections(coverage)
+    kept = [x for x in reconstruction.warnings if Notice.of(x).code != CALIBRATION]
+    fitted_by = reconstruction.numerics or numerics()
+    doubts = large_corrections(coverage) + _warnings(done, calibrated, trials, fitted_by)
     return replace(
         reconstruction,
         summary=pd.concat([uncalibrated, calibrated], ignore_index=True)
         if summary
         else uncalibrated,
         tables={name: table for name, table in tables.items() if len(table) or name not in _TABLES},
-        warnings=kept + _warnings(done, calibrated, trials, reconstruction.numerics or numerics()),
+        warnings=kept + [Notice(CALIBRATION, f"Calibration: {text}") for text in doubts],
     )
 
 
 def require_a_fit(settings: FitSettings, trials: int) -> None:
     """Refuse, before any work is done, settings that leave nothing to calibrate."""
-    fitting = [x for x in settings.methods if METHODS[x].population_kind]
+    fitting = [x for x in settings.methods if estimator_of(x).fits_population]
     if settings.given_populations or not fitting:
         raise InputError(_NEEDS_A_FIT)
     if trials < 1:
@@ -145,7 +147,7 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
             others=tuple(others) or None,
             methods=_tried_on(method, settings.methods),
             components=settings.components,
-            effective_samples=_TRIAL_EFFECTIVE_SAMPLES.get(method, 100),
+            effective_samples=_TRIAL_EFFECTIVE_SAMPLES[estimator_of(method).dear_to_refit],
         )
         truths[_label(method)] = _truths(posterior)
     shared = shared_settings(settings, reconstruction.sha256)
@@ -203,7 +205,7 @@ def score_at_level(scores: Floats, level: float) -> float:
 
 def _tried_on(method: str, methods: tuple[str, ...]) -> tuple[str, ...]:
     """The best model of the fluences is also the truth for the methods that have no such model."""
-    modelling = [name for name in methods if METHODS[name].models_fluence]
+    modelling = [name for name in methods if estimator_of(name).models_fluence]
     if modelling[-1:] != [method]:
         return (method,)
     return tuple(name for name in methods if name not in modelling[:-1])
@@ -229,14 +231,13 @@ def large_corrections(coverage: list[dict[str, Any]]) -> list[str]:
     poor = []
     for row in coverage:
         error = np.sqrt(0.09 / (row["setting_trials"] + row["held_out_trials"]))
-        if row["method"] == "flexible" and row["raw_coverage90"] < min(_POOR, 0.9 - 3 * error):
-            poor += [
-                f"{row['raw_coverage90']:.0%} of trials for {row['quantity'].replace(name, words)}"
-                for name, words in _HEADLINE_WORDS.items()
-                if row["quantity"].endswith(name)
-            ]
+        survey, name = unlabelled(row["quantity"])
+        judged = name in _HEADLINE_WORDS and estimator_of(row["method"]).gives_energy_function
+        if judged and row["raw_coverage90"] < min(_POOR, 0.9 - 3 * error):
+            words = labelled(survey, _HEADLINE_WORDS[name])
+            poor.append(f"{row['raw_coverage90']:.0%} of trials for {words}")
     text = (
-        f"{_WARNING}the flexible method's own 90% intervals held the truth in only "
+        "the flexible method's own 90% intervals held the truth in only "
         f"{' and '.join(poor)}. So the calibrated numbers move far, and rest on the fitted "
         "population being right. Quote the uncalibrated intervals beside them."
     )
@@ -244,23 +245,23 @@ def large_corrections(coverage: list[dict[str, Any]]) -> list[str]:
 
 
 def _warnings(done: Campaign, calibrated: pd.DataFrame, trials: int, fitted_by: str) -> list[str]:
-    warnings = [f"{_WARNING}{text}" for text in done.warnings]
+    warnings = list(done.warnings)
     if fitted_by != numerics() and set(done.numerics) != {fitted_by}:
         warnings.append(
-            f"{_WARNING}the catalogue was fitted by frbsim {fitted_by}, so the trials test other "
+            f"the catalogue was fitted by frbsim {fitted_by}, so the trials test other "
             "numerics than the fit's. Reconstruct it again."
         )
     blank = [name for name in QUANTILES if len(calibrated) and calibrated[name].isna().mean() > 0.5]
     if blank:
         needed = int(np.ceil(1.5 * (1 / min(QUANTILES.values()) - 1)))
         warnings.append(
-            f"{_WARNING}{trials} trials are too few to calibrate {', '.join(blank)}, which are "
+            f"{trials} trials are too few to calibrate {', '.join(blank)}, which are "
             f"left empty. All the quantiles need --calibrate {needed} or more."
         )
     elif trials < 150:
         error = np.sqrt(0.09 / (2 * trials / 3))
         warnings.append(
-            f"{_WARNING}with {trials} trials a 90% interval's true coverage is uncertain by "
+            f"with {trials} trials a 90% interval's true coverage is uncertain by "
             f"±{error:.0%}. Use --calibrate 200 or more for published numbers."
         )
     return warnings

@@ -27,11 +27,18 @@ from frbsim.support.limits import (
 from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
 from reconstruct.methods.flexible.several import require_poolable
 from reconstruct.methods.interface import Components, FitOptions
-from reconstruct.methods.registry import METHODS, choose_methods, pooling_methods
+from reconstruct.methods.registry import (
+    JOINT,
+    NAIVE,
+    PAPER,
+    choose_methods,
+    estimator_of,
+    pooling_methods,
+)
 
 DEFAULT_LABEL = "default"
 # The default methods of 0.1.0. A folder that was begun with them goes on with them.
-FIRST_METHODS = ("naive", "paper", "joint")
+FIRST_METHODS = (NAIVE.name, PAPER.name, JOINT.name)
 # These change how a catalogue is fitted, not which catalogue is drawn.
 _FIT_SETTINGS = {"methods", "components", "effective_samples", "energy_forms", "give_population"}
 _FIT_SETTINGS |= {"test_sharing", "forecast"}
@@ -73,6 +80,7 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        estimators = [estimator_of(name) for name in self.methods]
         if self.mode != "sbc" and self.population is None:
             raise ValueError("there is no [population]; add one")
         if self.mode == "sbc" and (self.population or self.components == "auto"):
@@ -82,14 +90,14 @@ class Scenario(Settings):
             )
         if self.mode == "sbc" and self.survey.telescope.threshold_jy_ms is None:
             raise ValueError('mode "sbc" needs a survey with telescope.threshold_jy_ms')
-        if self.mode == "sbc" and {"joint", "flexible"} <= set(self.methods):
+        if self.mode == "sbc" and sum(bool(x.draw_from_prior) for x in estimators) > 1:
             raise ValueError('mode "sbc" draws from one prior: list joint or flexible, not both')
         if self.give_population and self.survey.catalogue.kind.crosses_threshold:
             raise ValueError("give_population is for catalogues without threshold edges")
         if self.others and (self.mode == "sbc" or self.give_population or self.energy_forms):
             raise ValueError('mode "sbc", give_population and energy_forms are for one survey')
         populations = [self.population, *(x.population for x in self.others or ())]
-        if (self.others or self.forecast) and any(x and x.kind == "boundary" for x in populations):
+        if (self.others or self.forecast) and any(x and x.describes_edges for x in populations):
             raise ValueError(
                 "a boundary population is defined by one telescope's threshold, so it cannot be "
                 "watched by several surveys or forecast; use a spectral one"
@@ -97,7 +105,8 @@ class Scenario(Settings):
         if self.test_sharing and not self.others:
             raise ValueError("test_sharing needs a list of surveys")
         if self.forecast and not (
-            "flexible" in self.methods and self.forecast.telescope.threshold_jy_ms
+            any(x.gives_energy_function for x in estimators)
+            and self.forecast.telescope.threshold_jy_ms
         ):
             raise ValueError("forecast needs the flexible method, and a survey with a threshold")
         return self
@@ -124,6 +133,7 @@ class Scenario(Settings):
             brief=True,
             energy_forms=self.energy_forms,
             fixed_prior=self.mode == "sbc",
+            test_sharing=self.test_sharing,
         )
 
     @property
@@ -229,7 +239,7 @@ def _shared(seed: int, scenarios: dict[str, Scenario], varied: set[str]) -> dict
 
 def require_enough_bursts(plan: Plan) -> None:
     for label, scenario in plan.scenarios.items():
-        fitting = [name for name in scenario.methods if METHODS[name].population_kind]
+        fitting = [name for name in scenario.methods if estimator_of(name).fits_population]
         fewest = min(x.bursts for x in scenario.members().values())
         if fitting and fewest < MIN_BURSTS_TO_FIT:
             raise InputError(
@@ -298,7 +308,7 @@ def _scenario(
 
     if "population" in table:
         table["population"] = parse_population(table["population"], origin)
-    wanted = table.get("methods", ["joint"] if table.get("mode") == "sbc" else None)
+    wanted = table.get("methods", [JOINT.name] if table.get("mode") == "sbc" else None)
     if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
         raise InputError(f'{origin}: methods must be a list such as ["paper", "joint"].')
     with about(origin):

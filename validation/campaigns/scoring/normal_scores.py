@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from frbsim.support.arrays import Floats
-from reconstruct.methods.reconstruction import unlabelled
+from reconstruct.results.quantities import Support, quantity_of
 
 _TAIL = 0.025
 _JOIN = float(ndtri(1 - _TAIL))
@@ -27,12 +27,12 @@ class ScoreScale:
     """The map between values and normal scores for one quantity's draws."""
 
     def __init__(self, quantity: str, draws: Floats) -> None:
-        self._draws = draws
-        self._forward, self._back = _straightening(unlabelled(quantity)[1], draws)
+        self._draws, support = draws, quantity_of(quantity).support
+        self._forward, self._back = _straightening(support, draws)
         ends = np.quantile(draws, [_TAIL, 0.5, 1 - _TAIL], method="weibull")
         self._low, middle, self._high = self._forward(ends)
         # Counts can agree in all their draws; half a count is then the natural unit.
-        least = np.log1p(0.5 / (1 + ends[1])) if quantity.endswith("_count") else 1e-12
+        least = np.log1p(0.5 / (1 + ends[1])) if support is Support.COUNT else 1e-12
         self._below = max((middle - self._low) / _JOIN, least)
         self._above = max((self._high - middle) / _JOIN, least)
 
@@ -56,15 +56,15 @@ class ScoreScale:
         return float(self._back(self._high + (score - _JOIN) * self._above))
 
 
-def _straightening(quantity: str, draws: Floats) -> tuple[Callable, Callable]:
+def _straightening(support: Support, draws: Floats) -> tuple[Callable, Callable]:
     """A transform and its inverse, such that a straight line never leaves the allowed range."""
-    if quantity.endswith(("_count", "_erg", "_jy_ms_mhz")):
-        unit = 1.0 if quantity.endswith("_count") else 0.01 * np.quantile(draws, 0.9) or 1.0
+    if support in (Support.COUNT, Support.AMOUNT):
+        unit = 1.0 if support is Support.COUNT else 0.01 * np.quantile(draws, 0.9) or 1.0
         return (lambda x: np.log1p(x / unit)), (lambda x: unit * np.expm1(np.clip(x, 0, 200)))
-    if quantity in ("rho", "k") or quantity.startswith("corr_"):
+    if support is Support.CORRELATION:
         return (lambda x: np.arctanh(np.clip(x, -1 + 1e-12, 1 - 1e-12))), np.tanh
-    if quantity.startswith(("sigma_", "sd_", "detection_s", "flux_scale")):
+    if support is Support.POSITIVE:
         return np.log, np.exp
-    if quantity.endswith(("_loss", "_fraction", "_bandwidth_index")):
+    if support is Support.FRACTION:
         return (lambda x: x), (lambda x: np.clip(x, 0, 1))
     return (lambda x: x), (lambda x: x)

@@ -1,13 +1,14 @@
 """One simulated catalogue as a method receives it, with the truth that its answers are held to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
+from frbsim.instrument.survey import watched_ranges_mhz
 from frbsim.observing.simulation import Simulation, simulate, simulate_found
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
@@ -15,10 +16,8 @@ from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
-from reconstruct.methods.flexible.model.prior import draw_flexible_population
 from reconstruct.methods.interface import Result
-from reconstruct.methods.joint.prior import draw_population
-from reconstruct.methods.registry import named_generator
+from reconstruct.methods.registry import JOINT, estimator_of, named_generator
 from reconstruct.spectra import observe_through_spectra
 from validation.campaigns.config import Scenario
 from validation.campaigns.trials.rows import score_result
@@ -41,7 +40,8 @@ class Injection:
     counter: Callable[[], Callable[[Floats], Floats]]  # it is made only if a method needs it
 
     @classmethod
-    def of(cls, scenario: Scenario, seed: int) -> "Injection":
+    def of(cls, scenario: Scenario, seed: int, flux_scale: float = 1.0) -> "Injection":
+        """`flux_scale` is this survey's over the first one's."""
         population, simulation = simulate_scenario(scenario, seed)
         survey, flaws = simulation.survey, scenario.imperfections
         classified = classify(simulation.catalogue, survey)
@@ -56,7 +56,15 @@ class Injection:
         rng, band_mhz = named_generator(seed, "true counts"), survey.telescope.band_mhz
         counter = cache(lambda: true_counts(simulation, population, flaws, rng, [band_mhz]))
         fluences = np.where(exact, np.nan, listed[FLUENCE])
-        return cls(scenario, population, simulation, catalogue, truths, fluences, counter)
+        return cls(
+            scenario,
+            population,
+            simulation,
+            catalogue,
+            truths | {"flux_scale": flux_scale},
+            fluences,
+            counter,
+        )
 
     @property
     def discarded(self) -> int:
@@ -64,21 +72,50 @@ class Injection:
 
     def score(self, result: Result, rng: np.random.Generator) -> list[dict[str, Any]]:
         counts = true_over_span(result, lambda x: self.counter()(x))
-        return score_result(result, self.truths | counts, self.open_fluences, rng)
+        return score_result(result, self.truths | counts, rng, self.open_fluences)
+
+
+def injections_of(scenario: Scenario, seed: int) -> dict[str, Injection]:
+    """One for each survey, by name."""
+    members = scenario.members()
+    scales = [
+        x.imperfections.flux_scale * (x.population.flux_scale_of(name) if x.population else 1)
+        for name, x in members.items()
+    ]
+    return {
+        name: Injection.of(x, seed + place, scales[place] / scales[0])
+        for place, (name, x) in enumerate(members.items())
+    }
+
+
+def pooled_counts(
+    injections: Sequence[Injection], rng: np.random.Generator
+) -> Callable[[Floats], Floats]:
+    """The true count over all their hours and bands, on the first one's flux scale."""
+    ranges = watched_ranges_mhz([x.simulation.survey for x in injections])
+    counters = [
+        (
+            true_counts(x.simulation, x.population, x.scenario.imperfections, rng, ranges),
+            x.truths["flux_scale"],
+        )
+        for x in injections
+    ]
+    return lambda x: np.sum([above(x + np.log(scale)) for above, scale in counters], axis=0)
 
 
 def simulate_scenario(scenario: Scenario, seed: int) -> tuple[Population, Simulation]:
     rng = named_generator(seed, "simulation")
     population = scenario.population
-    if population is None and "flexible" in scenario.methods:
-        population = draw_flexible_population(scenario.survey, rng)
-    population = population or draw_population(
-        scenario.survey.telescope, int(scenario.components), rng
-    )
-    if isinstance(population, FlexiblePopulation):
-        population = population.seen_by(scenario.survey.name)
-        if found := _found_alone(population, scenario, rng):
-            return population, found
+    if population is None:
+        priors = filter(None, (estimator_of(x).draw_from_prior for x in scenario.methods))
+        draw = next(priors, JOINT.draw_from_prior)
+        assert draw is not None
+        population = draw(scenario.survey, int(scenario.components), rng)
+    population = population.seen_by(scenario.survey.name)
+    if population.has_tabulated_density and (
+        found := _found_alone(cast(FlexiblePopulation, population), scenario, rng)
+    ):
+        return population, found
     pipeline = observe_through_spectra if scenario.mode == "spectra" else None
     return population, simulate(
         population,
@@ -96,7 +133,7 @@ def _found_alone(
     """A simulation without the missed bursts, if they are too many to list and can be left out."""
     flaws, survey = scenario.imperfections, scenario.survey
     plain = flaws.keeps_population and not flaws.detection_snr and scenario.mode != "spectra"
-    if not (plain and population.varies[0] and survey.telescope.threshold_jy_ms):
+    if not (plain and population.has_spectra and survey.telescope.threshold_jy_ms):
         return None
     bursts, mass = FoundBursts.around([population], survey, scenario.bursts, rng).draw(
         population, scenario.bursts, rng

@@ -11,6 +11,7 @@ from reconstruct.results.estimates import BURST_LEVELS, QUANTILES, BurstEstimate
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 
 BURST_ENERGY = "burst_energy"
+DISAGREE = "surveys_disagree"
 INTERVALS = {68: ("q16", "q84"), 90: ("q05", "q95"), 95: ("q025", "q975")}
 # A row pools `count` cases: one, except for `burst_energy`.
 ROW_NUMBERS = (
@@ -29,7 +30,10 @@ ROW_NUMBERS = (
 
 
 def score_result(
-    result: Result, truths: dict[str, float], chipped_fluences: Floats, rng: np.random.Generator
+    result: Result,
+    truths: dict[str, float],
+    rng: np.random.Generator,
+    chipped_fluences: Floats | None = None,
 ) -> list[dict[str, Any]]:
     """A row for each quantity with a truth. `chipped_fluences` is NaN for bursts in band."""
     rows = [
@@ -37,7 +41,11 @@ def score_result(
         for name, estimate in result.quantities.items()
         if name in truths
     ]
-    if FLUENCE in result.bursts and np.isfinite(chipped_fluences).any():
+    if (
+        FLUENCE in result.bursts
+        and chipped_fluences is not None
+        and np.isfinite(chipped_fluences).any()
+    ):
         rows.append(_score_bursts(result.bursts[FLUENCE], chipped_fluences, rng))
     return rows
 

@@ -8,12 +8,18 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from frbsim.support.errors import InputError
-from reconstruct.methods.interface import Result, only
-from reconstruct.methods.registry import named_generator, run_method
+from reconstruct.checks.sharing import sharing_checks
+from reconstruct.methods.interface import Observation
+from reconstruct.methods.registry import estimator_of, named_generator, run_method
+from reconstruct.results.estimates import Estimate
+from reconstruct.results.quantities import labelled
 from validation.campaigns.config import Scenario
-from validation.campaigns.trials.injection import Injection
-from validation.campaigns.trials.several import rows_of_several
+from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
+from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result
+from validation.campaigns.trials.true_counts import true_over_span
 from validation.campaigns.trials.true_forecasts import forecast_rows
+
+_SHARING_REPLICATES = 200
 
 
 @dataclass(frozen=True)
@@ -37,38 +43,47 @@ def run_trial(label: str, index: int, scenario: Scenario, seed: int) -> Trial:
     trial = Trial(label, index, seed)
     with _thread_pools().limit(limits=1):
         try:
-            members = enumerate(scenario.members().items())
-            injections = {name: Injection.of(x, seed + place) for place, (name, x) in members}
+            injections = injections_of(scenario, seed)
         except Exception as error:
             return replace(trial, errors=dict.fromkeys(scenario.methods, _described(error)))
-        discarded = sum(x.discarded for x in injections.values())
         for method in scenario.methods:
             try:
-                rows, result = (rows_of_several if scenario.others else _rows_of_one)(
-                    method, scenario, injections, seed
-                )
-                if scenario.forecast and method == "flexible" and result.posterior:
-                    rng = named_generator(seed, "forecast")
-                    rows += forecast_rows(
-                        result.posterior, [*injections.values()], scenario.forecast, rng
-                    )
+                trial.rows.extend(_rows(method, scenario, injections, seed))
             except Exception as error:
                 trial.errors[method] = _described(error)
-                continue
-            converged = result.convergence is None or result.convergence.converged
-            shared = {"method": method, "converged": int(converged), "discarded": discarded}
-            trial.rows.extend(shared | row for row in rows)
     return trial
 
 
-def _rows_of_one(
+def _rows(
     method: str, scenario: Scenario, injections: dict[str, Injection], seed: int
-) -> tuple[list[dict[str, Any]], Result]:
-    (one,) = injections.values()
-    result = run_method(
-        method, only(one.catalogue, one.simulation.survey), scenario.fit_options, seed
-    )
-    return one.score(result, named_generator(seed, f"{method} ranks")), result
+) -> list[dict[str, Any]]:
+    """A row for each quantity, labelled with its survey if it belongs to one of several."""
+    seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
+    result = run_method(method, seen, scenario.fit_options, seed)
+    rng, every, rows = named_generator(seed, f"{method} ranks"), [*injections.values()], []
+    if scenario.others and result.quantities:
+        rows = score_result(result, true_over_span(result, pooled_counts(every, rng)), rng)
+    for name, injection in injections.items():
+        rows += _named(name, injection.score(result.part(name), rng))
+        if name in result.alone:
+            rows += _named(f"{name} alone", injection.score(result.alone[name], rng))
+    if result.alone:
+        checks = sharing_checks(seen, result, named_generator(seed, "sharing"), _SHARING_REPLICATES)
+        fired = not all(verdict.passed for _, verdict in checks)
+        differ = any(x.scenario.population != scenario.population for x in every)
+        rows.append(score_estimate(DISAGREE, Estimate(float(fired)), float(differ), rng))
+    if scenario.forecast and result.posterior and estimator_of(method).gives_energy_function:
+        rng = named_generator(seed, "forecast")
+        rows += forecast_rows(result.posterior, every, scenario.forecast, rng)
+    converged = result.convergence is None or result.convergence.converged
+    discarded = sum(x.discarded for x in every)
+    return [
+        {"method": method, "converged": int(converged), "discarded": discarded} | x for x in rows
+    ]
+
+
+def _named(survey: str, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [row | {"quantity": labelled(survey, row["quantity"])} for row in rows]
 
 
 def _described(error: Exception) -> str:

@@ -5,6 +5,7 @@ simulation emitted, rate times time has a gamma distribution, and the truth is a
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -32,8 +33,8 @@ def true_counts(
     """The true count above each ln F, of the bursts that peak in these ranges."""
     emitted = len(simulation.truth)
     expected = simulation.emitted or rng.gamma(emitted)
-    if isinstance(population, FlexiblePopulation):
-        function, total = integrated(population, ranges_mhz, rng)
+    if population.has_tabulated_density:
+        function, total = integrated(cast(FlexiblePopulation, population), ranges_mhz, rng)
         return lambda x: expected * (function.above(x - np.log(flaws.flux_scale))[1] / total)
     count = min(_DRAWS_PER_EMITTED * emitted, _MOST_DRAWS)
     bursts = draw_bursts(population, count, simulation.survey, flaws, rng)

@@ -10,11 +10,10 @@ from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
 from frbsim.observing.observation import is_detected, observe
 from frbsim.observing.simulation import draw_bursts
-from frbsim.populations.flexible import FlexiblePopulation
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
 from reconstruct.methods.flexible.several import flux_scale_error
 from reconstruct.methods.interface import Posterior
-from reconstruct.methods.reconstruction import labelled
+from reconstruct.results.quantities import labelled
 from validation.campaigns.trials.injection import Injection
 from validation.campaigns.trials.rows import score_estimate
 
@@ -43,8 +42,9 @@ def _watched(
         flaws = flaws.model_copy(update={"flux_scale": scale})
     expected = sum(x.simulation.emitted or rng.gamma(len(x.simulation.truth)) for x in injections)
     bursts = draw_bursts(population, max(rng.poisson(expected), 1), survey, flaws, rng)
-    fitted = population.detection if isinstance(population, FlexiblePopulation) else None
-    truth = observe(bursts, survey, flaws, rng, roll_off=roll_off_of(survey, fitted))
+    truth = observe(
+        bursts, survey, flaws, rng, roll_off=roll_off_of(survey, population.fitted_roll_off)
+    )
     detected = is_detected(truth["fate"])
     seen, whole = (truth[f"{x}_fluence_jy_ms_mhz"][detected].sum() for x in ("window", "total"))
     counts = np.bincount(truth["fate"][detected], minlength=len(TYPES))

@@ -1,5 +1,7 @@
 """The true value of each quantity in one simulation, if its population defines it."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,6 @@ from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.simulation import Simulation
 from frbsim.populations import Population, SpectralPopulation
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Mask
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
@@ -32,28 +33,23 @@ def true_quantities(
     """Totals and losses are of the bursts in `catalogue`, whose truth is `listed`."""
     truth, survey = simulation.truth, simulation.survey
     values = population.quantities() if flaws.keeps_population else {}
-    spectral = isinstance(population, SpectralPopulation)
     for group, fates in MISSED_GROUPS.items() if simulation.emitted is None else ():
-        if spectral or group != "below_threshold":
+        if population.counts_faint_bursts or group != "below_threshold":
             chosen = truth["fate"].isin(fates).to_numpy()
             values[f"{group}_count"] = chosen.sum()
             values[f"{group}_energy_erg"] = truth["energy_erg"].to_numpy()[chosen].sum()
-    fitted = population.detection if isinstance(population, FlexiblePopulation) else None
-    roll_off = roll_off_of(scenario_survey, fitted)
+    roll_off = roll_off_of(scenario_survey, population.fitted_roll_off)
     # Without spectra the fit's S/N has another scale, as it has with another threshold.
     same_scale = survey.catalogue.kind.has_spectra and flaws.threshold_factor == 1
     if roll_off and same_scale and not flaws.detection_snr:
         values |= {f"detection_{name}": x for name, x in roll_off.to_dict().items()}
-    if isinstance(population, SpectralPopulation):
-        values |= _energy_features(population, flaws)
-    if (
-        isinstance(population, SpectralPopulation)
-        and flaws == Imperfections()
-        and not (roll_off or population.energies)
-    ):
-        frame = Frame(survey.telescope)
-        point = frame.point(population.mixture)[None]
-        values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
+    if population.has_mixture:
+        spectral = cast(SpectralPopulation, population)
+        values |= _energy_features(spectral, flaws)
+        if flaws == Imperfections() and not (roll_off or spectral.energies):
+            frame = Frame(survey.telescope)
+            point = frame.point(spectral.mixture)[None]
+            values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
 
     fluences = listed[FLUENCE].to_numpy()
     inside = fluences[listed["nu_peak_mhz"].between(*survey.telescope.band_mhz)].sum()

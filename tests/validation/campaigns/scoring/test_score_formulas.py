@@ -71,7 +71,7 @@ def burst_row(errors_dex, rng):
     values = 50 * 10 ** np.append(errors_dex, 3)
     estimates = BurstEstimates(values, np.outer(values, 10 ** stats.norm.ppf(BURST_LEVELS, 0, 0.1)))
     true = np.append(np.full(len(errors_dex), 50.0), np.nan)
-    return score_result(Result({}, {F: estimates}), {}, true, rng)[0]
+    return score_result(Result({}, {F: estimates}), {}, rng, true)[0]
 
 
 def test_bursts_are_pooled_with_equal_weight():
