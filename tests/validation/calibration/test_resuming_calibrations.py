@@ -122,7 +122,7 @@ def test_a_format_1_calibration_keeps_its_trials(tmp_path, trials_run, finished)
     assert any(f"{6 if finished else 4} by 0.1.0" in text for text in result.warnings)
     old, new = (x.query("trial < 2").reset_index(drop=True) for x in (before, after))
     pd.testing.assert_frame_equal(old, new, check_exact=True)
-    assert json.loads((out / "run.json").read_text())["format_version"] == 2
+    assert json.loads((out / "run.json").read_text())["format_version"] == 3
     assert "stored fit" in frbsim(*COMMAND, "--out", out).stderr
 
 
