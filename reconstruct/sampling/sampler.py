@@ -1,7 +1,7 @@
-"""Run emcee from the optima until the effective sample size reaches its target.
+"""Sample from the optima until the effective sample size reaches its target.
 
-A nearly Gaussian posterior is sampled by a Student t independence proposal mixed with
-`DEMove`. Any other is sampled by Hamiltonian moves if its gradient is known.
+A nearly Gaussian posterior is sampled by emcee, with a Student t independence proposal mixed
+with `DEMove`. Any other is sampled by Hamiltonian chains if its gradient is known.
 `DESnookerMove` is not used: in emcee 3.1.6 it samples the wrong distribution.
 """
 
@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import softmax
 
 from frbsim.support.arrays import Floats
-from reconstruct.sampling.diagnostics import Convergence, diagnose
-from reconstruct.sampling.hamiltonian import HamiltonianMove
+from reconstruct.sampling.chains import PATIENCE, Chains
+from reconstruct.sampling.diagnostics import Convergence
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
+from reconstruct.sampling.stopping import Sample, stages
 
-MAX_R_HAT = 1.1
 _NEGLIGIBLE_SHARE = 0.002
 _PILOT_DRAWS = 384
 _MIN_PILOT_EFFICIENCY = 0.15
@@ -25,9 +25,6 @@ _GOOD_PILOT_EFFICIENCY = 0.3
 _MAX_ENSEMBLE_SIZE = 19  # parameters; with more, no independence proposal is accepted often
 _ENSEMBLE_WALKERS = 40
 _HAMILTONIAN_WALKERS = 12
-_WARM_UP_STEPS = 20
-# Sampling gives up, and says so, after this many draws for each effective one wanted.
-PATIENCE = 25
 _PATIENCE_BEFORE_SWITCHING = 14
 _LAST_RESORT_PATIENCE = 150
 
@@ -40,16 +37,6 @@ class Target:
     with_gradient: WithGradient | None = None
     monitor: Callable[[Floats], Floats] = lambda points: points
     patience: int = PATIENCE  # of Hamiltonian sampling
-
-
-@dataclass(frozen=True)
-class Sample:
-    draws: Floats  # (n, d), walkers varying fastest
-    convergence: Convergence
-
-    def thinned(self, count: int) -> Floats:
-        """`count` draws spread evenly over the steps and the walkers."""
-        return self.draws[np.linspace(0, len(self.draws) - 1, count).round().astype(int)]
 
 
 def sample(
@@ -115,11 +102,21 @@ def _sample_ensemble(
 
     share = 0.85 if efficiency >= _GOOD_PILOT_EFFICIENCY else 0.6
     moves = [(emcee.moves.MHMove(independent), share), (emcee.moves.DEMove(), 1 - share)]
-    sampler, state = _start(target, start, moves, rng)
+    sampler = emcee.EnsembleSampler(*start.shape, target.log_density, moves=moves, vectorize=True)
+    # emcee silently ignores any other way of seeding it.
+    state = emcee.State(start, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
     warm_up = int(np.clip(2 / efficiency, 4, 100))
-    state = sampler.run_mcmc(state, warm_up, store=False, skip_initial_state_check=True)
+    sampler.run_mcmc(state, warm_up, store=False, skip_initial_state_check=True)
+
+    def run_to(steps: int) -> tuple[Floats, Floats]:
+        sampler.run_mcmc(None, steps - sampler.iteration, skip_initial_state_check=True)
+        draws = sampler.get_chain(flat=True)
+        return draws, np.column_stack([target.monitor(draws), sampler.get_log_prob(flat=True)])
+
     patience = _LAST_RESORT_PATIENCE if target.with_gradient is None else _PATIENCE_BEFORE_SWITCHING
-    return _run(sampler, state, target, effective_samples, patience)
+    ideal_steps = max(effective_samples / len(start), 10)
+    first, limit = int(2 * ideal_steps), int(patience * ideal_steps)
+    return next(x for x, last in stages(run_to, effective_samples, first, limit, 1.1, 2) if last)
 
 
 def _sample_hamiltonian(
@@ -135,48 +132,11 @@ def _sample_hamiltonian(
     centres = np.array([home.centre for home in homes])
     start = (centres + np.vstack([home.draw_normal(1, rng) for home in homes])) / 2
     start = np.where(np.isfinite(target.log_density(start))[:, None], start, centres)
-    move = HamiltonianMove(target.log_density, target.with_gradient, optima)
-    sampler, state = _start(target, start, move, rng)
-
+    chains = Chains(target.with_gradient, optima[0], rng, start, optima[1:], target.log_density)
     # A longer run can afford to learn its metrics better.
-    for _ in range(1 + min(effective_samples // 500, 4)):
-        state = sampler.run_mcmc(state, _WARM_UP_STEPS, skip_initial_state_check=True)
-        points = sampler.get_chain(discard=sampler.iteration // 4, flat=True)
-        for i, weights in enumerate(np.exp(move.ln_shares(points)).T + 1e-12):
-            trust = weights.sum() / (weights.sum() + 10 * start.shape[1])
-            move.optima[i] = move.optima[i].moved_towards(points, weights / weights.sum(), trust)
-    state = sampler.run_mcmc(state, _WARM_UP_STEPS // 2, skip_initial_state_check=True)
-    move.adapting = False
-    sampler.reset()
-    return _run(sampler, state, target, effective_samples, target.patience)
-
-
-def _start(
-    target: Target, start: Floats, moves: object, rng: np.random.Generator
-) -> tuple[emcee.EnsembleSampler, emcee.State]:
-    sampler = emcee.EnsembleSampler(*start.shape, target.log_density, moves=moves, vectorize=True)
-    # emcee silently ignores any other way of seeding it.
-    random = np.random.RandomState(rng.integers(2**32))
-    return sampler, emcee.State(start, random_state=random.get_state())
-
-
-def _run(
-    sampler: emcee.EnsembleSampler,
-    state: emcee.State,
-    target: Target,
-    effective_samples: int,
-    patience: int,
-) -> Sample:
-    ideal_steps = max(effective_samples / sampler.nwalkers, 10)
-    steps, limit = int(2 * ideal_steps), int(patience * ideal_steps)
-    while True:
-        state = sampler.run_mcmc(state, steps - sampler.iteration, skip_initial_state_check=True)
-        draws = sampler.get_chain(flat=True)
-        monitored = np.column_stack([target.monitor(draws), sampler.get_log_prob(flat=True)])
-        sizes, r_hats = diagnose(monitored.reshape(steps, sampler.nwalkers, -1))
-        size, r_hat = float(sizes.min()), float(r_hats.max())
-        converged = size >= effective_samples and r_hat <= MAX_R_HAT
-        if converged or steps >= limit:
-            return Sample(draws, Convergence(size, r_hat, converged))
-        shortfall = max(effective_samples / size, (r_hat - 1) / (MAX_R_HAT - 1))
-        steps = min(limit, int(steps * np.clip(1.1 * shortfall, 1.15, 2)))
+    chains.warm_up(3 + min(effective_samples // 250, 8))
+    most_steps = int(target.patience * max(effective_samples / len(start), 10))
+    *_, found = chains.sample(
+        target.monitor, effective_samples, most_steps=most_steps, watch_height=True
+    )
+    return found

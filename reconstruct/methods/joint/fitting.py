@@ -11,8 +11,10 @@ from frbsim.support.arrays import Floats
 from reconstruct.methods.joint.likelihood import JointLikelihood
 from reconstruct.methods.joint.parameters import COMPONENT_SIZE, PRIOR_MEAN, pack, unpack
 from reconstruct.methods.joint.refinement import QUADRATURE_TOLERANCE, Quadrature
+from reconstruct.sampling.chains import PATIENCE
 from reconstruct.sampling.laplace import Approximation, climb
-from reconstruct.sampling.sampler import PATIENCE, Sample, Target, sample
+from reconstruct.sampling.sampler import Target, sample
+from reconstruct.sampling.stopping import Sample
 
 _CHECK_DRAWS = 24
 # These draws are dear, and a posterior that needs more of them rarely settles at all.

@@ -1,6 +1,7 @@
 """The joint method end to end: choose the mixture, sample it, and derive every quantity."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -38,8 +39,9 @@ _CLOSE_BIC = 10
 def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
-    if isinstance(options.population, SpectralPopulation):
-        return _with_given_population(catalogue, survey, options.population, options, rng)
+    if options.population and options.population.has_mixture:
+        given = cast(SpectralPopulation, options.population)
+        return _with_given_population(catalogue, survey, given, options, rng)
     fitter = Fitter(catalogue, survey.telescope, rng)
     if options.components == "auto":
         candidates = [k for k in (1, 2, 3) if k == 1 or len(catalogue) >= k * _BURSTS_PER_COMPONENT]

@@ -20,7 +20,8 @@ from reconstruct.methods.paper.probabilities import (
     physical_and_missed,
 )
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
-from reconstruct.sampling.sampler import Sample, Target, sample
+from reconstruct.sampling.sampler import Target, sample
+from reconstruct.sampling.stopping import Sample
 
 _OUTER_SIGMAS = 5
 # Differences of the CDF have lost all their digits below this.

@@ -1,6 +1,7 @@
 """The paper method end to end: fit the edges, count the missed bursts, then take E(F)."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -36,8 +37,8 @@ def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
     warnings, convergence = [], None
-    if isinstance(options.population, BoundaryPopulation):
-        draws = options.population.edge_parameters[None]
+    if options.population and options.population.describes_edges:
+        draws = cast(BoundaryPopulation, options.population).edge_parameters[None]
         if out_of_band_probability(draws, survey.telescope.band_mhz)[0] > 1 - MIN_DETECTED_FRACTION:
             raise InputError(HARDLY_SEEN)
     else:

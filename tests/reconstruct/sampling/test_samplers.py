@@ -6,10 +6,11 @@ from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import digamma, logsumexp, polygamma, softmax
 
+from reconstruct.sampling import chains as chains_module
 from reconstruct.sampling.diagnostics import diagnose
-from reconstruct.sampling.hamiltonian import HamiltonianMove
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
-from reconstruct.sampling.sampler import MAX_R_HAT, Target, convergence_warnings, sample
+from reconstruct.sampling.sampler import Target, convergence_warnings, sample
+from reconstruct.sampling.stopping import MAX_R_HAT
 
 MEAN = np.array([1.0, -2, 0, 0.5, 3])
 SD = np.array([0.1, 1, 0.5, 0.03, 1.5])
@@ -58,9 +59,9 @@ def test_a_correlated_gaussian_has_its_means_variances_and_correlations(start):
 
 @pytest.fixture
 def glides(monkeypatch):
-    """Records each use of the Hamiltonian move."""
-    calls, propose = [], HamiltonianMove.propose
-    monkeypatch.setattr(HamiltonianMove, "propose", lambda *x: calls.append(1) or propose(*x))
+    """Records each use of the Hamiltonian kernel."""
+    calls, glide = [], chains_module.glide
+    monkeypatch.setattr(chains_module, "glide", lambda *x: calls.append(1) or glide(*x))
     return calls
 
 
