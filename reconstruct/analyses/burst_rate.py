@@ -13,7 +13,7 @@ from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.quantities import OBSERVED
 from reconstruct.analyses.waiting_times import intervals
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of
 
 # Each row adds one more group of missed bursts to those of the row before.
 _GROUPS = {
@@ -46,7 +46,7 @@ def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> Find
     if listed > detected:
         rows.append(row(OBSERVED, "detected and discarded", listed, rng.gamma(listed, size=_DRAWS)))
     for method in reconstruction.settings.methods:
-        if METHODS[method].population_kind is None:
+        if not estimator_of(method).fits_population:
             continue
         summary = reconstruction.summary.query("method == @method").set_index("quantity")
         names = [name for name in _GROUPS if name in summary.index]
@@ -61,7 +61,7 @@ def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> Find
                 draws = rng.gamma(detected, size=_DRAWS) * count / detected
             beneath = bool(summary.loc[names[:last], "extrapolated"].any())
             counted = _GROUPS[name]
-            if (method, name) == ("flexible", "too_narrow_count"):
+            if name == "too_narrow_count" and estimator_of(method).gives_energy_function:
                 # Its search also misses bursts above the threshold, and those are not put back.
                 counted = "detected, out of band and too narrow"
             rows.append(row(method, counted, count, draws, beneath))

@@ -16,7 +16,7 @@ from frbsim.instrument.catalogue import IN_BAND, Catalogue
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.analyses.findings import Findings
-from reconstruct.analyses.null_test import GaussianPopulation, null_pool, null_taus
+from reconstruct.analyses.null_test import null_pool, null_taus
 from reconstruct.analyses.quantities import (
     ALL,
     CHIPPED,
@@ -32,7 +32,7 @@ from reconstruct.checks.verdict import two_sided_probability
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import JOINT, estimator_of
 
 INTRINSIC = (FLUENCE, "nu_peak_mhz", "sigma_mhz")
 MEASURED = ("fluence_jy_ms", "bandwidth_mhz", WAITING_TIME, "width_ms")
@@ -56,7 +56,7 @@ class Pair:
     x: str
     y: str
     method: str = EITHER
-    null: str = "joint"
+    null: str = JOINT.name
 
 
 def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
@@ -94,7 +94,7 @@ def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Fi
             f"There are no correlations of F, ν_p and σ: they need a threshold and {MIN_BURSTS} "
             "in-band bursts."
         )
-    elif "joint" not in reconstruction.populations:
+    elif JOINT.name not in reconstruction.populations:
         notes.append("The correlations of F, ν_p and σ have no null test without the joint method.")
     return Findings({"correlations": table}, notes=notes)
 
@@ -120,7 +120,7 @@ def _pools(
     pools, notes = {}, []
     summary = reconstruction.summary
     for method, population in reconstruction.populations.items():
-        if not isinstance(population, GaussianPopulation):
+        if not (population.describes_edges or population.has_mixture):  # no closed-form marginals
             continue
         shares = summary.query("method == @method and quantity == 'detected_fraction'")["estimate"]
         affordable = _MOST_EMITTED * (shares.iloc[0] if len(shares) else 1)
@@ -151,7 +151,7 @@ def _estimated(
         options = FitOptions(effective_samples=2, population=population, brief=True)
         # A fit at the very limit of detection may be refused; its pair is then not tested.
         with suppress(InputError), np.errstate(over="ignore", invalid="ignore"):
-            result = METHODS[method].fit(only(chipped, survey), options, rng)
+            result = estimator_of(method).fit(only(chipped, survey), options, rng)
             quantities[FLUENCE] = result.bursts[FLUENCE].values
     return quantities
 

@@ -14,6 +14,7 @@ from frbsim.support.arrays import Floats
 from reconstruct.analyses.findings import Findings
 from reconstruct.methods.recipes import slope_span, slopes_above
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE
 from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE
 from reconstruct.results.estimates import NORMAL_90
 
@@ -90,7 +91,8 @@ def energy_recipes(reconstruction: Reconstruction, rng: np.random.Generator) -> 
 
 
 def _flexible_rows(reconstruction: Reconstruction) -> list[dict]:
-    own = reconstruction.summary.query("method == 'flexible'").set_index("quantity")
+    summary = reconstruction.summary
+    own = summary[summary["method"] == FLEXIBLE.name].set_index("quantity")
     if "cumulative_slope" not in own.index:
         return []
     slope, estimates = own.loc["cumulative_slope"], own["estimate"]

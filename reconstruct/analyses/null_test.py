@@ -7,6 +7,7 @@ that carries it to the real size n, and adds the pool's own Monte Carlo error.
 """
 
 from itertools import product
+from typing import cast
 
 import numpy as np
 from scipy.stats import kendalltau
@@ -14,7 +15,7 @@ from scipy.stats import kendalltau
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.observing.simulation import simulate
-from frbsim.populations import BoundaryPopulation, SpectralPopulation
+from frbsim.populations import Population, SpectralPopulation
 from frbsim.populations.spectral import COORDINATES, Mixture
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
@@ -22,15 +23,13 @@ from reconstruct.catalogues.rows.classification import classify, usable
 TRIALS = 399
 _LARGEST_TRIAL = 600
 _MIN_POOL = 30
-# The populations whose marginals are known in closed form.
-GaussianPopulation = BoundaryPopulation | SpectralPopulation
 
 
-def made_independent(population: GaussianPopulation) -> GaussianPopulation:
+def made_independent(population: Population) -> Population:
     """The same marginals with no dependence, within a component or between components."""
-    if isinstance(population, BoundaryPopulation):
+    if population.describes_edges:
         return population.model_copy(update={"rho": 0.0})
-    mixture, axes = population.mixture, np.arange(len(COORDINATES))
+    mixture, axes = cast(SpectralPopulation, population).mixture, np.arange(len(COORDINATES))
     # Each coordinate picks its component by itself.
     picks = np.array(list(product(range(len(mixture.weights)), repeat=len(axes))))
     variances = mixture.covariances[picks, axes, axes]
@@ -44,7 +43,7 @@ def made_independent(population: GaussianPopulation) -> GaussianPopulation:
 
 
 def null_pool(
-    population: GaussianPopulation, survey: Survey, bursts: int, rng: np.random.Generator
+    population: Population, survey: Survey, bursts: int, rng: np.random.Generator
 ) -> Catalogue:
     """What the survey would list of the independent population."""
     simulation = simulate(made_independent(population), survey, bursts, seed=rng)

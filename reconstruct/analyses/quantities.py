@@ -14,7 +14,7 @@ from reconstruct.analyses.waiting_times import intervals
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of
 
 ALL, CHIPPED = "all", "chipped"
 OBSERVED = "observed"
@@ -92,7 +92,7 @@ def intrinsic_fluences(reconstruction: Reconstruction) -> dict[str, Floats]:
     fluences = {
         method: method_rows(reconstruction, method)[FLUENCE].to_numpy(dtype=float)
         for method in reconstruction.settings.methods
-        if METHODS[method].population_kind
+        if estimator_of(method).fits_population
     }
     return {method: x for method, x in fluences.items() if not np.isnan(x).all()}
 

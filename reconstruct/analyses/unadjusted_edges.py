@@ -9,13 +9,15 @@ from reconstruct.analyses.findings import Findings
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.paper.binned_fit import EdgeFit
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import PAPER
 from reconstruct.sampling.sampler import convergence_warnings
 
 _SUBJECT = "The paper method's fit to the unadjusted edges"
 
 
 def unadjusted_edges(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
-    if not reconstruction.survey.catalogue.symmetrise_edges or "paper" not in reconstruction.draws:
+    adjusted = reconstruction.survey.catalogue.symmetrise_edges
+    if not adjusted or PAPER.name not in reconstruction.draws:
         return Findings()
     survey = reconstruction.survey.changed({"catalogue.symmetrise_edges": False})
     catalogue = usable(classify(reconstruction.catalogue, survey), survey)

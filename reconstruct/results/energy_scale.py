@@ -7,6 +7,7 @@ import numpy as np
 
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
+from reconstruct.results.quantities import UNITS
 
 # The bursts that must lie above the top of a slope's range, and above a count's energy.
 FEWEST_FOR_SLOPE = 10
@@ -32,11 +33,15 @@ class EnergyScale:
     def name(self) -> str:
         return f"{self.word}_{self.unit}"
 
+    @property
+    def unit_text(self) -> str:
+        return UNITS[self.unit]
+
     def value(self, ln_fluence: Floats | float) -> Floats:
         return np.exp(ln_fluence) * self.per_fluence
 
     def text(self, ln_fluence: float) -> str:
-        return f"{self.value(ln_fluence):.2g} {'erg' if self.unit == 'erg' else 'Jy ms MHz'}"
+        return f"{self.value(ln_fluence):.2g} {self.unit_text}"
 
     def grid(self, low: float, high: float) -> Floats:
         """ln F between two limits, at even steps that include each power of ten."""

@@ -12,9 +12,8 @@ from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.style import journal_style
 from validation.reports.pages.page import fragment_html, page_html
 from validation.reports.pages.result import answer_blocks, plates, report_blocks, report_title
-from validation.reports.text.answer import findings
+from validation.reports.text.answer import answer_of
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
-from validation.reports.text.several_answer import every_finding
 from validation.reports.text.terminal import answer_text
 from validation.storage.result_folder import result_record
 
@@ -27,11 +26,11 @@ class Report:
 
     @property
     def answer(self) -> pd.DataFrame:
-        return every_finding(self.result) if self.result.surveys else findings(self.result)
+        return answer_of(self.result).findings
 
     @property
     def methods(self) -> str:
-        return methods_paragraph(self.result, self._version)
+        return methods_paragraph(answer_of(self.result), self._version)
 
     @property
     def bibtex(self) -> str:
@@ -59,7 +58,7 @@ class Report:
         return "\n".join([answer_text(self.result), *warnings])
 
     def _repr_html_(self) -> str:
-        return fragment_html(answer_blocks(self.result))
+        return fragment_html(answer_blocks(answer_of(self.result)))
 
     @property
     def _record(self) -> dict[str, Any]:

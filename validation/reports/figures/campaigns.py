@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
+from reconstruct.results.quantities import Support, quantity_of
 from validation.campaigns.scoring.scores import FAMILY_FALSE_ALARM
 from validation.campaigns.scoring.uniformity import LEVELS, ecdf_counts, simultaneous_band
 from validation.campaigns.trials.rows import BURST_ENERGY, INTERVALS
@@ -95,7 +96,7 @@ def _recovered_plate(name: str, trials: pd.DataFrame) -> Plate:
         ends = rows["truth"].agg(["min", "max"])
         axes.plot(ends, ends, color="black", linewidth=0.8)
         axes.set(xlabel=f"True {_RECOVERED[quantity]}", ylabel=f"Recovered {_RECOVERED[quantity]}")
-        if quantity.endswith("_erg"):
+        if quantity_of(quantity).support is Support.AMOUNT:
             axes.set(xscale="log", yscale="log")
             if ends["max"] < 30 * ends["min"]:
                 ticks = np.geomspace(ends["min"], ends["max"], 7)[1::2]

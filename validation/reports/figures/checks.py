@@ -17,12 +17,12 @@ from validation.reports.figures.style import (
     method_colour,
     plain_log_ticks,
 )
+from validation.reports.text.findings import own_table
 
 
 def check_plates(result: Reconstruction) -> Iterator[Plate]:
-    if "predictive" not in result.tables:
+    if (table := own_table(result, "predictive")).empty:
         return
-    table = result.tables["predictive"]
     checks = table.groupby("check", sort=False)
     columns = min(checks.ngroups, 3)
     lines = math.ceil(checks.ngroups / columns)

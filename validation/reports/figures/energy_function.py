@@ -9,30 +9,27 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
 from validation.reports.figures.style import (
     BAND_COLOUR,
     COLUMN_WIDTH_INCHES,
     Plate,
-    method_colour,
 )
-from validation.reports.text.answer import is_band_corrected, leading_rows
-from validation.reports.text.words import unit_of
+from validation.reports.text.findings import is_band_corrected, leading_rows, own_table
 
-_COLOUR = method_colour("flexible")
+_COLOUR = FLEXIBLE.colour
 _INCOMPLETE = "0.93"
 _MARGIN = 1.25
 
 
 def energy_function_plate(result: Reconstruction) -> Plate | None:
-    table = result.tables.get("energy_function")
-    if result.surveys and table is not None:
-        table = table[table["survey"] == ""]
-    if table is None or len(table) < 2:
+    table = own_table(result, "energy_function")
+    if len(table) < 2:
         return None
     scale, hours = EnergyScale.of(result.survey), result.survey.telescope.hours_observed
-    unit, per, corrected = unit_of(scale.unit), hours or 1.0, is_band_corrected(result)
+    unit, per, corrected = scale.unit_text, hours or 1.0, is_band_corrected(result)
     letter, x = energy_symbol(unit), table[scale.name].to_numpy()
     figure = Figure(figsize=(COLUMN_WIDTH_INCHES, 4.1), layout="constrained")
     counts, shares = figure.subplots(2, sharex=True, height_ratios=(3.4, 1))
@@ -44,7 +41,7 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
     above = np.arange(len(seen), 0, -1)
     limits = min(x[0], np.quantile(seen, 0.02)) / _MARGIN, max(x[-1], seen[-1]) * _MARGIN
     steps = np.append(seen[0] / 1e3, seen), np.append(above[0], above) / per
-    counts.step(*steps, where="pre", color=method_colour("naive"), label="observed, all bursts")
+    counts.step(*steps, where="pre", color=NAIVE.colour, label="observed, all bursts")
     where = "in any band" if result.surveys else "in band"
     legend = f"corrected, peak {where},\n" if corrected else "corrected for completeness,\n"
     _draw_band(counts, x, table, "count", per, f"{legend}90% interval")
@@ -88,8 +85,8 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
 
 
 def index_plates(result: Reconstruction) -> Iterator[Plate]:
-    table = result.tables.get("index_against_lower_energy")
-    if table is None:
+    table = own_table(result, "index_against_lower_energy")
+    if table.empty:
         return
     scale = EnergyScale.of(result.survey)
     lower, index = f"lower_{scale.name}", table["differential_index"]
@@ -97,8 +94,9 @@ def index_plates(result: Reconstruction) -> Iterator[Plate]:
     axes = figure.subplots()
     errors = index - table["q05"], table["q95"] - index
     axes.errorbar(table[lower], index, errors, fmt="o", markersize=3.5, color=_COLOUR)
-    axes.axvline(result.tables["energy_forms"][lower].iloc[0], color="0.4", ls=":", linewidth=0.8)
-    axes.set(xscale="log", xlabel=f"Lower {scale.word} ({unit_of(scale.unit)})")
+    start = own_table(result, "energy_forms")[lower].iloc[0]
+    axes.axvline(start, color="0.4", ls=":", linewidth=0.8)
+    axes.set(xscale="log", xlabel=f"Lower {scale.word} ({scale.unit_text})")
     axes.set_xlim(table[lower].min() / 1.5, table[lower].max() * 1.5)
     axes.set_ylabel("Differential index")
     side = axes.secondary_yaxis("right", (lambda y: 1 - np.asarray(y),) * 2)
@@ -125,9 +123,9 @@ def _draw_band(
 
 def _draw_best_form(axes: Axes, result: Reconstruction, scale: EnergyScale, per: float) -> str:
     """Returns the caption's sentence on it."""
-    if "energy_form_curves" not in result.tables:
+    if (curves := own_table(result, "energy_form_curves")).empty:
         return ""
-    best, curves = result.tables["energy_forms"].iloc[0], result.tables["energy_form_curves"]
+    best = own_table(result, "energy_forms").iloc[0]
     curve, clear = curves[curves["form"] == best["form"]], best["ranking"] == "best"
     legend = best["form"] + ("" if clear else " (others fit too)")
     axes.plot(curve[scale.name], curve["count"] / per, "k--", linewidth=0.9, label=legend)

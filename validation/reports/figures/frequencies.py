@@ -1,5 +1,6 @@
 """The population across frequency, with each survey's band and what it saw."""
 
+from collections.abc import Iterator
 from itertools import cycle
 from typing import cast
 
@@ -9,31 +10,34 @@ from matplotlib.figure import Figure
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
-from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, as_text, method_colour
-from validation.reports.text.answer import leading_rows
-from validation.reports.text.words import unit_of
+from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, as_text
+from validation.reports.text.findings import leading_rows
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00", "#555555")
 _MOST_DRAWS, _MOST_POINTS = 200, 3000
 _MARGIN = 0.3  # of the bands' span, at each side
 
 
-def frequency_plate(result: Reconstruction) -> Plate:
+def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
+    if not result.surveys:
+        return
     scale, telescope = EnergyScale.of(result.survey), result.survey.telescope
-    margin_mhz, unit = _MARGIN * telescope.band_width_mhz, unit_of(scale.unit)
+    margin_mhz, unit = _MARGIN * telescope.band_width_mhz, scale.unit_text
     limits = max(telescope.band_mhz[0] - margin_mhz, 0), telescope.band_mhz[1] + margin_mhz
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 4.6), layout="constrained")
     density, plane = figure.subplots(2, sharex=True, height_ratios=(1, 1.3))
 
-    bursts = result.bursts.query("method == 'flexible'").dropna(subset="total_fluence_jy_ms_mhz")
+    bursts = result.bursts[result.bursts["method"] == FLEXIBLE.name]
+    bursts = bursts.dropna(subset="total_fluence_jy_ms_mhz")
     typical = bursts["total_fluence_jy_ms_mhz"].median() * scale.per_fluence
     above = np.log(
         leading_rows(result)["estimate"].get(f"half_complete_{scale.name}", typical)
         / scale.per_fluence
     )
-    peak_mhz, posterior = np.linspace(*limits, 161), result.posterior_of("flexible")
+    peak_mhz, posterior = np.linspace(*limits, 161), result.posterior_of(FLEXIBLE.name)
     assert posterior is not None
     chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
     curves = np.array(
@@ -43,7 +47,7 @@ def frequency_plate(result: Reconstruction) -> Plate:
     low, middle, high = np.quantile(
         curves / curves[:, spanned].mean(axis=1)[:, None], [0.05, 0.5, 0.95], axis=0
     )
-    colour = method_colour("flexible")
+    colour = FLEXIBLE.colour
     density.fill_between(peak_mhz, low, high, color=colour, alpha=0.35, linewidth=0)
     density.plot(peak_mhz, middle, color=colour)
     top = 1.25 * max(high[spanned].max(), middle.max())
@@ -81,7 +85,7 @@ def frequency_plate(result: Reconstruction) -> Plate:
         "survey's flux scale. Those with no spectra "
         "are crosses, and only the population places them."
     )
-    return Plate("frequencies", "The population across frequency", caption, figure)
+    yield Plate("frequencies", "The population across frequency", caption, figure)
 
 
 def _peaks(population: FlexiblePopulation, peak_mhz: Floats, above: float) -> Floats:

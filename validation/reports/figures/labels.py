@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from reconstruct.analyses.quantities import LOGARITHMIC, OBSERVED
+from reconstruct.methods.registry import NAIVE
 from validation.reports.figures.style import method_colour
 
 # Each quantity's symbol and unit.
@@ -53,7 +54,7 @@ def energy_symbol(unit: str) -> str:
 
 def series_colour(name: str) -> str:
     """What was observed is what the naive method reports."""
-    return method_colour("naive" if name == OBSERVED else name)
+    return NAIVE.colour if name == OBSERVED else method_colour(name)
 
 
 def correlation_text(row: pd.Series) -> str:

@@ -11,38 +11,39 @@ from frbsim.instrument.selection import RollOff, band_share, ln_snr, snr_terms
 from frbsim.support.arrays import Floats
 from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from validation.reports.figures.density import draw_points
 from validation.reports.figures.style import (
     PAGE_WIDTH_INCHES,
     Plate,
-    method_colour,
     plain_log_ticks,
 )
 
-_COLOUR = method_colour("flexible")
+_COLOUR = FLEXIBLE.colour
 _LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}
 
 
 def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
-    fitted = result.summary.query("method == 'flexible'").set_index("quantity")["estimate"]
+    fitted = result.summary[result.summary["method"] == FLEXIBLE.name]
+    fitted = fitted.set_index("quantity")["estimate"]
     names = [f"detection_{name}" for name in RollOff.model_fields]
-    if not set(names) <= set(fitted.index):
+    if result.surveys or not set(names) <= set(fitted.index):
         return
     half, softness, index = fitted[names]
     snr, bandwidth_mhz = _snr_and_bandwidth(result, index)
     kind, band_mhz = result.survey.catalogue.kind, result.survey.telescope.band_width_mhz
-    columns = 1 if kind == "none" else 2
+    columns = 2 if kind.has_spectra else 1
     figure = Figure(figsize=(PAGE_WIDTH_INCHES * columns / 2, 2.9), layout="constrained")
     counts, *planes = figure.subplots(1, columns, squeeze=False)[0]
 
     ends = min(snr.min(), half * np.exp(-3 * softness)) / 1.2, max(snr.max(), 2 * half) * 1.2
     borders = np.geomspace(*ends, int(np.clip(1.5 * np.sqrt(len(snr)), 10, 50)))
     heights = np.histogram(snr, borders)[0]
-    counts.stairs(heights, borders, fill=True, color=method_colour("naive"), alpha=0.6)
+    counts.stairs(heights, borders, fill=True, color=NAIVE.colour, alpha=0.6)
     counts.set(xscale="log", xlim=ends, xlabel="S/N, $q$", ylabel="Bursts")
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     chance, q = counts.twinx(), np.geomspace(*ends, 300)
-    draws = result.draws["flexible"].reindex(columns=names[:2]).dropna(how="all")
+    draws = result.draws[FLEXIBLE.name].reindex(columns=names[:2]).dropna(how="all")
     halves, softnesses = draws.fillna(fitted[names[:2]]).to_numpy(dtype=float).T[..., None]
     if len(draws):
         band = np.quantile(expit(np.log(q / halves) / softnesses), [0.05, 0.95], axis=0)
@@ -67,7 +68,7 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
         caption += " Right: the faintest bursts should follow the lines of equal chance."
-    if kind in ("fraction", "running") or (kind == "none" and index):
+    if kind.ends_at_fraction or (index and not kind.has_spectra):
         caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
     yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
 

@@ -9,10 +9,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from validation.calibration.matched import SUFFIX
+from reconstruct.methods.registry import estimator_of
 
 # The Okabe–Ito palette, which colour-blind readers can tell apart.
-METHOD_COLOURS = {"naive": "#E69F00", "paper": "#0072B2", "joint": "#009E73", "flexible": "#CC79A7"}
 OTHER_COLOURS = ("#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 BAND_COLOUR = "#D55E00"
 PAGE_WIDTH_INCHES = 7.2
@@ -47,7 +46,7 @@ def journal_style() -> AbstractContextManager[None]:
 
 def method_colour(method: str) -> str:
     """A calibrated method shares its parent's colour."""
-    return METHOD_COLOURS.get(method.removesuffix(SUFFIX), OTHER_COLOURS[0])
+    return estimator_of(method).colour
 
 
 def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 2, 5)) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from validation.campaigns.running.runner import Campaign
 from validation.reports.figures.campaigns import overview_plate, scenario_plates
 from validation.reports.pages.page import Block, Heading, Table, warning_blocks, write_page
-from validation.reports.tables.text_tables import SCORE_KEY, score_table
+from validation.reports.tables.text_tables import SCORE_KEY, of_users, score_table
 from validation.reports.text.conclusion import (
     KEY,
     conclusion,
@@ -37,7 +37,8 @@ def _blocks(campaign: Campaign) -> Iterator[Block]:
         if has_conclusion(rows):
             yield from conclusion(rows)
             yield Table(conclusion_table(rows), KEY)
-        yield Table(score_table(rows[own_names(rows).isin(_FIRST_SHOWN)]), SCORE_KEY, unfolded=True)
+        first = own_names(rows).isin(_FIRST_SHOWN) | rows.index.isin(of_users(rows).index)
+        yield Table(score_table(rows[first]), SCORE_KEY, unfolded=True)
         yield from scenario_plates(f"scenario-{position}", rows, campaign.rank_table(label))
         yield Heading("Every score", 3)
         yield Table(score_table(rows))

@@ -20,10 +20,9 @@ from validation.reports.pages.page import (
 from validation.reports.tables.text_tables import (
     comparison_table,
     side_by_side_key,
-    type_counts_sentence,
+    with_worded_rows,
 )
-from validation.reports.text.answer import cautions, trust
-from validation.reports.text.words import in_words
+from validation.reports.text.answer import answer_of
 
 _TITLE = "Results side by side"
 
@@ -31,15 +30,17 @@ _TITLE = "Results side by side"
 def write_comparison_report(
     results: dict[str, Reconstruction], summary: pd.DataFrame, record: dict[str, Any], folder: Path
 ) -> None:
+    answers = {label: answer_of(result) for label, result in results.items()}
+
     def blocks() -> Iterator[Block]:
-        if texts := [f"{label}: {x}" for label, own in results.items() for x in cautions(own)]:
+        if texts := [f"{label}: {x}" for label, own in answers.items() for x in own.cautions]:
             yield Bullets(texts, alarming=True)
         yield _table(summary)
         if plate := comparison_plate(results):
             yield plate
-        for label, result in results.items():
+        for label, answer in answers.items():
             yield Heading(label, 3)
-            yield Bullets([type_counts_sentence(result), *trust(result)])
+            yield Bullets(answer.samples + answer.trust)
         yield from warning_blocks(record["warnings"])
 
     write_page(_TITLE, blocks(), record, folder)
@@ -57,7 +58,5 @@ def write_report_without_results(
 
 
 def _table(summary: pd.DataFrame) -> Table:
-    table = comparison_table(summary)
-    # By position, since a result's label may be "quantity" too.
-    table.iloc[:, 0] = table.iloc[:, 0].map(in_words)
+    table = with_worded_rows(comparison_table(summary))
     return Table(table, side_by_side_key(summary), unfolded=True)

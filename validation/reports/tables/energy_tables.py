@@ -3,8 +3,8 @@
 import pandas as pd
 
 from reconstruct.analyses.energy_recipes import UNCITED
-from validation.reports.text.formatting import BLANK, number, with_interval
-from validation.reports.text.words import in_words, unit_of
+from reconstruct.results.quantities import quantity_of
+from validation.reports.text.formatting import BLANK, in_words, number, with_interval
 
 FORMS_KEY = (
     "An index is differential: dN/dE ∝ E^−index, and a power law's cumulative slope is 1 − index. "
@@ -19,8 +19,8 @@ RECIPES_KEY = (
 
 
 def lower_energy_text(forms: pd.DataFrame) -> str:
-    name = next(name for name in forms if name.startswith("lower_"))
-    return f"{number(forms[name].iloc[0], 2)} {unit_of(name)}"
+    name = next(name for name in forms if quantity_of(name).stem == "lower")
+    return f"{number(forms[name].iloc[0], 2)} {quantity_of(name).unit}"
 
 
 def best_form_sentence(forms: pd.DataFrame) -> str:
@@ -76,5 +76,5 @@ def recipes_table(recipes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _parameter_text(name: str, value: str) -> str:
-    words, _, unit = in_words(name).partition(" (")
-    return f"{words[0].lower()}{words[1:]} {value} {unit.removesuffix(')')}".strip()
+    words, unit = quantity_of(name).label, quantity_of(name).unit
+    return f"{words[0].lower()}{words[1:]} {value} {unit}".strip()

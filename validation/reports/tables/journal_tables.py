@@ -20,20 +20,13 @@ from frbsim.instrument.catalogue import DISCARDED
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of
 from validation.reports.tables.latex import escaped, fitting_layout, one_line
-from validation.reports.text.answer import is_band_corrected
+from validation.reports.text.findings import is_band_corrected
 
 _TABLE_1 = ("nu1", "nu2", "dnu", "Width", "Fluence", "Eobs", "nupobs")
 _TABLE_3 = ("Width", "Fluence", "nu1", "nu2", "dnu", "nupobs", "Eobs")
 _ADJUSTED = ("nupeak", "nu1adj", "nu2adj")
-# What a table of each other kind gives of a spectrum.
-_SPECTRA = {
-    "fitted": ("nucentre", "sigmanu"),
-    "fraction": ("nu1", "nu2"),
-    "running": ("spindex", "sprun"),
-    "none": (),
-}
 _MOST_DECIMALS = 6
 _LONGEST_LINE = 80
 _TYPICAL_POWER_ERG = 38
@@ -64,7 +57,7 @@ def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
     """File names and texts: a LaTeX and a machine-readable table for each reconstructing method."""
     files = {}
     for method in reconstruction.settings.methods:
-        if METHODS[method].population_kind and is_band_corrected(reconstruction):
+        if estimator_of(method).fits_population and is_band_corrected(reconstruction):
             columns = _columns(reconstruction, method)
             title = f"Bursts of {reconstruction.name}, by the {method} method"
             comments = _comments(reconstruction, method)
@@ -77,6 +70,7 @@ def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
 def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
     survey, catalogue = reconstruction.survey, reconstruction.catalogue
     bursts = reconstruction.bursts[reconstruction.bursts["method"] == method]
+    kind, means = survey.catalogue.kind, estimator_of(method).gives_burst_means
 
     def numbers(name: str, table: pd.DataFrame = catalogue) -> Floats:
         return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
@@ -87,9 +81,7 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
     def derived(symbol: str, unit: str, description: str, name: str) -> _Column:
         ends = numbers(f"{name}_q05", bursts), numbers(f"{name}_q95", bursts)
         # The paper's estimate is a mean, which its quantiles need not bracket.
-        return _Column(
-            symbol, unit, description, numbers(name, bursts), ends if method != "paper" else None
-        )
+        return _Column(symbol, unit, description, numbers(name, bursts), None if means else ends)
 
     low, high = (
         numbers(name).clip(*survey.telescope.band_mhz) for name in ("nu_low_mhz", "nu_high_mhz")
@@ -134,17 +126,20 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
         "Etot": derived("E", "erg", "Intrinsic energy", "energy_erg"),
     }
     adjusted = _ADJUSTED if survey.catalogue.symmetrise_edges else ()
-    if (kind := survey.catalogue.kind) != "threshold":
+    if not kind.crosses_threshold:
         # Under its usual label the estimate would be read back as a measurement.
         known["sigint"] = replace(known["sigma"], symbol=r"\sigma_{\rm int}")
-        names = [*_SPECTRA[kind], "Width", "Fluence", "Eobs", "nuint", "sigint", "Ftot", "Etot"]
+        names = ["nucentre", "sigmanu"] * kind.lists_gaussians
+        names += ["nu1", "nu2"] * kind.has_measured_edges + [
+            "spindex",
+            "sprun",
+        ] * kind.lists_running
+        names += ["Width", "Fluence", "Eobs", "nuint", "sigint", "Ftot", "Etot"]
     elif survey.telescope.threshold_jy_ms is None:
         names = ["nu1", "nu2", *(adjusted or ("dnu", "nupobs"))]
     else:
         names = [*(_TABLE_3 if over == "band" else _TABLE_1), *adjusted, "Thresh"]
-        names += (
-            ["sigma", "Ftot", "Etot"] if method == "paper" else ["nuint", "sigma", "Ftot", "Etot"]
-        )
+        names += ["nuint"] * (not means) + ["sigma", "Ftot", "Etot"]
     if survey.source.redshift is None:
         names = [name for name in names if known[name].unit != "erg"]
     return {name: known[name] for name in names}
@@ -163,7 +158,7 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
         )
     elif lower_mhz:
         sentences.append(f"An edge within {lower_mhz:g} MHz of a limit counts as clipped.")
-    if survey.catalogue.kind == "fraction":
+    if survey.catalogue.kind.has_measured_edges and survey.catalogue.kind.ends_at_fraction:
         fraction = survey.catalogue.edge_fraction
         sentences.append(f"The edges are at {fraction:g} of a spectrum's maximum in band.")
     if survey.catalogue.symmetrise_edges:
@@ -174,7 +169,8 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
                 f"The threshold is {telescope.threshold_jy_ms:g} Jy ms at a width of "
                 f"{telescope.threshold_width_ms:g} ms, and scales as the square root of the width."
             )
-        sentences.append(_EXPECTED_VALUES if method == "paper" else _POSTERIOR_MEDIANS)
+        means = estimator_of(method).gives_burst_means
+        sentences.append(_EXPECTED_VALUES if means else _POSTERIOR_MEDIANS)
         if source.redshift is not None:
             distance = f"{source.distance_mpc:g} Mpc" if source.distance_mpc else "that of Planck18"
             sentences.append(

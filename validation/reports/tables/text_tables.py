@@ -7,10 +7,17 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED, FATES, NO_EDGES, TYPES
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of, trust_in
+from reconstruct.results.quantities import quantity_of
 from validation.campaigns.trials.rows import INTERVALS
-from validation.reports.text.formatting import BLANK, number, percentage, with_error, with_interval
-from validation.reports.text.words import in_words, is_count
+from validation.reports.text.formatting import (
+    BLANK,
+    in_words,
+    number,
+    percentage,
+    with_error,
+    with_interval,
+)
 
 INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
 SCORE_KEY = (
@@ -64,35 +71,46 @@ def estimate_cells(summary: pd.DataFrame) -> list[str]:
 
 
 def _estimate_text(quantity: str, *values: float) -> str:
-    return with_interval(*(np.round(values) if is_count(quantity) else values))
+    return with_interval(*(np.round(values) if quantity_of(quantity).counts_bursts else values))
 
 
-def headline_table(
-    summary: pd.DataFrame, quantities: Sequence[str] | None = HEADLINES
-) -> pd.DataFrame:
-    """A column for each method, the most trusted first. `quantities` of None means all."""
-    places = [-[*METHODS].index(name.partition("-")[0]) for name in summary["method"]]
-    ordered = summary.iloc[np.argsort(places, kind="stable")]
-    return _spread(ordered, ["quantity"], "method", quantities)
+def of_users(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of estimators that are not ours. Nothing says which of them matter, so all do."""
+    return table.loc[[trust_in(name) < 0 for name in table["method"]]]
+
+
+def headlines(summary: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys([*HEADLINES, *of_users(summary)["quantity"]]))
+
+
+def headline_table(summary: pd.DataFrame, *, every: bool = False) -> pd.DataFrame:
+    """A column for each method, the most trusted first."""
+    ordered = summary.sort_values("method", key=lambda x: -x.map(trust_in), kind="stable")
+    return _spread(ordered, ["quantity"], "method", None if every else headlines(summary))
+
+
+def with_worded_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """With words for its first column's quantities. A user may have named another column alike."""
+    table = table.set_axis(["What", *table.columns[1:]], axis="columns")
+    table.isetitem(0, table.iloc[:, 0].map(in_words))
+    return table
 
 
 def side_by_side_key(summary: pd.DataFrame) -> str:
-    has_slopes = summary["quantity"].str.startswith("slope_from").any()
-    return INTERVAL_KEY + " Every slope is cumulative, and has its own range." * bool(has_slopes)
+    has_slopes = any(quantity_of(x).stem == "slope_from" for x in summary["quantity"])
+    return INTERVAL_KEY + " Every slope is cumulative, and has its own range." * has_slopes
 
 
 def survey_table(summary: pd.DataFrame, quantities: Sequence[str] | None) -> pd.DataFrame:
     """A column for each survey, and words for the quantities."""
-    table = _spread(summary, ["quantity"], "survey", quantities)
-    table.isetitem(0, table.iloc[:, 0].map(in_words))
-    return table.set_axis(["What", *table.columns[1:]], axis="columns")
+    return with_worded_rows(_spread(summary, ["quantity"], "survey", quantities))
 
 
 def comparison_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A column for each result. The naive method is shown only if a result has no other."""
-    corrected = summary[summary["method"] != "naive"]
+    corrected = summary.loc[[not estimator_of(x).takes_as_observed for x in summary["method"]]]
     shown = corrected if corrected["result"].nunique() == summary["result"].nunique() else summary
-    return _spread(shown, ["quantity", "method"], "result", HEADLINES)
+    return _spread(shown, ["quantity", "method"], "result", headlines(shown))
 
 
 def _spread(
@@ -195,7 +213,6 @@ def spectra_table(table: pd.DataFrame) -> pd.DataFrame:
 
 def plain_table(table: pd.DataFrame) -> pd.DataFrame:
     """Any table, with its numbers rounded for reading."""
-    counts = [name for name in table.select_dtypes("float") if name == "bursts" or is_count(name)]
-    table = table.round(dict.fromkeys(counts, 0))
     floats = table.select_dtypes("float").columns
+    table = table.round({x: 0 for x in floats if x == "bursts" or quantity_of(x).counts_bursts})
     return table.assign(**{name: table[name].map(number) for name in floats}).fillna("")

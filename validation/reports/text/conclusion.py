@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconstruct.methods.reconstruction import unlabelled
+from reconstruct.results.quantities import unlabelled
 from validation.campaigns.trials.several import DISAGREE
 from validation.reports.text.formatting import BLANK, percentage, with_error
 

@@ -1,10 +1,22 @@
-"""Numbers as text for people."""
+"""Numbers and names as text for people."""
 
 import math
+import re
 
 import pandas as pd
 
+from reconstruct.results.quantities import quantity_of
+
 BLANK = "–"
+_HEADS = {"p": "P", "null": "Selection alone"}
+_QUANTILE = re.compile(r"(?:(.+)_)?q(05|16|84|95)")
+
+
+def in_words(name: str) -> str:
+    """A quantity's name, or a column's: `sigma_mhz_q05` is "σ (MHz), 5%"."""
+    if level := _QUANTILE.fullmatch(name):
+        return f"{in_words(level[1])}, {int(level[2])}%" if level[1] else f"{int(level[2])}%"
+    return _HEADS.get(name) or quantity_of(name).heading
 
 
 def number(value: float, digits: int = 3) -> str:

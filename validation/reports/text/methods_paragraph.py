@@ -1,12 +1,13 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
+from frbsim.instrument.survey import Conventions
 from reconstruct.methods.flexible.several import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import estimator_of, is_calibrated
 from reconstruct.results.energy_scale import EnergyScale
-from validation.reports.tables.energy_tables import best_form_sentence
-from validation.reports.text import answer, several_answer
+from validation.reports.text.answer import Answer, Part
+from validation.reports.text.findings import is_band_corrected
 from validation.reports.text.formatting import number
-from validation.reports.text.words import unit_of
 
 _PAPER = """@misc{hu2025decoding,
   author = {Hu, Chen-Ran and Huang, Yong-Feng and others},
@@ -15,75 +16,39 @@ _PAPER = """@misc{hu2025decoding,
   eprint = {2503.18084},
   archivePrefix = {arXiv}
 }"""
-_FITS = {
-    "naive": "Observed values were taken as they are, with no correction.",
-    "paper": (
-        "The true edges were modelled as a bivariate Gaussian, and each chipped burst was given "
-        "its mean fluence over its hidden edges."
-    ),
-    "joint": (
-        "Total fluence, peak frequency, spectral width and duration were modelled as a Gaussian "
-        "mixture, in a likelihood that allows for the band and for a sharp threshold."
-    ),
-    "flexible": (
-        "The energy function was modelled as a spline, and the chance of detection as a logistic "
-        "function of ln S/N, in one likelihood that allows for selection."
-    ),
-}
-_SPECTRA = {
-    "threshold": "with the tabulated edges where they cross the threshold or the band ends",
-    "fitted": "as fitted in the table",
-    "fraction": "with the tabulated edges at {:g} of their maximum in band",
-    "running": "matched to the tabulated spectral index and running",
-    "none": "and drawn from a given population",
-}
 
 
-def methods_paragraph(result: Reconstruction, version: str) -> str:
-    if result.surveys:
-        return _of_several(result, version)
-    method = result.settings.leading_method
+def methods_paragraph(answer: Answer, version: str) -> str:
+    whole = answer.parts[""]
+    method = estimator_of(whole.result.settings.leading_method)
     sentences = [
-        _sample_sentence(result),
-        f"We used the {method} method of frbsim {version}, which builds on Hu et al. (2025).",
-        _FITS[method],
-        *_assumptions(result, method),
-        *_result_sentences(result),
-        *answer.cautions(result),
+        f"We used the {method.name} method of frbsim {version}, which builds on Hu et al. (2025).",
+        method.model,
     ]
-    if method != "naive":
-        sentences += [
-            _checks_sentence(result, method),
-            _calibration_sentence(result, method),
-            *answer.doubt_sentences(result),
-        ]
-    return " ".join(sentences)
+    for name, part in answer.parts.items():
+        sentences += [f"For {name}:"] * bool(name)
+        sentences += _pooling(part.result) if part.result.surveys else _assumptions(part.result)
+        sentences += [*_result_sentences(part), *part.best_form, *part.cautions, *part.checks]
+    sentences += answer.agreement
+    if any(is_calibrated(x) for part in answer.parts.values() for x in part.rows["method"]):
+        sentences.append(
+            f"Ranges are 90% intervals. {answer.calibration} Any other interval is the "
+            "posterior's own."
+        )
+    elif not method.takes_as_observed:
+        sentences.append("Ranges are 90% posterior intervals, and were not calibrated.")
+    return " ".join(sentences + answer.unconverged)
 
 
-def _of_several(result: Reconstruction, version: str) -> str:
+def _pooling(result: Reconstruction) -> list[str]:
     first, *others = result.surveys
     errors = flux_scale_errors(list(result.surveys.values()))[1:]
     priors = " and ".join(f"{x:g} for {name}" for name, x in zip(others, errors, strict=True))
-    sentences = [
-        f"We fitted one population to {len(result.surveys)} surveys with the flexible method of "
-        f"frbsim {version}, which builds on Hu et al. (2025).",
-        _FITS["flexible"],
-        f"Each survey had its own selection and rate. Flux scales were relative to that of "
-        f"{first}, with log-normal priors of standard deviation {priors}.",
-        *_result_sentences(result),
-        *several_answer.agreement(result),
+    return [
+        f"We fitted one population to {len(result.surveys)} surveys, each with its own selection "
+        f"and rate. Flux scales were relative to that of {first}, with log-normal priors of "
+        f"standard deviation {priors}."
     ]
-    for name, part in result.parts.items():
-        own = [_sample_sentence(part), *_assumptions(part, "flexible"), *_result_sentences(part)]
-        own += [*answer.cautions(part), _checks_sentence(part, "flexible")]
-        sentences += [f"For {name}:", *own]
-    ending = [_calibration_sentence(result, "flexible"), *several_answer.unconverged(result)]
-    return " ".join(sentences + ending)
-
-
-def _checks_sentence(result: Reconstruction, method: str) -> str:
-    sentence = answer.checks_sentence(result, method)
-    return sentence.replace("FAILS", "fails").replace("treat them as", "they are")
 
 
 def bibtex(version: str) -> str:
@@ -104,13 +69,23 @@ def _sample_sentence(result: Reconstruction) -> str:
     return f"We analysed {used} bursts{of}, detected at {low:g}–{high:g} MHz{hours}."
 
 
-def _assumptions(result: Reconstruction, method: str) -> list[str]:
-    survey, sentences = result.survey, []
-    telescope, source, kind = survey.telescope, survey.source, survey.catalogue.kind
-    if method != "naive" and answer.is_band_corrected(result):
-        spectra = _SPECTRA[kind].format(survey.catalogue.edge_fraction)
-        sentences.append(f"Spectra were taken to be Gaussian, {spectra}.")
-    if kind == "threshold" and telescope.threshold_jy_ms is not None:
+def _spectra(conventions: Conventions) -> str:
+    kind = conventions.kind
+    if kind.crosses_threshold:
+        return "with the tabulated edges where they cross the threshold or the band ends"
+    if kind.has_measured_edges:
+        return f"with the tabulated edges at {conventions.edge_fraction:g} of their maximum in band"
+    if kind.lists_running:
+        return "matched to the tabulated spectral index and running"
+    return "as fitted in the table" if kind.has_spectra else "and drawn from a given population"
+
+
+def _assumptions(result: Reconstruction) -> list[str]:
+    survey, sentences = result.survey, [_sample_sentence(result)]
+    telescope, source = survey.telescope, survey.source
+    if estimator_of(result.settings.leading_method).fits_population and is_band_corrected(result):
+        sentences.append(f"Spectra were taken to be Gaussian, {_spectra(survey.catalogue)}.")
+    if survey.catalogue.kind.crosses_threshold and telescope.threshold_jy_ms is not None:
         sentences.append(
             f"The threshold was {telescope.threshold_jy_ms:g} Jy ms at a width of "
             f"{telescope.threshold_width_ms:g} ms, scaling as the square root of the width."
@@ -126,13 +101,14 @@ def _assumptions(result: Reconstruction, method: str) -> list[str]:
     return sentences
 
 
-def _result_sentences(result: Reconstruction) -> list[str]:
-    rows, scale = answer.leading_rows(result), EnergyScale.of(result.survey)
-    cells, unit = rows["text"], unit_of(scale.unit)
+def _result_sentences(part: Part) -> list[str]:
+    rows, scale = part.rows, EnergyScale.of(part.result.survey)
+    cells, unit = rows["text"], scale.unit_text
+    corrects = not estimator_of(part.result.settings.leading_method).takes_as_observed
     sentences = []
     if f"total_{scale.name}" in cells:
         text = f"The detected bursts' total {scale.word} is {cells[f'total_{scale.name}']} {unit}"
-        if result.settings.leading_method != "naive" and "energy_loss" in cells:
+        if corrects and "energy_loss" in cells:
             text += f", of which a share of {cells['energy_loss']} was not seen"
         sentences.append(f"{text}.")
     if f"peak_in_band_{scale.name}" in cells:
@@ -140,23 +116,12 @@ def _result_sentences(result: Reconstruction) -> list[str]:
             f"Those that peak in band total {cells[f'peak_in_band_{scale.name}']} {unit}."
         )
     if "cumulative_slope" in cells:
+        span = f", {part.slope_range}," if part.slope_range else ""
         sentences.append(
-            f"The cumulative slope of the {scale.word} function, {answer.slope_range(result)}, "
-            f"is {cells['cumulative_slope']}."
+            f"The cumulative slope of the {scale.word} function{span} is "
+            f"{cells['cumulative_slope']}."
         )
     if f"half_complete_{scale.name}" in cells:
         value = number(rows["estimate"][f"half_complete_{scale.name}"], 2)
         sentences.append(f"The sample is 50% complete at {value} {unit}.")
-    if "energy_forms" in result.tables:
-        sentences.append(best_form_sentence(result.tables["energy_forms"]))
     return sentences
-
-
-def _calibration_sentence(result: Reconstruction, method: str) -> str:
-    rows = answer.leading_rows(result)
-    if (rows["method"] == method).all():
-        return "Ranges are 90% posterior intervals, and were not calibrated."
-    return (
-        f"Ranges are 90% intervals. {answer.calibration_sentence(result, method)} Any other "
-        "interval is the posterior's own."
-    )

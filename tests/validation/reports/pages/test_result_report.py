@@ -13,14 +13,13 @@ from programs import ROOT
 from frbsim import InputError, load_population, simulate
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
-from reconstruct.methods.flexible.derived.peak_models import DISAGREEMENT
+from reconstruct.results.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from validation import load_result, report
 from validation.reports.figures.energy_function import energy_function_plate
 from validation.reports.tables.journal_tables import paper_tables
 from validation.reports.tables.text_tables import estimate_cells
-from validation.reports.text import answer
-from validation.reports.text.formatting import number
-from validation.reports.text.words import in_words
+from validation.reports.text.answer import answer_of
+from validation.reports.text.formatting import in_words, number
 
 HOURS = 4.0
 
@@ -84,7 +83,7 @@ def test_a_calibrated_interval_takes_the_raw_ones_place(fluences_only):
         cumulative_slope=(-7.0, -8.0, -6.0),
         half_complete_energy_erg=(1.0, np.nan, np.nan),
     )
-    slope, half = answer.findings(result)[["Estimate", "Method"]].to_numpy()[:2]
+    slope, half = answer_of(result).findings[["Estimate", "Method"]].to_numpy()[:2]
     assert list(slope) == ["-7 (-8 to -6)", "flexible-calibrated"]
     assert half[1] == "flexible"
 
@@ -102,12 +101,12 @@ def test_the_lower_bound_appears_only_when_the_peak_models_disagree(fluences_onl
         survey=result.survey.changed({"catalogue.edges": "fitted"}),
         tables=result.tables | {"peak_models": pd.DataFrame(losses)},
     )
-    assert answer.cautions(result) == []
-    assert "3.21e40" not in set(answer.findings(result)["Estimate"])
-    result = replace(result, warnings=[f"{DISAGREEMENT}."])
-    (caution,) = answer.cautions(result)
+    assert answer_of(result).cautions == []
+    assert "3.21e40" not in set(answer_of(result).findings["Estimate"])
+    result = replace(result, warnings=[Notice(TOTAL_DEPENDS_ON_MODEL, "Any words.")])
+    (caution,) = answer_of(result).cautions
     assert re.search(r"0\.730 .* may depend .* 0\.500 .* may not.* at least 3\.21e40 erg", caution)
-    assert {"0.410", "3.21e40"} <= set(answer.findings(result)["Estimate"])
+    assert {"0.410", "3.21e40"} <= set(answer_of(result).findings["Estimate"])
 
 
 def test_the_allowance_for_other_spectra_stands_where_spectra_were_used(fluences_only):
@@ -124,8 +123,8 @@ def test_no_loss_is_quoted_if_the_observed_energy_is_unknown(fluences_only):
     result = replace(result, settings=result.settings.model_copy(update=given))
     for over, quoted in (("band", True), ("burst", False)):
         own = replace(result, survey=result.survey.changed({"catalogue.fluence_over": over}))
-        assert answer.findings(own)["What"].str.contains("not seen").any() == quoted
-        assert bool(answer.cautions(own)) != quoted
+        assert answer_of(own).findings["What"].str.contains("not seen").any() == quoted
+        assert bool(answer_of(own).cautions) != quoted
 
 
 def test_the_methods_paragraph_owns_up(fluences_only):
@@ -157,7 +156,7 @@ def test_doubtful_log_normals_are_not_among_the_warnings():
     found = analyse(replace(stored, warnings=[], details=[], populations={}))
     assert any("log-normal fits to energies are doubtful" in text for text in found.details)
     assert not any("log-normal" in text for text in found.warnings)
-    assert not answer.findings(found)["What"].str.contains("below the threshold").any()
+    assert not answer_of(found).findings["What"].str.contains("below the threshold").any()
 
 
 def test_counts_are_whole_and_names_are_words():

@@ -1,6 +1,7 @@
 """The paper's grid, and the observed and expected counts in its cells (the paper's Figure D2)."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,6 @@ from matplotlib.figure import Figure
 
 from frbsim.observing.simulation import simulate
 from frbsim.populations import BoundaryPopulation, Population
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import classify, usable
@@ -75,11 +75,11 @@ def cell_count_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
 def _expected(
     reconstruction: Reconstruction, binned: BinnedEdges, population: Population
 ) -> Floats | None:
-    if isinstance(population, BoundaryPopulation):
-        return binned.expected_counts(population.edge_parameters)
+    if population.describes_edges:
+        return binned.expected_counts(cast(BoundaryPopulation, population).edge_parameters)
     shares = reconstruction.summary.query("quantity == 'detected_fraction'")["estimate"]
     bursts = int(np.clip(_MOST_EMITTED * min(shares, default=1), _FEWEST_SIMULATED, _SIMULATED))
-    if isinstance(population, FlexiblePopulation):  # most of its draws are too faint to be seen
+    if population.has_tabulated_density:  # most of its draws are too faint to be seen
         bursts = _FLEXIBLE_SIMULATED
     rng = named_generator(reconstruction.settings.seed, "cell counts")
     try:

@@ -17,7 +17,7 @@ from frbsim.instrument.catalogue import (
 from reconstruct.analyses.quantities import OBSERVED, method_rows
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of
 from validation.reports.figures.labels import series_colour
 from validation.reports.figures.style import BAND_COLOUR, PAGE_WIDTH_INCHES, Plate, as_text
 
@@ -65,7 +65,7 @@ def _typical_burst(
     """Its name, its true edges in MHz, and ln(peak / threshold)."""
     catalogue, telescope = reconstruction.usable, reconstruction.survey.telescope
     method = reconstruction.settings.leading_method
-    has_edges = METHODS[method].models_fluence and kind != IN_BAND
+    has_edges = estimator_of(method).models_fluence and kind != IN_BAND
     if telescope.threshold_jy_ms is None or not (has_edges or kind == IN_BAND):
         return None
     bursts = method_rows(reconstruction, method)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,11 +14,10 @@ from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations import BoundaryPopulation, Population
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
 from reconstruct.analyses.quantities import OBSERVED
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import named_generator
+from reconstruct.methods.registry import FLEXIBLE, named_generator
 from validation.reports.figures.density import (
     draw_points,
     draw_population_density,
@@ -106,7 +106,7 @@ def plane_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         "marginals, each of unit area like the histograms, whose tallest bars may be cut off. A "
         "burst inside the dashed lines is in band; the band squeezes the others onto them."
     )
-    if "flexible" in edges:
+    if FLEXIBLE.name in edges:
         reading += " The flexible contours hold only bursts that this search could find in band."
     if reconstruction.survey.catalogue.symmetrise_edges:
         reading += " Dashed histograms are the catalogue's values before the edges were adjusted."
@@ -180,9 +180,9 @@ def _plane_figure(reconstruction: Reconstruction, plane: Plane, edges: dict[str,
 
 
 def _draw_edges(population: Population, telescope: Telescope, rng: np.random.Generator) -> Floats:
-    if isinstance(population, BoundaryPopulation):
+    if population.describes_edges:
         # Its own `draw` needs a threshold, which the edges do not.
-        mu_low, mu_high, sd_low, sd_high, rho = population.edge_parameters
+        mu_low, mu_high, sd_low, sd_high, rho = cast(BoundaryPopulation, population).edge_parameters
         first, second = rng.standard_normal((2, _DRAWS))
         low = mu_low + sd_low * first
         high = mu_high + sd_high * (rho * first + np.sqrt(1 - rho**2) * second)
@@ -190,12 +190,12 @@ def _draw_edges(population: Population, telescope: Telescope, rng: np.random.Gen
         bursts = population.draw(_DRAWS, telescope, rng)
         threshold_jy_ms = telescope.threshold_at(bursts.width_ms)
         low, high = bursts.edges_mhz(threshold_jy_ms)
-        if isinstance(population, FlexiblePopulation) and population.detection:
+        if roll_off := population.fitted_roll_off:
             # Its faint end means something only together with the roll-off.
             fluence = bursts.fluence_between(low, high)
             terms = snr_terms(fluence, high - low, threshold_jy_ms, telescope)
             with np.errstate(invalid="ignore"):
-                high = np.where(rng.random(_DRAWS) < population.detection.chance(terms), high, low)
+                high = np.where(rng.random(_DRAWS) < roll_off.chance(terms), high, low)
     return np.array([low, high])[:, high > low]
 
 

@@ -14,8 +14,9 @@ from frbsim.support.arrays import Floats
 from reconstruct.analyses.energy_fits import SOUND, STANDARD
 from reconstruct.analyses.quantities import ALL
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import JOINT, PAPER
 from validation.reports.figures.labels import energy_symbol, label, series_colour
-from validation.reports.figures.style import OTHER_COLOURS, Plate, method_colour
+from validation.reports.figures.style import OTHER_COLOURS, Plate
 
 _READING = "Contours enclose 68% and 95% of the draws."
 _TITLES = "Titles give medians and 68% intervals"
@@ -42,10 +43,10 @@ Layers = dict[str, tuple[Floats, str]]
 
 
 def population_posterior_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
-    if "paper" in reconstruction.draws:
+    if PAPER.name in reconstruction.draws:
         columns = list(EDGE_PARAMETERS)
-        draws = _columns(reconstruction.draws["paper"], columns)
-        layers = {"paper method": (draws, method_colour("paper"))}
+        draws = _columns(reconstruction.draws[PAPER.name], columns)
+        layers = {"paper method": (draws, PAPER.colour)}
         caption = (
             "Means, standard deviations and correlation of the Gaussian of the true edges, from "
             f"the paper method. {_READING} {_TITLES}. This corresponds to the paper's Figures 5b, "
@@ -60,9 +61,9 @@ def population_posterior_plates(reconstruction: Reconstruction) -> Iterator[Plat
         figure = _corner(layers, [label(name) for name in columns], 6.4)
         yield Plate("edge_posterior", "The paper method's fit", caption, figure)
 
-    if "joint" in reconstruction.draws:
-        draws = _columns(reconstruction.draws["joint"], list(_JOINT_LABELS))
-        layers = {"joint method": (draws, method_colour("joint"))}
+    if JOINT.name in reconstruction.draws:
+        draws = _columns(reconstruction.draws[JOINT.name], list(_JOINT_LABELS))
+        layers = {"joint method": (draws, JOINT.colour)}
         yield Plate(
             "joint_posterior",
             "The joint method's fit",

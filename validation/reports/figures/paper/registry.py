@@ -37,6 +37,8 @@ _FOR_ANY_EDGES = (energy_plates, energy_posterior_plates)
 
 def paper_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     """Every figure for which an analysed reconstruction has data. Use `journal_style`."""
+    if reconstruction.surveys:
+        return
     at_threshold = reconstruction.survey.catalogue.kind.crosses_threshold
     for family in FAMILIES if at_threshold else _FOR_ANY_EDGES:
         yield from family(reconstruction)
