@@ -85,7 +85,9 @@ class Answer:
         (_, whole), *surveys = self.parts.items()
         cells: dict[str, dict[str, str]] = {}
         for name, part in surveys:
-            for what, estimate, method in part.findings.to_numpy():
+            # The slope to quote is the shared one.
+            own = part.findings.drop(index="cumulative_slope", errors="ignore")
+            for what, estimate, method in own.to_numpy():
                 leads = estimator_of(method).name == part.result.settings.leading_method
                 cells.setdefault(what if leads else f"{what}, by {method}", {})[name] = estimate
         rows = [[k, *(x.get(name, BLANK) for name, _ in surveys)] for k, x in cells.items()]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconstruct.results.quantities import unlabelled
-from validation.campaigns.trials.several import DISAGREE
+from validation.campaigns.trials.rows import DISAGREE
 from validation.reports.text.formatting import BLANK, percentage, with_error
 
 KEY = "± is the Monte Carlo error. Slopes are cumulative."

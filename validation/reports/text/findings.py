@@ -75,11 +75,13 @@ def findings(result: Reconstruction, also: tuple[str, ...] = ()) -> pd.DataFrame
         meanings = _meanings(result) if method == leading else {}
         names = [*meanings, *(rows.index if method in users else also)]
         found += [
-            (meanings.get(x) or quantity_of(x).heading, rows["text"][x], rows["method"][x])
+            (x, meanings.get(x) or quantity_of(x).heading, rows["text"][x], rows["method"][x])
             for x in dict.fromkeys(names)
             if x in rows.index
         ]
-    return pd.DataFrame(found, columns=["What", "Estimate", "Method"])
+    return pd.DataFrame(found, columns=["quantity", "What", "Estimate", "Method"]).set_index(
+        "quantity"
+    )
 
 
 def _meanings(result: Reconstruction) -> dict[str, str]:

@@ -170,3 +170,21 @@ def test_counts_are_whole_and_names_are_words():
 def test_the_citation_file_names_this_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("beside", [(), ("naive",), ("naive", "flexible")])
+def test_a_users_estimator_is_shown_with_or_without_ours(fluences_only, beside):
+    name = "my_<hill>"
+    result = with_rows(fluences_only, name, tail_index=(1.75, 1.25, 2.25))
+    methods = (*beside, name)
+    result = replace(
+        result,
+        settings=result.settings.model_copy(update={"methods": methods}),
+        summary=result.summary[result.summary["method"].isin(methods)],
+        tables={},
+        draws=result.draws | {name: pd.DataFrame({"tail_index": [1.5, 2.0]})},
+    )
+    shown = report(result)
+    assert list(shown.answer.iloc[-1]) == ["Tail index", "1.75 (1.25 to 2.25)", name]
+    assert "<th>my_&lt;hill&gt;</th>" in shown.html()
+    assert analyse(result).tables["burst_rate"]["bursts"].iloc[0] == 120
