@@ -9,6 +9,16 @@ NOT_BAND_CORRECTED = "not-band-corrected"
 CHECK_FAILED = "check-failed"
 UNCONVERGED = "unconverged"
 CALIBRATION = "calibration"
+OUTSIDE_MODEL = "outside-model"
+FAR_ABOVE_SEEN = "far-above-seen"
+NO_WIDTH = "no-width"
+NOT_FINITE = "not-finite"
+NEGATIVE_LOSS = "negative-loss"
+WEAK_SLOPE = "weak-slope"
+
+# After one of these, no number of that method may be quoted.
+ABSURD = frozenset({OUTSIDE_MODEL, FAR_ABOVE_SEEN, NO_WIDTH, NOT_FINITE})
+GUARDS = ABSURD | {NEGATIVE_LOSS, WEAK_SLOPE}
 
 
 class Notice(str):

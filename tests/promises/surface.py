@@ -9,6 +9,7 @@ import inspect
 import json
 import tempfile
 import tomllib
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -30,6 +31,16 @@ survey = "arecibo-2016"
 kind = "spectral"
 nu_peak_mhz = { mean = 1480, sd = 150 }
 ln_sigma = { mean = 4.5, sd = 0.5 }
+"""
+FLEXIBLE_FOLDERS = ("flexible", "several", "forecast")
+SURVEY = """
+source = {{ redshift = 0.193 }}
+[telescope]
+band_mhz = {}
+threshold_jy_ms = 0.057
+threshold_width_ms = 4
+min_bandwidth_mhz = 60
+hours_observed = 2
 """
 
 
@@ -79,14 +90,15 @@ def command_line():
                 yield from (f"option {name} {flag}" for flag in (*x.opts, *x.secondary_opts))
 
 
+def _run(folder, command, out, *arguments):
+    words = [command, *map(str, arguments), "--out", str(folder / out)]
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+
+
 def outputs(folder):
     """Run every command that writes, and list the files with their columns or keys."""
-
-    def run(command, out, *arguments):
-        words = [command, *map(str, arguments), "--out", str(folder / out)]
-        done = CliRunner().invoke(app, words, catch_exceptions=False)
-        assert done.exit_code == 0, done.output
-
+    run = partial(_run, folder)
     config, timed, survey = folder / "c.toml", folder / "timed.csv", ["--survey", "arecibo-2016"]
     config.write_text(CONFIG)
     run("simulate", "simulate", config)
@@ -104,9 +116,30 @@ def outputs(folder):
     flux = 0.05 * (rng.normal(size=burst.shape) + 8 * burst)
     np.savez(folder / "b.npz", wfall=flux, dfs=freq_mhz, dt=5e-4, int_unit="Jy")
     run("spectra", "spectra", folder / "b.npz", *survey)
+    yield from _listed(folder, "simulate", "campaign", "reconstruct", "compare", "spectra")
 
-    for command in ("simulate", "campaign", "reconstruct", "compare", "spectra"):
-        for path in (folder / command).rglob("[!.]*.*"):
+
+def flexible_outputs(folder, seed=1):
+    """The same for the flexible method, alone and on two surveys, and for a forecast."""
+    run, tables, surveys = partial(_run, folder), [], []
+    (folder / "c.toml").write_text(CONFIG)
+    for name, band_mhz in {"wide": [1150, 1730], "high": [1350, 1900]}.items():
+        (survey := folder / f"{name}.toml").write_text(SURVEY.format(band_mhz))
+        run("simulate", name, folder / "c.toml", "--survey", survey, "--seed", seed, "--no-report")
+        tables.append(folder / name / "catalogue.csv")
+        surveys += ["--survey", survey]
+    fit = ["--method", "naive", "--method", "flexible", "--effective-samples", 50]
+    run("reconstruct", "flexible", tables[0], *surveys[:2], *fit)
+    run("reconstruct", "several", *tables, *surveys, *fit)
+    run("forecast", "forecast", folder / "several", *surveys[2:], "--hours", 5)
+    # Which energies get a count, and whether 90% are ever found, depends on the bursts drawn.
+    lines = _listed(folder, *FLEXIBLE_FOLDERS)
+    yield from (x for x in lines if "count_above_" not in x and "ninety_percent" not in x)
+
+
+def _listed(folder, *outs):
+    for out in outs:
+        for path in (folder / out).rglob("[!.]*.*"):
             name = path.relative_to(folder).as_posix()
             yield f"file {name}"
             yield from (f"holds {name} {part}" for part in _parts(path))
@@ -116,13 +149,18 @@ def _parts(path):
     if path.suffix == ".csv":
         header, *rows = csv.reader(path.read_text("utf-8").splitlines())
         yield from header
-        if path.name == "summary.csv":
-            method, quantity = header.index("method"), header.index("quantity")
-            yield from (f"row {row[method]} {row[quantity]}" for row in rows)
+        if path.name in ("summary.csv", "forecast.csv"):
+            keys = [header.index(x) for x in ("method", "survey", "quantity") if x in header]
+            yield from (" ".join(["row", *(row[i] for i in keys if row[i])]) for row in rows)
     elif path.suffix in (".json", ".toml"):
         yield from (json if path.suffix == ".json" else tomllib).loads(path.read_text("utf-8"))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(*sorted({*python_names(), *command_line(), *outputs(Path(scratch))}), sep="\n")
+        files = {*outputs(Path(scratch))}
+        # Only what two catalogues both give is promised: the rest depends on chance.
+        first, second = (
+            {*flexible_outputs(Path(tempfile.mkdtemp(dir=scratch)), k)} for k in (1, 2)
+        )
+    print(*sorted({*python_names(), *command_line(), *files, *first & second}), sep="\n")

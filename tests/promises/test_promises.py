@@ -32,10 +32,20 @@ def test_no_command_or_option_has_gone():
     assert sorted(promised("command", "option") - set(surface.command_line())) == []
 
 
-def test_no_file_or_column_has_gone(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "outputs", [surface.outputs, pytest.param(surface.flexible_outputs, marks=pytest.mark.slow)]
+)
+def test_no_file_or_column_has_gone(outputs, tmp_path, monkeypatch):
     # Only the figures' names are promised, and rendering them would take most of the time.
     monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: Path(path).touch())
-    assert sorted(promised("file", "holds") - set(surface.outputs(tmp_path))) == []
+    due = {
+        line
+        for line in promised("file", "holds")
+        if (line.split()[1].split("/")[0] in surface.FLEXIBLE_FOLDERS)
+        == (outputs is surface.flexible_outputs)
+    }
+    assert due
+    assert sorted(due - set(outputs(tmp_path))) == []
 
 
 @pytest.mark.parametrize("script", sorted(HERE.glob("script_for_*.py")), ids=lambda x: x.stem)

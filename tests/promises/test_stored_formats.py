@@ -8,7 +8,8 @@ import pytest
 from programs import ROOT, frbsim
 
 from frbsim import InputError, load_population
-from validation import calibrate, campaign, load_campaign, load_result
+from reconstruct.results import notices
+from validation import calibrate, campaign, load_campaign, load_result, report
 
 
 @pytest.fixture
@@ -95,3 +96,40 @@ def test_a_format_2_campaign_keeps_its_trials(format_2, monkeypatch):
     done = campaign(format_2 / "campaign.toml", format_2 / "campaign", jobs=1, progress=False)
     assert set(done.summary["method"]) == {"naive", "paper", "joint", "flexible"}
     assert done.summary["trials"].max() == 2
+
+
+def test_old_warnings_get_their_codes_and_methods():
+    warnings = load_result(ROOT / "tests/stored/format-2/result").warnings
+    failed = [(notices.CHECK_FAILED, x) for x in ("paper", "joint", "flexible")]
+    assert [(x.code, x.method) for x in warnings] == [*failed, (notices.CALIBRATION, "")]
+    assert load_result(ROOT / "tests/stored/format-1/calibrated").warnings[0].code == "calibration"
+
+
+def test_an_old_disagreement_of_models_still_stands_in_the_answer():
+    result = load_result(ROOT / "tests/stored/format-2-disagreeing/result")
+    codes = [notices.TOTAL_DEPENDS_ON_MODEL, notices.SLOPE_DEPENDS_ON_MODEL]
+    assert [x.code for x in result.warnings] == codes
+    assert "6.74e39" in report(result).answer.to_string()  # the bound that 0.2.0 gave for it
+
+
+@pytest.mark.usefixtures("empty_pdfs")
+def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, monkeypatch):
+    out = shutil.copytree(ROOT / "tests/stored/format-2-several/result", tmp_path / "out")
+    result, before = load_result(out), json.loads((out / "run.json").read_text("utf-8"))
+    assert result.warnings == before["warnings"]
+    assert [x.survey for x in result.warnings] == ["", "low", "low", "high", "high", ""]
+    assert (result.warnings[3].code, result.warnings[3].method) == ("check-failed", "flexible")
+    assert {x.survey for x in result.details} == {"low", "high"}
+    assert set(result.tables["checks"].query("of_sharing")["check"]) == {
+        "offset from the rest",
+        "predicted by low",
+        "predicted by high",
+    }
+    frbsim("report", out)
+    assert "high has narrower spectra" in (out / "report.html").read_text("utf-8")
+    after = json.loads((out / "run.json").read_text("utf-8"))
+    assert after | {"files": before["files"]} == before  # so 0.2.0 can still open it
+
+    monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
+    again = calibrate(result, 1, out / "calibration", jobs=1, progress=False)
+    assert again.warnings.count(result.warnings[-1]) == 1

@@ -11,7 +11,7 @@ from frbsim.populations import population_file
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import Reading
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS
+from reconstruct.methods.registry import estimator_of
 from reconstruct.methods.settings import FitSettings
 from reconstruct.pipeline import Destination
 from validation.calibration.matched import calibrate, shared_settings
@@ -81,7 +81,7 @@ class ResultFolder(Destination):
                 if not (x.exists() and any(map(x.samefile, self._kept_surveys)))
             }
 
-        kinds = filter(None, (METHODS[name].population_kind for name in settings.methods))
+        kinds = filter(None, (estimator_of(x).population_kind for x in settings.methods))
         names = [*MAIN_TABLES.values(), *surveys, *[REPORT_FILE] * request.report]
         names += [population_file(out, kind).name for kind in kinds]
         with claimed(

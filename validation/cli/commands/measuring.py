@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey, load_survey
 from frbsim.support.inputs import noting_inputs
 from reconstruct.catalogues import write_csv
@@ -28,10 +29,8 @@ def run(
 ) -> None:
     with noting_inputs() as inputs:
         resolved = None if survey is None else load_survey(survey).for_simulated_data()
-    if (
-        resolved and not resolved.catalogue.kind.crosses_threshold
-    ):  # whatever its published table gives
-        resolved = resolved.changed({"catalogue.edges": "threshold"})
+    if resolved and not resolved.catalogue.kind.crosses_threshold:  # as its published table may not
+        resolved = resolved.changed({"catalogue.edges": Kind.THRESHOLD.value})
     inputs.update(files)
     result = measure_spectra(
         files, survey=resolved, flux_scale_jy=flux_scale_jy, narrow_band_mhz=narrow_band_mhz

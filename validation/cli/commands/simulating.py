@@ -10,6 +10,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.inputs import noting_inputs
 from frbsim.support.settings import read_toml
 from reconstruct.catalogues import write_csv
+from reconstruct.methods.registry import METHODS, NAIVE
 from validation.campaigns.config import Scenario, load_plan
 from validation.campaigns.trials.injection import simulate_scenario
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
@@ -57,8 +58,9 @@ def run(
         raise InputError(f"{config} lists several surveys. Simulate each from a file of its own.")
     table.pop("forecast", None)
     # In mode "sbc" the method says whose prior the population is drawn from.
-    from_prior = table.get("mode") == "sbc" and "flexible" in table.get("methods", ())
-    table["methods"] = ["flexible" if from_prior else "naive"]
+    listed = table.get("methods", ()) if table.get("mode") == "sbc" else ()
+    with_prior = [name for name, x in METHODS.items() if x.draw_from_prior and name in listed]
+    table["methods"] = with_prior[-1:] or [NAIVE.name]
     plan = load_plan(table, origin=config, bursts=bursts, seed=seed)
     (scenario,) = plan.scenarios.values()
 
@@ -96,7 +98,7 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def _restated(stored: dict[str, Any]) -> dict[str, Any]:
-    return _settings(Scenario.parse(stored | {"methods": ["naive"]}, KIND))
+    return _settings(Scenario.parse(stored | {"methods": [NAIVE.name]}, KIND))
 
 
 def _from_result(folder: Path, survey: Survey | None) -> dict[str, Any]:
