@@ -17,17 +17,8 @@ from validation.reports.figures.frequencies import frequency_plates
 from validation.reports.figures.paper.registry import paper_plates
 from validation.reports.figures.roll_off import roll_off_plates
 from validation.reports.figures.style import Plate
-from validation.reports.pages.page import (
-    Beside,
-    Block,
-    Bullets,
-    Contents,
-    Heading,
-    Table,
-    Verbatim,
-    warning_blocks,
-    write_page,
-)
+from validation.reports.pages import page
+from validation.reports.pages.page import Block, Bullets, Heading, Table
 from validation.reports.tables import energy_tables
 from validation.reports.tables import text_tables as tables
 from validation.reports.text.answer import Answer, answer_of
@@ -41,33 +32,10 @@ _ASSUMPTIONS = (
     "σ is a standard deviation, not a FWHM. Energies are isotropic. A calibrated method has its "
     "quantiles moved to where the truths of matched simulations fell."
 )
-# Each stored table's title, and the columns that fit on a page; None is all of them.
-_Shown = dict[str, tuple[str, str | None]]
-_RATE_TABLES: _Shown = {
-    "burst_rate": ("Burst rate", "method counted bursts hours rate_per_hour q05 q95 extrapolated")
-}
-_CHECK_TABLES: _Shown = {
-    "sensitivity": ("Other thresholds and minimum bandwidths", None),
-    "dominant_bursts": ("The bursts that dominate the total", None),
-}
-_ANALYSIS_TABLES: _Shown = {
-    "correlations": (
-        "Correlations, and what selection alone would give",
-        "sample method x y tau_b null_q05 null_q95 verdict",
-    ),
-    "threshold_tolerance": (
-        "Threshold tolerance of the grid (eq34)",
-        "bursts cell_mhz tolerance_q05 tolerance_median tolerance_q95 share_within_tolerance",
-    ),
-    "energy_fits": (
-        "Log-normal fits to the energies",
-        "method sample model unit mu mu_q05 mu_q95 sigma sigma_q05 sigma_q95 shift verdict",
-    ),
-}
 
 
 def write_result_report(result: Reconstruction, record: dict[str, Any], folder: Path) -> None:
-    write_page(report_title(result), report_blocks(result, record), record, folder)
+    page.write_page(report_title(result), report_blocks(result, record), record, folder)
 
 
 def report_title(result: Reconstruction) -> str:
@@ -95,8 +63,8 @@ def answer_blocks(answer: Answer) -> Iterator[Block]:
     lead += [Table(table, answer.key, prominent=True) for table in answer.tables]
     lead.append(Bullets(answer.remarks))
     plate = energy_function_plate(answer.parts[""].result)
-    yield from [Beside(lead, plate)] if plate else lead
-    yield from warning_blocks(answer.warnings)
+    yield from [page.Beside(lead, plate)] if plate else lead
+    yield from page.warning_blocks(answer.warnings)
     yield Heading("How far to trust it", 3)
     yield Bullets(answer.trust)
 
@@ -104,7 +72,7 @@ def answer_blocks(answer: Answer) -> Iterator[Block]:
 def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Block]:
     answer = answer_of(result)
     yield from answer_blocks(answer)
-    yield Contents()
+    yield page.Contents()
     for place, (name, part) in enumerate(answer.parts.items()):
         sections = {
             "The energy function": _energy_blocks(part.result, with_figure=bool(name)),
@@ -116,19 +84,16 @@ def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Bl
             yield from _section(labelled(name, title), own)
     if "calibrated_coverage" in result.tables:
         yield Heading("Calibration")
-        note = (
-            "Coverage in percent. The calibrated coverage is measured on trials "
-            "that did not set it."
-        )
+        note = "In percent. The calibrated coverage is measured on trials that did not set it."
         yield Table(_worded(tables.coverage_table(result.tables["calibrated_coverage"])), note)
     yield from _section("The analyses of Hu, Huang et al.", _paper_blocks(result))
 
     version = record["versions"]["frbsim"]
     yield Heading("For your paper")
     yield "A draft to check and edit. It does not repeat every warning: read those above."
-    yield Verbatim(methods_paragraph(answer, version), prose=True)
+    yield page.Verbatim(methods_paragraph(answer, version), prose=True)
     yield "Cite the authors of your catalogue, and:"
-    yield Verbatim(bibtex(version))
+    yield page.Verbatim(bibtex(version))
     yield Heading("Method")
     yield Bullets([estimator_of(name).description for name in result.settings.methods])
     yield _ASSUMPTIONS
@@ -153,7 +118,8 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
     if len(recipes := own_table(result, "energy_recipes")):
         yield Heading("The usual recipes", 3)
         yield Table(energy_tables.recipes_table(recipes), energy_tables.RECIPES_KEY)
-    yield from _stored_tables(result, _RATE_TABLES)
+    columns = "method counted bursts hours rate_per_hour q05 q95 extrapolated"
+    yield from _stored(result, "burst_rate", "Burst rate", columns)
 
 
 def _side_by_side_blocks(result: Reconstruction) -> Iterator[Block]:
@@ -164,19 +130,14 @@ def _side_by_side_blocks(result: Reconstruction) -> Iterator[Block]:
         yield Heading("Together and alone", 3)
         together = result.summary.query("method in @alone.method and survey in @alone.survey")
         both = pd.concat([together, alone.assign(survey=alone["survey"] + " alone")])
-        note = (
-            "Uncalibrated. A fit alone has the shared fit's priors. Each slope has its own range."
-        )
+        note = "Uncalibrated. Every fit has the same priors, and each slope has its own range."
         yield Table(tables.survey_table(both, list(alone["quantity"].unique())), note)
     if len(models := own_table(result, "peak_models")):
         yield Heading("The flexible method with each model of the peak frequency", 3)
-        yield Table(_worded(tables.peak_model_table(models)))
+        yield Table(_worded(tables.model_table(models)))
     if len(models := own_table(result, "models")) > 1:
         yield Heading("The joint method with each number of components", 3)
-        note = (
-            "The simplest model within 2 of the lowest BIC is chosen. "
-            "The spread between models is part of the answer."
-        )
+        note = "The simplest within 2 of the lowest BIC is chosen. Their spread is an error too."
         yield Table(_worded(tables.model_table(models)), note)
     yield Heading("Every quantity", 3)
     every = tables.headline_table(summary, every=True)
@@ -186,9 +147,7 @@ def _side_by_side_blocks(result: Reconstruction) -> Iterator[Block]:
 
 def _check_blocks(result: Reconstruction) -> Iterator[Block]:
     if len(checks := own_table(result, "checks")):
-        checks = checks.sort_values(
-            "method", key=lambda x: x != result.settings.leading_method, kind="stable"
-        )
+        checks = tables.most_trusted_first(checks)
         outcome = checks["passed"].map({True: "pass", False: "fail"})
         shown = checks[["method", "check"]].assign(
             outcome=outcome, p=checks["p_value"], verdict=checks["verdict"]
@@ -197,22 +156,27 @@ def _check_blocks(result: Reconstruction) -> Iterator[Block]:
         yield Table(_worded(tables.plain_table(shown)), note, unfolded=True)
     yield from check_plates(result)
     yield from roll_off_plates(result)
-    yield from _stored_tables(result, _CHECK_TABLES)
+    yield from _stored(result, "sensitivity", "Other thresholds and minimum bandwidths")
+    yield from _stored(result, "dominant_bursts", "The bursts that dominate the total")
 
 
 def _paper_blocks(result: Reconstruction) -> Iterator[Block]:
     yield from paper_plates(result)
-    yield from _stored_tables(result, _ANALYSIS_TABLES)
+    columns = "sample method x y tau_b null_q05 null_q95 verdict"
+    yield from _stored(result, "correlations", "Correlations, beside selection alone", columns)
+    columns = "bursts cell_mhz tolerance_q05 tolerance_median tolerance_q95 share_within_tolerance"
+    yield from _stored(result, "threshold_tolerance", "Threshold tolerance (eq34)", columns)
+    columns = "method sample model unit mu mu_q05 mu_q95 sigma sigma_q05 sigma_q95 shift verdict"
+    yield from _stored(result, "energy_fits", "Log-normal fits to the energies", columns)
     if "energy_fits" in result.tables and (texts := doubts(result.tables["energy_fits"])):
         yield Bullets(texts, alarming=True)
 
 
-def _stored_tables(result: Reconstruction, shown: _Shown) -> Iterator[Block]:
-    for name, (title, columns) in shown.items():
-        if len(table := own_table(result, name)):
-            table = table[columns.split()] if columns else table
-            yield Heading(title, 3)
-            yield Table(_worded(tables.plain_table(table)), f"In full: tables/{name}.csv")
+def _stored(result: Reconstruction, name: str, title: str, columns: str = "") -> Iterator[Block]:
+    """`columns` are those that fit on a page, unless all do."""
+    if len(table := own_table(result, name)):
+        shown = tables.plain_table(table[columns.split()] if columns else table)
+        yield from (Heading(title, 3), Table(_worded(shown), f"In full: tables/{name}.csv"))
 
 
 def _worded(table: pd.DataFrame) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from validation.reports.tables.latex import escaped, fitting_layout, one_line
 from validation.reports.text.findings import is_band_corrected
+from validation.reports.text.methods_paragraph import scale_sentences
 
 _TABLE_1 = ("nu1", "nu2", "dnu", "Width", "Fluence", "Eobs", "nupobs")
 _TABLE_3 = ("Width", "Fluence", "nu1", "nu2", "dnu", "nupobs", "Eobs")
@@ -148,7 +149,7 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
 def _comments(reconstruction: Reconstruction, method: str) -> str:
     """Plain words, with nothing that LaTeX or the machine-readable format would misread."""
     survey = reconstruction.survey
-    telescope, source = survey.telescope, survey.source
+    telescope = survey.telescope
     sentences = ["The band is {:g} to {:g} MHz.".format(*telescope.band_mhz)]
     lower_mhz, upper_mhz = telescope.tolerances_mhz
     if lower_mhz != upper_mhz:
@@ -164,19 +165,9 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
     if survey.catalogue.symmetrise_edges:
         sentences.append("The analysis uses the adjusted edges, made symmetric about the peak.")
     if telescope.threshold_jy_ms is not None:
-        if survey.catalogue.kind.crosses_threshold:
-            sentences.append(
-                f"The threshold is {telescope.threshold_jy_ms:g} Jy ms at a width of "
-                f"{telescope.threshold_width_ms:g} ms, and scales as the square root of the width."
-            )
         means = estimator_of(method).gives_burst_means
         sentences.append(_EXPECTED_VALUES if means else _POSTERIOR_MEDIANS)
-        if source.redshift is not None:
-            distance = f"{source.distance_mpc:g} Mpc" if source.distance_mpc else "that of Planck18"
-            sentences.append(
-                f"Energies are isotropic; the redshift is {source.redshift:g} and the luminosity "
-                f"distance {distance}."
-            )
+    sentences += scale_sentences(survey)
     if (reconstruction.catalogue["type"] == DISCARDED).any():
         sentences.append("Discarded bursts were left out of the analysis.")
     return " ".join(sentences)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED, FATES, NO_EDGES, TYPES
+from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, trust_in
 from reconstruct.results.quantities import quantity_of
@@ -26,27 +27,11 @@ SCORE_KEY = (
     "Every slope of an energy function is cumulative."
 )
 HEADLINES = (
-    "energy_loss",
-    "in_band_energy_loss",
-    "total_energy_erg",
-    "peak_in_band_energy_erg",
-    "cumulative_slope",
-    "slope_maximum_likelihood",
-    "slope_least_squares",
-    "slope_from_energy_erg",
-    "slope_to_energy_erg",
-    "slope_from_fluence_jy_ms_mhz",
-    "slope_to_fluence_jy_ms_mhz",
-    "out_of_band_count",
-    "too_narrow_count",
-    "mu_low_mhz",
-    "mu_high_mhz",
-    "sigma_low_mhz",
-    "sigma_high_mhz",
-    "rho",
-    "k",
-    "corr_fluence_sigma",
-    "corr_peak_sigma",
+    *("energy_loss", "in_band_energy_loss", "total_energy_erg", "peak_in_band_energy_erg"),
+    *("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares"),
+    *(f"slope_{end}_{x}" for x in ("energy_erg", "fluence_jy_ms_mhz") for end in ("from", "to")),
+    *("out_of_band_count", "too_narrow_count"),
+    *(*EDGE_PARAMETERS, "k", "corr_fluence_sigma", "corr_peak_sigma"),
 )
 
 
@@ -84,9 +69,13 @@ def headlines(summary: pd.DataFrame) -> list[str]:
 
 
 def headline_table(summary: pd.DataFrame, *, every: bool = False) -> pd.DataFrame:
-    """A column for each method, the most trusted first."""
-    ordered = summary.sort_values("method", key=lambda x: -x.map(trust_in), kind="stable")
-    return _spread(ordered, ["quantity"], "method", None if every else headlines(summary))
+    """A column for each method."""
+    quantities = None if every else headlines(summary)
+    return _spread(most_trusted_first(summary), ["quantity"], "method", quantities)
+
+
+def most_trusted_first(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values("method", key=lambda x: -x.map(trust_in), kind="stable")
 
 
 def with_worded_rows(table: pd.DataFrame) -> pd.DataFrame:
@@ -128,34 +117,17 @@ def _spread(
 
 
 def model_table(models: pd.DataFrame) -> pd.DataFrame:
-    """The headline numbers under each number of components."""
-    table = pd.DataFrame(
-        {
-            "components": [
-                f"{row.components}{' (chosen)' * bool(row.chosen)}" for row in models.itertuples()
-            ],
-            "ΔBIC": (models["bic"] - models["bic"].min()).map("{:.1f}".format),
-            "converged": models["converged"].map({True: "yes", False: "NO"}),
-        }
-    )
-    return table.assign(**_headline_cells(models))
-
-
-def peak_model_table(models: pd.DataFrame) -> pd.DataFrame:
-    """The headline numbers under each model of the peak frequency."""
-    converged = models["converged"].map({True: "yes", False: "NO"})
-    return models[["peak"]].assign(converged=converged, **_headline_cells(models))
-
-
-def _headline_cells(models: pd.DataFrame) -> dict[str, list[str]]:
-    return {
-        name: [
-            _estimate_text(name, *row)
-            for row in models[[name, f"{name}_q05", f"{name}_q95"]].to_numpy(dtype=float)
-        ]
-        for name in HEADLINES
-        if name in models
-    }
+    """The headline numbers under each model of the peak frequency, or number of components."""
+    table = models.filter(["peak"])
+    if "components" in models:
+        chosen = models["chosen"].map({True: " (chosen)", False: ""})
+        table["components"] = models["components"].astype(str) + chosen
+        table["ΔBIC"] = (models["bic"] - models["bic"].min()).map("{:.1f}".format)
+    table["converged"] = models["converged"].map({True: "yes", False: "NO"})
+    for name in models.filter(HEADLINES):
+        rows = models[[name, f"{name}_q05", f"{name}_q95"]].to_numpy(dtype=float)
+        table[name] = [_estimate_text(name, *row) for row in rows]
+    return table
 
 
 def score_table(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
-from frbsim.instrument.survey import Conventions
+from frbsim.instrument.survey import Conventions, Survey
 from reconstruct.methods.flexible.several import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
@@ -82,20 +82,25 @@ def _spectra(conventions: Conventions) -> str:
 
 def _assumptions(result: Reconstruction) -> list[str]:
     survey, sentences = result.survey, [_sample_sentence(result)]
-    telescope, source = survey.telescope, survey.source
     if estimator_of(result.settings.leading_method).fits_population and is_band_corrected(result):
         sentences.append(f"Spectra were taken to be Gaussian, {_spectra(survey.catalogue)}.")
-    if survey.catalogue.kind.crosses_threshold and telescope.threshold_jy_ms is not None:
-        sentences.append(
-            f"The threshold was {telescope.threshold_jy_ms:g} Jy ms at a width of "
-            f"{telescope.threshold_width_ms:g} ms, scaling as the square root of the width."
-        )
     if result.settings.given_populations:
         sentences.append("The population was given, and no interval includes its uncertainty.")
-    if source.redshift is not None and telescope.threshold_jy_ms is not None:
-        distance = f"of {source.distance_mpc:g} Mpc" if source.distance_mpc else "from Planck18"
+    return sentences + scale_sentences(survey)
+
+
+def scale_sentences(survey: Survey) -> list[str]:
+    """The threshold and the distance, where they were used."""
+    telescope, source, sentences = survey.telescope, survey.source, []
+    if telescope.threshold_jy_ms is not None and survey.catalogue.kind.crosses_threshold:
         sentences.append(
-            f"Energies are isotropic, for a redshift of {source.redshift:g} and a luminosity "
+            f"The threshold is {telescope.threshold_jy_ms:g} Jy ms at a width of "
+            f"{telescope.threshold_width_ms:g} ms, and scales as the square root of the width."
+        )
+    if telescope.threshold_jy_ms is not None and source.redshift is not None:
+        distance = f"{source.distance_mpc:g} Mpc" if source.distance_mpc else "that of Planck18"
+        sentences.append(
+            f"Energies are isotropic; the redshift is {source.redshift:g} and the luminosity "
             f"distance {distance}."
         )
     return sentences
