@@ -1,26 +1,29 @@
 """The one way that a catalogue travels, for the command line and for Python alike."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
+from itertools import product
 from typing import cast
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
+from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.survey import Survey, SurveyLike, load_surveys
 from frbsim.populations import PopulationLike
-from frbsim.support.errors import about
+from frbsim.support.errors import InputError, about
 from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
 from reconstruct.analyses import analyse
 from reconstruct.catalogues import Reading, read_catalogue
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.several import read_several
-from reconstruct.checks.suite import check
-from reconstruct.combining import catalogues_of, fit_together
-from reconstruct.methods.interface import Components
-from reconstruct.methods.reconstruction import Reconstruction, fit_classified
+from reconstruct.checks.suite import check_together
+from reconstruct.combining import joined
+from reconstruct.methods.interface import Components, Observation
+from reconstruct.methods.reconstruction import Reconstruction, assembled
+from reconstruct.methods.registry import require_enough, run_method
 from reconstruct.methods.settings import FitSettings, fit_settings, suited_to
 
 
@@ -64,48 +67,87 @@ def process(
 ) -> Reconstruction:
     """Read, classify, fit, check, analyse, calibrate, store, draw."""
     require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
-    fit: Callable[..., Reconstruction]
-    if len(tables) == len(surveys) == 1:
-        reading = _within_limits(read_catalogue(tables[0], surveys[0]))
-        if not reading.survey.catalogue.kind.has_spectra and not settings.given_populations:
-            reading = replace(reading, survey=reading.survey.without_spectra())
-        classified = classify(reading.table, reading.survey)
-        settings, notes = suited_to(settings, reading, usable(classified, reading.survey))
-        for note in notes:
-            destination.announce(note)
-        fit = partial(_fit_one, reading, classified, notes)
-    else:
-        reading = _within_limits(read_several(tables, surveys))
-        fit = partial(fit_together, reading, catalogues_of(reading, settings))
+    reading = _read(tables, surveys, settings)
+    parts, notes = reading.parts or {"": reading}, []
+    classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
+    for name, part in parts.items():
+        settings, more = suited_to(settings, part, usable(classified[name], part.survey))
+        if more and name:
+            raise InputError(f"{name}: {' '.join(more)} A fit to several surveys needs it.")
+        notes += more
+    for note in notes:
+        destination.announce(note)
     with destination.claimed(reading, settings) as settings:
         result = destination.stored_fit(reading, checked=checks)
-        result = result or fit(settings, destination.announce, checks=checks)
+        result = result or _fit(reading, classified, notes, settings, destination.announce, checks)
         result = destination.calibrate(result)
         with destination.stored(result):
             destination.draw(result)
     return result
 
 
-def _within_limits(reading: Reading) -> Reading:
+def _read(tables: Sequence[TableLike], surveys: Sequence[Survey], settings: FitSettings) -> Reading:
+    if len(tables) == len(surveys) == 1:
+        reading = read_catalogue(tables[0], surveys[0])
+        if not (reading.survey.catalogue.kind.has_spectra or settings.given_populations):
+            reading = replace(reading, survey=reading.survey.without_spectra())
+    elif settings.given_populations:
+        raise InputError("--population is for one survey. Drop it, or the others.")
+    else:
+        reading = read_several(tables, surveys)
     with about(reading.name):
         rows = sum(len(x.table) for x in (reading, *reading.parts.values()))
         require_at_most(rows, MAX_BURSTS, "bursts")
     return reading
 
 
-def _fit_one(
+def _fit(
     reading: Reading,
-    classified: pd.DataFrame,
+    classified: dict[str, pd.DataFrame],
     notes: list[str],
     settings: FitSettings,
     announce: Callable[[str], None],
-    *,
     checks: bool,
 ) -> Reconstruction:
+    readings, results = reading.parts or {"": reading}, {}
+    observations = {
+        name: Observation(usable(classified[name], x.survey), x.survey)
+        for name, x in readings.items()
+    }
+    for (name, own), method in product(observations.items(), settings.methods):
+        with about(name or reading.name), _with_discards(classified[name]):
+            require_enough(method, *own, settings.options(method))
+    size = sum(len(x.catalogue) for x in observations.values())
     forms = checks or settings.min_energy_erg is not None
-    result = fit_classified(reading, classified, settings, announce, energy_forms=forms)
-    result = replace(result, notes=notes + result.notes)
-    return analyse(check(result, announce)) if checks else result
+    with threadpool_limits(1), about(reading.name), _with_discards(pd.concat(classified)):
+        for method in settings.methods:
+            announce(f"Running the {method} method on {size} bursts")
+            options = replace(
+                settings.options(method), energy_forms=forms, test_sharing=checks, announce=announce
+            )
+            results[method] = run_method(method, observations, options, settings.seed)
+    parts = {
+        name: assembled(
+            x, classified[name], settings, {k: v.part(name) for k, v in results.items()}
+        )
+        for name, x in readings.items()
+    }
+    if checks:
+        checked = check_together(parts, results[settings.leading_method], announce)
+        parts = {name: analyse(x) for name, x in checked.items()}
+    result = joined(reading, parts, results[settings.leading_method])
+    return replace(result, notes=notes + result.notes)
+
+
+@contextmanager
+def _with_discards(classified: pd.DataFrame) -> Iterator[None]:
+    """A refusal may be for want of the rows that were discarded."""
+    try:
+        yield
+    except InputError as error:
+        reasons = classified["reason"][classified["type"] == DISCARDED].value_counts()
+        discards = "".join(f" {count} discarded: {reason}." for reason, count in reasons.items())
+        raise InputError(f"{error}{discards}") from None
 
 
 def reconstruct(

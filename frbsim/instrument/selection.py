@@ -95,7 +95,7 @@ def window_of(bursts: Bursts, survey: Survey) -> Window:
         low, high = bursts.edges_mhz(telescope.threshold_at(bursts.width_ms))
     else:
         half_mhz = HALF_MAXIMUM_SIGMAS * bursts.sigma_mhz
-        if conventions.kind in ("fraction", "running"):
+        if conventions.kind.ends_at_fraction:
             drop = -2 * math.log(conventions.edge_fraction) * bursts.sigma_mhz**2
             half_mhz = np.sqrt(outside_mhz(bursts.nu_peak_mhz, telescope) ** 2 + drop)
         low, high = bursts.nu_peak_mhz - half_mhz, bursts.nu_peak_mhz + half_mhz
@@ -107,7 +107,7 @@ def window_of(bursts: Bursts, survey: Survey) -> Window:
     ln_share, bandwidth_mhz = band_share(bursts.nu_peak_mhz, bursts.sigma_mhz, telescope)
     if conventions.kind.lists_gaussians and conventions.fluence_over == "burst":
         eligible = seen_mhz > 0
-    elif conventions.kind != "fraction":
+    elif not conventions.kind.has_measured_edges:
         eligible = np.ones_like(eligible)
     return Window(low, high, np.exp(bursts.ln_fluence + ln_share), bandwidth_mhz, eligible)
 

@@ -38,7 +38,7 @@ def replicate(
     count = min(count, max(_MOST_BURSTS // size, _FEWEST_REPLICATES))
     survey = survey.for_simulated_data()
     populations = map(posterior.draw, rng.integers(posterior.size, size=count).tolist())
-    if isinstance(posterior.best, FlexiblePopulation):
+    if posterior.best.has_tabulated_density:
         flexible = cast(list[FlexiblePopulation], list(populations))
         found = FoundBursts.around(flexible[:_GUIDES], survey, size, rng)
         simulations = (

@@ -9,6 +9,7 @@ properties. The shared fit is therefore also tried with an offset for each surve
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -20,8 +21,9 @@ from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import WIDTHS, summarise_replicates, worst_misfit
 from reconstruct.checks.replicates import REPLICATES, UnseenModelError, replicate
 from reconstruct.checks.verdict import FALSE_ALARM, Verdict, tail_probability
-from reconstruct.methods.flexible.several import flux_scale_errors
+from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.interface import Observations, Offset, Posterior, Result
+from reconstruct.methods.registry import FLEXIBLE
 
 # These begin the checks' names.
 _PREDICTED, _OFFSETS = SHARING = ("predicted by", "offset from the rest")
@@ -38,6 +40,13 @@ def sharing_checks(
     catalogues: Observations, fit: Result, rng: np.random.Generator, count: int = REPLICATES
 ) -> Iterator[tuple[str, Verdict]]:
     """Each verdict, after the survey that it is about."""
+    for name, verdict in _verdicts(catalogues, fit, rng, count):
+        yield name, replace(verdict, of_sharing=True)
+
+
+def _verdicts(
+    catalogues: Observations, fit: Result, rng: np.random.Generator, count: int
+) -> Iterator[tuple[str, Verdict]]:
     yield from _offset_checks(list(catalogues), fit.offsets)
     errors = dict(
         zip(catalogues, flux_scale_errors([x for _, x in catalogues.values()]), strict=True)
@@ -62,7 +71,7 @@ def sharing_checks(
                 )
             except UnseenModelError:
                 text = f"Fitted alone, {source} allows populations that {name} would hardly see."
-                yield name, Verdict("flexible", f"{_PREDICTED} {source}", False, text)
+                yield name, Verdict(FLEXIBLE.name, f"{_PREDICTED} {source}", False, text)
                 continue
             p_value = _chance(np.hstack([x.steadied for x in summaries]))
             passed = p_value > FALSE_ALARM
@@ -73,7 +82,7 @@ def sharing_checks(
                 if alone.convergence and alone.convergence.converged
                 else " That fit did not converge."
             )
-            yield name, Verdict("flexible", f"{_PREDICTED} {source}", passed, text, p_value)
+            yield name, Verdict(FLEXIBLE.name, f"{_PREDICTED} {source}", passed, text, p_value)
 
 
 def _offset_checks(names: list[str], offsets: list[Offset]) -> Iterator[tuple[str, Verdict]]:
@@ -93,7 +102,7 @@ def _offset_checks(names: list[str], offsets: list[Offset]) -> Iterator[tuple[st
             if found
             else f"No offset of {name} from the rest exceeds {abs(own[0].sigmas):.1f}σ."
         )
-        yield name, Verdict("flexible", _OFFSETS, not found, text, p_values[0])
+        yield name, Verdict(FLEXIBLE.name, _OFFSETS, not found, text, p_values[0])
 
 
 def _carried(

@@ -1,6 +1,6 @@
 """Run every check that a reconstruction allows, and put the failures among its warnings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.rows.classification import REASONS
+from reconstruct.catalogues.rows.classification import as_read
 from reconstruct.checks.band_cut import band_cut_checks, cut_catalogue, narrowed
 from reconstruct.checks.dominance import dominance_check
 from reconstruct.checks.leaving_out import outlier_check
@@ -19,35 +19,52 @@ from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates
 from reconstruct.checks.replicates import UnseenModelError, replicate
 from reconstruct.checks.sensitivity import sensitivity_checks
+from reconstruct.checks.sharing import sharing_checks
 from reconstruct.checks.verdict import Findings, Verdict
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import Posterior, Result, only
+from reconstruct.methods.interface import Observation, Observations, Posterior, Result
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import METHODS, named_generator, run_method
+from reconstruct.methods.registry import estimator_of, named_generator, run_method
 from reconstruct.results.notices import CHECK_FAILED, Notice
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
 _REFIT_EFFECTIVE_SAMPLES = (300, 60)
 
 
+def check_together(
+    parts: dict[str, Reconstruction], shared: Result, announce: Callable[[str], None]
+) -> dict[str, Reconstruction]:
+    """Check each survey's part of a fit. `shared` is the result that pools them."""
+    observations = {name: Observation(x.usable, x.survey) for name, x in parts.items()}
+    settings = next(iter(parts.values())).settings
+    with threadpool_limits(1):
+        verdicts = list(
+            sharing_checks(observations, shared, named_generator(settings.seed, "sharing"))
+        )
+    return {
+        name: check(x, announce, (name, observations), [v for k, v in verdicts if k == name])
+        for name, x in parts.items()
+    }
+
+
 def check(
     reconstruction: Reconstruction,
     announce: Callable[[str], None] = lambda _: None,
-    *,
-    of_sharing: list[Verdict] | None = None,
+    among: tuple[str, Observations] = ("", {}),
+    of_sharing: Sequence[Verdict] = (),
 ) -> Reconstruction:
     """A copy with the table `checks` and the tables behind it.
 
-    One survey of several comes with the verdicts `of_sharing`, and gets no check that refits.
+    `among` has its name, and all the observations of the fit. A refit changes only this one.
     """
-    findings, refits = [Findings(of_sharing or [])], of_sharing is None
+    findings = [Findings(list(of_sharing))]
     with threadpool_limits(1):
         for method, result in reconstruction.results.items():
             if result.posterior is None:
                 continue
-            announce(f"Checking the {method} fit against the data")
+            announce(f"Checking the {method} fit against {among[0] or 'the data'}")
             try:
-                for found in _check_method(reconstruction, method, result.posterior, refits):
+                for found in _check_method(reconstruction, method, result.posterior, among):
                     findings.append(found)
             except UnseenModelError:
                 text = "The fit allows populations that would hardly ever be detected."
@@ -72,7 +89,10 @@ def check(
 
 
 def _check_method(
-    reconstruction: Reconstruction, method: str, posterior: Posterior, refits: bool
+    reconstruction: Reconstruction,
+    method: str,
+    posterior: Posterior,
+    among: tuple[str, Observations],
 ) -> Iterator[Findings]:
     result, survey = reconstruction.results[method], reconstruction.survey
     settings, observer = reconstruction.settings, matched_observer(reconstruction.usable, survey)
@@ -81,37 +101,38 @@ def _check_method(
     options = replace(settings.options(method), brief=True, patient=False)
     # A refit that changed the model would mix two effects.
     components: Any = next((row["components"] for row in result.models if row["chosen"]), 1)
-    dear = components > 1 or method == "flexible"
+    dear = components > 1 or estimator_of(method).dear_to_refit
     options = replace(
         options, components=components, effective_samples=_REFIT_EFFECTIVE_SAMPLES[dear]
     )
 
     def refit(other: Catalogue, other_survey: Survey) -> Result:
-        return run_method(method, only(other, other_survey), options, settings.seed)
+        name, observations = among
+        changed = {**observations, name: Observation(other, other_survey)}
+        return run_method(method, changed, options, settings.seed).part(name)
 
     summaries = summarise_replicates(
         catalogue,
         replicate(posterior, *observer, len(catalogue), rng),
-        with_fluence=METHODS[method].models_fluence,
+        with_fluence=estimator_of(method).models_fluence,
         grid_mhz=observer[1].edge_grid_mhz,
         survey=survey,
     )
     yield predictive_checks(method, summaries)
     ids = table["id"][table["type"] != DISCARDED].to_numpy()
-    if METHODS[method].models_fluence and refits:
+    if estimator_of(method).models_fluence:
         yield outlier_check(method, catalogue, ids, result, lambda rest: refit(rest, survey))
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
-    if not survey.catalogue.kind.crosses_threshold or not refits:
+    if not survey.catalogue.kind.crosses_threshold:
         return  # the rest test what the threshold's edges imply
     if FLUENCE in result.bursts:
-        as_read = table.assign(reason=table["reason"].mask(table["reason"].isin(REASONS), ""))
-        yield sensitivity_checks(method, as_read, survey, result, refit)
+        yield sensitivity_checks(method, as_read(table), survey, result, refit)
     if options.population is not None:
         return
     try:
         narrow = narrowed(survey)
-        if not METHODS[method].needs_threshold:
+        if not estimator_of(method).needs_threshold:
             narrow = narrow.changed({"telescope.threshold_jy_ms": None})
         cut = refit(cut_catalogue(catalogue, survey, result, rng), narrow)
     except InputError:

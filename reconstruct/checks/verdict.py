@@ -20,6 +20,7 @@ class Verdict:
     passed: bool
     verdict: str
     p_value: float = np.nan
+    of_sharing: bool = False  # whether it tests that several surveys see one population
 
 
 @dataclass(frozen=True)

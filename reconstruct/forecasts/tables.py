@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from frbsim.instrument.survey import Survey, SurveyLike, distinct_names, load_su
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError, about
 from reconstruct.forecasts.yields import Source, is_same_telescope
-from reconstruct.methods.flexible.several import flux_scale_error
+from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.reconstruction import Reconstruction, summary_rows
-from reconstruct.methods.registry import named_generator
+from reconstruct.methods.registry import FLEXIBLE, named_generator
 
 _MUCH_EXTRAPOLATED = 0.25
 _UNSTEADY = 1.5  # a ratio of rates
@@ -41,12 +42,12 @@ def forecast(
 ) -> Forecast:
     """What each survey would see in `hours`, or else in as long as the fitted ones watched."""
     parts, fitted_hours = result.parts, result.survey.telescope.hours_observed
-    posterior = result.posterior_of("flexible")
-    if posterior is None or not isinstance(posterior.best, FlexiblePopulation):
+    posterior = result.posterior_of(FLEXIBLE.name)
+    if posterior is None:
         raise InputError(
             "A forecast needs a flexible fit. Run `frbsim reconstruct` with that method."
         )
-    if not posterior.best.varies[0]:
+    if not posterior.best.has_spectra:
         raise InputError(
             "This result was fitted to fluences alone, so it says nothing of what another "
             "telescope would see. Fit it beside a survey with spectra, or with --population."
@@ -63,7 +64,11 @@ def forecast(
         )
     fitted = [(x.survey, len(x.usable)) for x in parts.values()]
     surveys = load_surveys(survey)
-    tables, completed, warnings = [], {}, _doubts(result) + _assumed_width(posterior.best)
+    tables, completed, warnings = (
+        [],
+        {},
+        _doubts(result) + _assumed_width(cast(FlexiblePopulation, posterior.best)),
+    )
     with threadpool_limits(1):
         source = Source.of(posterior, fitted, _seen_range(result), named_generator(seed, "rates"))
         for name, given in zip(distinct_names(surveys), surveys, strict=True):
@@ -71,7 +76,9 @@ def forecast(
                 ratio = hours / fitted_hours if hours and fitted_hours else 1.0
                 completed[name] = _completed(given, source)
                 found = source.yields(completed[name], ratio, named_generator(seed, name))
-            tables.append(summary_rows("flexible", found).drop(columns=["method", "extrapolated"]))
+            tables.append(
+                summary_rows(FLEXIBLE.name, found).drop(columns=["method", "extrapolated"])
+            )
             tables[-1].insert(0, "survey", name)
             if (share := found["extrapolated_fraction"].value) > _MUCH_EXTRAPOLATED:
                 warnings.append(
@@ -115,11 +122,13 @@ def _seen_range(result: Reconstruction) -> tuple[float, float]:
 
 def _doubts(result: Reconstruction) -> list[str]:
     checks = result.tables.get("checks", pd.DataFrame(columns=["method", "check", "passed"]))
-    own = checks[checks["method"] == "flexible"]
+    own = checks[checks["method"] == FLEXIBLE.name]
     failed = own["check"][~own["passed"].astype(bool)].unique()
     doubts = [f"fails checks against its own data ({'; '.join(failed)})"] * bool(len(failed))
     doubts += ["was not checked against its data"] * own.empty
-    converged = result.tables["convergence"].query("method == 'flexible'")["converged"].all()
+    converged = (
+        result.tables["convergence"].set_index("method").loc[[FLEXIBLE.name]]["converged"].all()
+    )
     doubts += ["did not converge"] * (not converged)
     return [f"The fit {' and '.join(doubts)}. Treat these intervals as too narrow."] * bool(doubts)
 

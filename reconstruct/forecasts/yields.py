@@ -18,8 +18,8 @@ from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.likelihood.found_bursts import FoundBursts
+from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.flexible.model.spline import draw_bends
-from reconstruct.methods.flexible.several import flux_scale_error
 from reconstruct.methods.interface import Posterior
 from reconstruct.results.estimates import Estimate
 

@@ -60,8 +60,8 @@ class BurstRule:
     ) -> "BurstRule":
         """Nodes that follow the measurements alone. `measure` takes bursts of one type."""
         groups, types = [], measure(catalogue[:1]).types(catalogue)
-        for kind in np.unique(types):
-            rows = np.flatnonzero(types == kind)
+        for label in np.unique(types):
+            rows = np.flatnonzero(types == label)
             measurement = measure(catalogue[rows])
             mean, sd = measurement.start()
             dimensions = measurement.open + measurement.error_count

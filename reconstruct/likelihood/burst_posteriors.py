@@ -116,7 +116,7 @@ def energy_quantities(
         quantities["total_energy_erg"] = of_total(lambda x: x * survey.source.erg_per_jy_ms_mhz)
     quantities["total_fluence_jy_ms_mhz"] = total
     # An average over a bandwidth that is not listed does not say how much was seen.
-    if (survey.catalogue.kind, survey.catalogue.fluence_over) != ("none", "burst"):
+    if survey.catalogue.kind.has_spectra or survey.catalogue.fluence_over == "band":
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
     if in_band.any() and survey.catalogue.kind.crosses_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()

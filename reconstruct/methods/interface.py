@@ -1,7 +1,7 @@
 """What every method is given besides the catalogue, and what every method returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -60,6 +60,7 @@ class FitOptions:
     fixed_prior: bool = False
     patient: bool = True
     test_sharing: bool = False
+    slope_range_erg: tuple[float, float] | None = None
     announce: Callable[[str], None] = lambda _: None
 
 
@@ -103,10 +104,15 @@ class Result:
     parts: dict[str, "Result"] = field(default_factory=dict)
     alone: dict[str, "Result"] = field(default_factory=dict)
     offsets: list[Offset] = field(default_factory=list)
+    chains: int = 0  # if sampled, each quantity's draws are whole steps of these, chain fastest
 
     def part(self, name: str) -> "Result":
         """One observation's results. A single one's are the whole."""
         return self.parts.get(name, self)
+
+    def with_each_part(self, change: Callable[["Result"], "Result"]) -> "Result":
+        parts = {name: change(x) for name, x in self.parts.items()}
+        return replace(self, parts=parts) if parts else change(self)
 
 
 def headline_row(

@@ -1,32 +1,27 @@
 """From a user's table to every method's answer, as DataFrames."""
 
 import html
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from frbsim.instrument.catalogue import DISCARDED, EXTRA_COLUMNS, IN_BAND, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import Reading
 from reconstruct.catalogues.rows.classification import usable
 from reconstruct.catalogues.screening.outliers import find_outliers
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import Posterior, Result, only
-from reconstruct.methods.registry import (
-    require_enough,
-    run_method,
-)
+from reconstruct.methods.interface import Posterior, Result
 from reconstruct.methods.settings import FitSettings
 from reconstruct.methods.spread import without_spread
 from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
+from reconstruct.results.notices import Notice
+from reconstruct.results.quantities import labelled as labelled
+from reconstruct.results.quantities import unlabelled as unlabelled
 
 _NO_REDSHIFT = (
     "There are fluences but no energies, because the source has no redshift (--redshift)."
@@ -92,7 +87,7 @@ class Reconstruction:
     @property
     def flux_scale(self) -> float:
         """A part's fluences over the first survey's, on whose scale the shared results are."""
-        rows = self.summary.query("method == 'flexible' and quantity == 'flux_scale'")
+        rows = self.summary.query("quantity == 'flux_scale'")
         return float(rows["estimate"].iloc[0]) if len(rows) else 1.0
 
     def posterior_of(self, method: str) -> Posterior | None:
@@ -115,10 +110,12 @@ class Reconstruction:
         def rows(table: pd.DataFrame, survey: str = name) -> pd.DataFrame:
             return table[table["survey"] == survey].drop(columns="survey").reset_index(drop=True)
 
-        def own(labels: Iterable[str]) -> list[str]:
-            return [x.removeprefix(start) for x in labels if x.startswith(start)]
+        def own(texts: list[str]) -> list[str]:
+            return [Notice.of(x, survey="") for x in texts if Notice.of(x).survey == name]
 
-        start, draws = labelled(name, ""), self.draws["flexible"]
+        method = self.settings.leading_method
+        draws = self.draws[method]
+        named = {x: unlabelled(x)[1] for x in draws if unlabelled(x)[0] == name}
         tables = {
             k: rows(x, "" if k == "convergence" else name)
             for k, x in self.tables.items()
@@ -126,15 +123,14 @@ class Reconstruction:
         }
         catalogue = rows(self.catalogue)
         lacking = [x for x in EXTRA_COLUMNS if x in catalogue and catalogue[x].isna().all()]
-        population = cast(FlexiblePopulation, self.populations["flexible"])
         return replace(
             self,
             survey=self.surveys[name],
             catalogue=catalogue.drop(columns=lacking),
             summary=rows(self.summary),
             bursts=rows(self.bursts),
-            populations={"flexible": population.seen_by(name)},
-            draws={"flexible": pd.DataFrame({k: draws[start + k] for k in own(draws.columns)})},
+            populations={k: x.seen_by(name) for k, x in self.populations.items()},
+            draws={method: draws[list(named)].rename(columns=named)},
             tables={k: x for k, x in tables.items() if len(x)},
             warnings=own(self.warnings),
             notes=own(self.notes),
@@ -143,45 +139,6 @@ class Reconstruction:
             posteriors={},
             surveys={},
         )
-
-
-def labelled(survey: str, text: str) -> str:
-    """A quantity's name, or a sentence, that belongs to one survey of several."""
-    return f"{survey}: {text}" if survey else text
-
-
-def unlabelled(quantity: str) -> tuple[str, str]:
-    """The survey that `labelled` put before a quantity's name, if any, and that name."""
-    survey, _, name = quantity.rpartition(": ")
-    return survey, name
-
-
-def fit_classified(
-    reading: Reading,
-    classified: pd.DataFrame,
-    settings: FitSettings,
-    announce: Callable[[str], None],
-    *,
-    energy_forms: bool,
-) -> Reconstruction:
-    survey, seed = reading.survey, settings.seed
-    kept = usable(classified, survey)
-    results = {}
-    try:
-        for method in settings.methods:
-            require_enough(method, kept, survey, settings.options(method))
-        with threadpool_limits(1):
-            for method in settings.methods:
-                announce(f"Running the {method} method on {len(kept)} bursts")
-                options = replace(
-                    settings.options(method), energy_forms=energy_forms, announce=announce
-                )
-                results[method] = run_method(method, only(kept, survey), options, seed)
-    except InputError as error:
-        reasons = classified["reason"][classified["type"] == DISCARDED].value_counts()
-        discards = "".join(f" {count} discarded: {reason}." for reason, count in reasons.items())
-        raise InputError(f"{reading.name}: {error}{discards}") from None
-    return assembled(reading, classified, settings, results)
 
 
 def assembled(

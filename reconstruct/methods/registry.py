@@ -11,7 +11,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.methods import naive
 from reconstruct.methods.estimator import Estimator, each_alone
-from reconstruct.methods.flexible import several as flexible
+from reconstruct.methods.flexible import method as flexible
 from reconstruct.methods.flexible.model.prior import draw_flexible_population
 from reconstruct.methods.interface import FitOptions, Observations, Result
 from reconstruct.methods.joint import method as joint
@@ -61,7 +61,7 @@ JOINT = Estimator(
 )
 FLEXIBLE = Estimator(
     "flexible",
-    flexible.fit_several,
+    flexible.fit,
     "flexible fits a spline energy function, the spectra and the search's roll-off in S/N in "
     "one likelihood, with any measurement errors, and reports posterior medians.",
     "The energy function was modelled as a spline, and the chance of detection as a logistic "

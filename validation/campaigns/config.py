@@ -25,7 +25,7 @@ from frbsim.support.limits import (
     require_at_most,
 )
 from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
-from reconstruct.methods.flexible.several import require_poolable
+from reconstruct.methods.flexible.method import require_poolable
 from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.registry import (
     JOINT,

@@ -1,142 +1,111 @@
-"""The flexible method end to end: fit, then derive bursts, totals and the energy function."""
+"""The flexible method end to end: fit one population to the observations, and derive the rest."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.support.arrays import Floats
-from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
+from frbsim.support.errors import InputError
 from reconstruct.likelihood.errors import with_errors
-from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
-from reconstruct.methods.flexible.derived.energy_function import (
-    Reach,
-    energy_function_quantities,
-    energy_function_table,
-)
-from reconstruct.methods.flexible.derived.named_forms import with_named_forms
 from reconstruct.methods.flexible.derived.peak_models import with_independent_peak
+from reconstruct.methods.flexible.derived.results import derive
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, settle
+from reconstruct.methods.flexible.fitting.offsets import survey_offsets
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.given import GivenSpectra, with_whole_population
+from reconstruct.methods.flexible.model.shared_model import RescaledModel, SharedModel
 from reconstruct.methods.flexible.model.spline import Spline
-from reconstruct.methods.interface import FitOptions, Posterior, Result
-from reconstruct.methods.spread import widths_vary
-from reconstruct.results import notices
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import Estimate
-from reconstruct.results.notices import Notice
-from reconstruct.sampling.sampler import Sample
+from reconstruct.methods.interface import FitOptions, Observations, Result
 
-NOT_BAND_CORRECTED = Notice(
-    notices.NOT_BAND_CORRECTED,
-    "The table has no spectra, so its energy function is corrected for completeness but NOT for "
-    "the band: an energy is the fluence times the band's width. --population supplies spectra.",
-)
-UNLISTED_FITS = (
-    "With fluences over each burst's own width, a fit whose FWHM misses the band cannot be listed, "
-    "and that loss is not corrected. Counts may be low by 10% or more if many bursts peak near "
-    "the band's limits. Give fluences over the whole band if you can."
-)
-NO_ENERGY_FUNCTION = (
-    "There is no energy function: at no energy that was seen would this search find half of the "
-    "bursts that peak in its band."
-)
-_FEWEST_DRAWS = 150
+# The sd of ln(a survey's flux scale over the first one's), unless its telescope states another.
+FLUX_SCALE_ERROR = 0.2
+_ALONE_EFFECTIVE_SAMPLES = 100
 
 
-def fit(
-    catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
-) -> Result:
-    catalogue, kind, population = (
-        with_errors(catalogue, survey),
-        survey.catalogue.kind,
-        options.population,
-    )
-    if kind == "threshold" and isinstance(population, FlexiblePopulation):
-        return with_whole_population(catalogue, survey, population, options, rng)
-    given = GivenSpectra.of(population, survey.telescope) if population else None
-    has_spectra, stated = kind != "none" or given is not None, stated_roll_off(survey.telescope)
-    if not has_spectra:
-        stated["bandwidth_index"] = 0.0
-    varies = (has_spectra, has_spectra, widths_vary(catalogue))
-    frame = Frame.of_telescope(survey.telescope) if options.fixed_prior else None
-    seed = int(rng.integers(2**31))
-    quadrature = Quadrature.start(catalogue, survey, varies, seed, given=given, frame=frame)
-    own = has_spectra and given is None
-    model = Model(quadrature.frame, Spline(quadrature.frame), (own, own, varies[2]), stated)
-    if given and varies[2]:
-        slopes = given.population.ln_width.slopes * model.frame.units[:2]
-        model = replace(model, width_slopes=tuple(slopes))
-    start = model.start(model.frame.coordinates(quadrature.sample), quadrature.weights)
-    quadrature, optimum = settle(model, quadrature, start, rng)
-    sampled = sample_checked(
-        model,
-        quadrature,
-        optimum,
-        start,
-        options.effective_samples,
+def flux_scale_error(survey: Survey) -> float:
+    """The sd of the log of its flux scale over the first survey's."""
+    stated = survey.telescope.flux_scale_error
+    return FLUX_SCALE_ERROR if stated is None else stated
+
+
+def flux_scale_errors(surveys: list[Survey]) -> list[float]:
+    return [0.0, *map(flux_scale_error, surveys[1:])]
+
+
+def require_poolable(surveys: list[Survey]) -> None:
+    if len(surveys) > 1 and not any(x.catalogue.kind.has_spectra for x in surveys):
+        raise InputError(
+            "No survey has spectra, so nothing says how one band's fluences relate to another's. "
+            "Add one with edges or fitted spectra, or fit each alone."
+        )
+
+
+def fit(observations: Observations, options: FitOptions, rng: np.random.Generator) -> Result:
+    """A given population, and a fixed prior, are for a single observation."""
+    catalogues = [with_errors(*x) for x in observations.values()]
+    surveys, population = [x.survey for x in observations.values()], options.population
+    first, several = surveys[0], len(surveys) > 1
+    require_poolable(surveys)
+    if population and population.has_tabulated_density and first.catalogue.kind.crosses_threshold:
+        whole = cast(FlexiblePopulation, population)
+        return with_whole_population(catalogues[0], first, whole, options, rng)
+    nodes = SharedQuadrature.start(
+        catalogues,
+        surveys,
         rng,
-        options.announce,
-        patient=options.patient,
+        given=GivenSpectra.of(population, first.telescope) if population else None,
+        frame=Frame.of_telescope(first.telescope) if options.fixed_prior else None,
     )
-    found = Fit(model, *sampled)
-    result = derive(found, options, rng)[0]
-    if own and not options.brief:
+    found = _sampled(nodes, flux_scale_errors(surveys), options, rng)
+    result = derive(found, list(observations), options, rng)
+    if found.model.common.fitted[0] and not options.brief:
         options.announce("Fitting a peak frequency that does not depend on the fluence")
         result = with_independent_peak(result, found, options, rng)
-    return (
-        result if has_spectra else replace(result, warnings=[NOT_BAND_CORRECTED, *result.warnings])
-    )
-
-
-def kept_points(sample: Sample, options: FitOptions) -> Floats:
-    return sample.thinned(max(options.effective_samples, _FEWEST_DRAWS))
-
-
-def derive(found: Fit, options: FitOptions, rng: np.random.Generator) -> tuple[Result, Emission]:
-    model, quadrature = found.model, found.quadrature
-    catalogue, survey = quadrature.catalogue, quadrature.survey
-    points = kept_points(found.sample, options)
-    has_spectra = quadrature.varies[0]
-    quantities, bursts = found.bursts(points, rng, brief=options.brief) if has_spectra else ({}, {})
-    emission = found.emission(points, rng)
-    slice_nodes = SLICE_NODES[options.brief]
-    if survey.catalogue.kind.crosses_threshold:
-        quantities |= missed_quantities(
-            emission.missed(slice_nodes // 2, rng), survey, extrapolated=True
-        )
-    ln_half_snr, softness, index = model.parts(points).roll_off.T
-    roll_off = {"snr": np.exp(ln_half_snr), "softness": softness, "bandwidth_index": index}
-    quantities |= {
-        f"detection_{name}": Estimate.median_of(draws[:1] if name in model.stated else draws)
-        for name, draws in roll_off.items()
+    if not (several and options.test_sharing):
+        return result
+    alone = {
+        name: _alone(name, x, options, rng)
+        for name, x in zip(observations, nodes.members, strict=True)
+        if x.survey.catalogue.kind.has_spectra
     }
-    result = Result(
-        quantities,
-        bursts,
-        Posterior(found.population(found.best), len(points), lambda i: found.population(points[i])),
-        found.convergence,
-        warnings=found.warnings("The flexible method's fit"),
-    )
-    loses_fits = (survey.catalogue.kind, survey.catalogue.fluence_over) == ("fitted", "burst")
-    if loses_fits and "fit_snr" in catalogue.extras:
-        result = replace(result, warnings=[*result.warnings, UNLISTED_FITS])
-    function = emission.energy_function(slice_nodes, survey.telescope.band_mhz)
-    reach = Reach.of(
-        function, np.log(bursts[FLUENCE].values if bursts else catalogue.window_fluence)
-    )
-    if reach is None:
-        return replace(result, notes=[NO_ENERGY_FUNCTION]), emission
-    quantities |= energy_function_quantities(function, reach, EnergyScale.of(survey))
-    if not options.brief:
-        table = energy_function_table(function, reach, survey, catalogue.window_fluence)
-        result = replace(result, tables={"energy_function": table})
-    if options.energy_forms:
-        result = with_named_forms(result, found, function, reach, options, rng)
-    return result, emission
+    offsets = survey_offsets(found.model, found.quadrature, found.best)
+    return replace(result, alone=alone, offsets=offsets)
+
+
+def _sampled(
+    nodes: SharedQuadrature,
+    scale_errors: list[float],
+    options: FitOptions,
+    rng: np.random.Generator,
+) -> Fit:
+    model = SharedModel.of(list(map(_member, nodes.members, scale_errors)))
+    start = model.start(nodes.coordinates, nodes.weights)
+    nodes, optimum = settle(model, nodes, start, rng)
+    return sample_checked(model, nodes, optimum, start, options, rng)
+
+
+def _member(nodes: Quadrature, scale_error: float) -> Model:
+    frame, given, (has_spectra, _, has_widths) = nodes.frame, nodes.given, nodes.varies
+    stated, own = stated_roll_off(nodes.survey.telescope), has_spectra and given is None
+    if not has_spectra:
+        stated["bandwidth_index"] = 0.0
+    model = Model(frame, Spline(frame), (own, own, has_widths), stated)
+    if given and has_widths:
+        model = replace(
+            model, width_slopes=tuple(given.population.ln_width.slopes * frame.units[:2])
+        )
+    return RescaledModel(**vars(model), ln_scale_sd=scale_error) if scale_error else model
+
+
+def _alone(name: str, nodes: Quadrature, options: FitOptions, rng: np.random.Generator) -> Result:
+    """With the priors and the domain of the shared fit, so that it can predict the others."""
+    options.announce(f"Fitting {name} alone")
+    wanted = min(options.effective_samples, _ALONE_EFFECTIVE_SAMPLES)
+    options = FitOptions(effective_samples=wanted, brief=True)
+    return derive(_sampled(SharedQuadrature((nodes,)), [0], options, rng), [""], options, rng)

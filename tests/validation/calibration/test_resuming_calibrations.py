@@ -58,7 +58,7 @@ def test_a_stopped_calibration_goes_on_with_no_refit(tmp_path, monkeypatch, tria
     with monkeypatch.context() as patch:
         patch.setattr(execution, "run_trial", stopping)
         frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4, code=130)
-    monkeypatch.delattr(pipeline, "fit_classified")
+    monkeypatch.delattr(pipeline, "_fit")
     frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4)
     assert trials_run == [0, 1, 2, 3]
     expected = calibrate(fresh, 4, jobs=1, progress=False).summary

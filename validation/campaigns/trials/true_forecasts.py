@@ -11,7 +11,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.observing.observation import is_detected, observe
 from frbsim.observing.simulation import draw_bursts
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
-from reconstruct.methods.flexible.several import flux_scale_error
+from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.interface import Posterior
 from reconstruct.results.quantities import labelled
 from validation.campaigns.trials.injection import Injection

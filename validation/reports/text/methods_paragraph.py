@@ -1,7 +1,7 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
 from frbsim.instrument.survey import Conventions, Survey
-from reconstruct.methods.flexible.several import flux_scale_errors
+from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
 from reconstruct.results.energy_scale import EnergyScale

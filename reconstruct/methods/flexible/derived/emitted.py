@@ -5,13 +5,16 @@
 The integral over y is taken in slices, one at each x of the frame's grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import FATES, MISSED_GROUPS
 from frbsim.instrument.selection import Window, snr_terms, window_of
+from frbsim.instrument.survey import watched_ranges_mhz
 from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
@@ -20,6 +23,7 @@ from reconstruct.likelihood.errors import ln_chance_kept
 from reconstruct.likelihood.nodes import Nodes, logistic_at
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
 from reconstruct.methods.flexible.fitting.likelihood import Block
+from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.model.density import Linear
 
@@ -49,6 +53,11 @@ class Emission:
         ln_detected = quadrature.working.over_selection(linear)[:, 0]
         rate = rng.gamma(len(quadrature.catalogue), size=len(ln_detected))
         return cls(quadrature, linear, guide, np.log(rate) - ln_detected)
+
+    @classmethod
+    def of_member(cls, member: Member, points: Floats, rng: np.random.Generator) -> "Emission":
+        guide = member.population(points.mean(axis=0))
+        return cls.of(member.quadrature, member.linear(points), guide, rng)
 
     def energy_function(self, nodes: int, peak_range_mhz: tuple[float, float]) -> EnergyFunction:
         catalogue, survey = self.quadrature.catalogue, self.quadrature.survey
@@ -120,3 +129,32 @@ class Emission:
             rows, ln_weight, bursts.ln_fluence, *edges, bursts.sigma_mhz, bursts.width_ms, terms
         )
         return quadrature.block(nodes), window, threshold
+
+
+def source_energy_function(
+    emissions: Sequence[Emission], ln_flux_scales: Floats, nodes: int
+) -> tuple[EnergyFunction, list[EnergyFunction]]:
+    """Of the bursts that peak in any band; and the part of it from each survey's time.
+
+    It is on the first survey's flux scale. Its completeness is that of the best survey at each
+    peak frequency.
+    """
+    grid = emissions[0].quadrature.frame.grid
+    ranges = watched_ranges_mhz([x.quadrature.survey for x in emissions])
+    tables = [
+        [_rescaled(emission.energy_function(nodes, peaks_mhz), shifts) for peaks_mhz in ranges]
+        for emission, shifts in zip(emissions, ln_flux_scales, strict=True)
+    ]
+    ln_densities, found = np.moveaxis(np.array(tables), 2, 0)  # (survey, range, draw, grid)
+    in_range = logsumexp(ln_densities, axis=0)
+    completeness = (softmax(in_range, axis=0) * found.max(axis=0)).sum(axis=0)
+    whole = EnergyFunction(grid, logsumexp(in_range, axis=0), completeness)
+    return whole, [EnergyFunction(grid, x, completeness) for x in logsumexp(ln_densities, axis=1)]
+
+
+def _rescaled(function: EnergyFunction, shifts: Floats) -> list[list[Floats]]:
+    grid = function.grid
+    return [
+        [np.interp(grid + shift, grid, row) for shift, row in zip(shifts, table, strict=True)]
+        for table in (function.ln_density, function.completeness)
+    ]

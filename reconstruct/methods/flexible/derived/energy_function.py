@@ -64,8 +64,9 @@ class EnergyFunction:
 
 @dataclass(frozen=True)
 class Reach:
-    """In ln F: what is shown, and where at least half of the bursts are found."""
+    """An energy function, the ln F between which it is shown, and that where half are found."""
 
+    function: EnergyFunction
     lowest: float
     half_complete: float
     highest: float
@@ -79,15 +80,15 @@ class Reach:
         lowest = max(float(np.median(tenth)), ln_fluences.min())
         highest = min(function.with_count(1), ln_fluences.max())
         return (
-            cls(lowest, max(float(np.median(half)), lowest), highest) if highest > lowest else None
+            cls(function, lowest, max(float(np.median(half)), lowest), highest)
+            if highest > lowest
+            else None
         )
 
 
-def energy_function_quantities(
-    function: EnergyFunction, reach: Reach, scale: EnergyScale
-) -> dict[str, Estimate]:
+def energy_function_quantities(reach: Reach, scale: EnergyScale) -> dict[str, Estimate]:
     """Counts at round energies and one slope, where at least half of the bursts are found."""
-    quantities = {}
+    function, quantities = reach.function, {}
     for name, level in (("half", 0.5), ("ninety_percent", 0.9)):
         ln_fluences = function.complete_at(level)
         if ln_fluences is not None and np.median(ln_fluences) > function.grid[0]:
@@ -113,12 +114,10 @@ def cumulative_slope(function: EnergyFunction, span: tuple[float, ...]) -> Estim
     return Estimate(float(np.median(draws)), draws, span=span)
 
 
-def energy_function_table(
-    function: EnergyFunction, reach: Reach, survey: Survey, seen: Floats
-) -> pd.DataFrame:
+def energy_function_table(reach: Reach, survey: Survey, seen: Floats) -> pd.DataFrame:
     """`seen` are the observed fluences. Energy is summed only up to the brightest that is shown."""
     scale, hours = EnergyScale.of(survey), survey.telescope.hours_observed
-    x = scale.grid(reach.lowest, reach.highest)
+    function, x = reach.function, scale.grid(reach.lowest, reach.highest)
     counts, density = function.above(x), np.exp(function.at(function.ln_density, x))
     emitted = function.above(x, 1, reach.highest) * scale.per_fluence
     draws = {

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reconstruct.methods.flexible.derived.emitted import Emission
-from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
+from reconstruct.methods.flexible.derived.emitted import Emission, source_energy_function
+from reconstruct.methods.flexible.derived.energy_function import Reach
 from reconstruct.methods.flexible.derived.ranking import (
     FormFit,
     answer_quantities,
@@ -22,7 +22,7 @@ from reconstruct.results.energy_scale import EnergyScale
 
 _FEWEST_ABOVE = 20
 _LAST_BURSTS = 3  # a break or a second peak needs more bursts than this above it
-_EFFECTIVE_SAMPLES = 100
+_SAMPLING = FitOptions(effective_samples=100)
 # The ranking needs no draws, so a form that does not lead may not hold up the run.
 _MOST_STEPS_BEHIND = 120
 _SCAN_STEP = np.log(10) / 4
@@ -32,12 +32,12 @@ _POOR_FIT = 10  # in ln L, behind the spline
 def with_named_forms(
     result: Result,
     fit: Fit,
-    function: EnergyFunction,
     reach: Reach,
     options: FitOptions,
     rng: np.random.Generator,
 ) -> Result:
-    scale, lower = EnergyScale.of(fit.quadrature.survey), reach.half_complete
+    source = fit.quadrature.members[0].survey
+    scale, function, lower = EnergyScale.of(source), reach.function, reach.half_complete
     if options.min_energy_erg is not None:
         lower = float(np.log(options.min_energy_erg / scale.per_fluence))
     last, top = function.with_count(_FEWEST_ABOVE), function.with_count(_LAST_BURSTS)
@@ -63,16 +63,9 @@ def with_named_forms(
     for name, x in fits.items():
         options.announce(f"Sampling the form “{name}”")
         most_steps = None if name == leading else _MOST_STEPS_BEHIND
-        found = sample_checked(
-            x.model,
-            fit.quadrature,
-            x.optimum,
-            x.start,
-            _EFFECTIVE_SAMPLES,
-            rng,
-            most_steps=most_steps,
+        sampled[name] = sample_checked(
+            x.model, fit.quadrature, x.optimum, x.start, _SAMPLING, rng, most_steps
         )
-        sampled[name] = Fit(x.model, *found)
     draws = {name: x.sample.draws for name, x in sampled.items()}
     forms = forms_table(fits, draws, scale)
     forms["converged"] = forms["form"].map({k: x.convergence.converged for k, x in sampled.items()})
@@ -96,12 +89,8 @@ def with_named_forms(
 
 def _shortfall(fit: Fit, forms: list[FormFit]) -> float:
     """How far the best form's ln L is behind the spline's."""
-    pairs = [(fit.model, fit.best[None]), *((x.model, x.optimum.centre[None]) for x in forms)]
-    spline, *named = (
-        fit.quadrature.working.ln_posterior(model, point)[0][0] - model.ln_prior(point)[0][0]
-        for model, point in pairs
-    )
-    return float(spline - max(named))
+    named = max(fit.quadrature.ln_likelihood(x.model, x.optimum.centre) for x in forms)
+    return fit.quadrature.ln_likelihood(fit.model, fit.best) - named
 
 
 def _curves(
@@ -110,11 +99,10 @@ def _curves(
     """Each form's median N(>E)."""
     tables = []
     for name, fit in sampled.items():
-        points, source = fit.sample.thinned(_EFFECTIVE_SAMPLES), fit.quadrature.survey.source
-        guide = fit.population(points.mean(axis=0))
-        function = Emission.of(
-            fit.quadrature, fit.model.linear(points), guide, rng
-        ).energy_function(256, fit.quadrature.survey.telescope.band_mhz)
+        points = fit.sample.thinned(_SAMPLING.effective_samples)
+        emissions = [Emission.of_member(x, points, rng) for x in fit.members]
+        function = source_energy_function(emissions, fit.model.ln_flux_scales(points), 256)[0]
+        source = fit.quadrature.members[0].survey.source
         columns = {
             "form": name,
             "energy_erg": np.exp(ln_fluence) * source.erg_per_jy_ms_mhz,

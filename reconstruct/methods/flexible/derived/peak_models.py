@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from reconstruct.methods.flexible.derived.emitted import SLICE_NODES
+from frbsim.support.arrays import Floats
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, with_gradient
+from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
 from reconstruct.results.estimates import Estimate
 from reconstruct.results.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
@@ -30,37 +32,36 @@ Quantities = dict[str, Estimate]
 def with_independent_peak(
     result: Result, fit: Fit, options: FitOptions, rng: np.random.Generator
 ) -> Result:
-    model = replace(fit.model, peak_follows_fluence=False)
-    start = model.carried_from(fit.model, fit.best, fit.best[: model.shape.size])
+    model = fit.model.changed(peak_follows_fluence=False)
+    start = model.carried_from(fit.model, fit.best, fit.best[: model.common.shape.size])
     optimum = newton_climb(with_gradient(model, fit.quadrature), start)[0]
-    wanted = rival_effective_samples(options)
-    other = Fit(model, *sample_checked(model, fit.quadrature, optimum, start, wanted, rng))
-    return compared_with(result, fit, other, options, rng)
+    wanted = FitOptions(effective_samples=min(options.effective_samples, _MOST_EFFECTIVE_SAMPLES))
+    other = sample_checked(model, fit.quadrature, optimum, start, wanted, rng)
+    points = other.sample.thinned(2 * wanted.effective_samples)
+    rows = [
+        {"peak": name, "ln_likelihood": fit.quadrature.ln_likelihood(x.model, x.best)}
+        | vars(x.convergence)
+        for name, x in (("follows the fluence", fit), ("independent", other))
+    ]
+    members = iter(other.members)
+    result = result.with_each_part(lambda x: _compared(x, next(members), points, rows, rng))
+    doubts = other.warnings("The flexible fit with an independent peak")
+    return replace(result, warnings=result.warnings + doubts)
 
 
-def rival_effective_samples(options: FitOptions) -> int:
-    return min(options.effective_samples, _MOST_EFFECTIVE_SAMPLES)
-
-
-def compared_with(
-    result: Result, fit: Fit, other: Fit, options: FitOptions, rng: np.random.Generator
+def _compared(
+    result: Result, other: Member, points: Floats, rows: list[dict], rng: np.random.Generator
 ) -> Result:
-    """`fit` gave the result, and `other` has the independent peak."""
-    points = other.sample.thinned(2 * rival_effective_samples(options))
+    """`other` is the same survey's share of the fit with an independent peak."""
     ours, theirs = result.quantities, other.bursts(points, rng, brief=True)[0]
     if (slope := ours.get(SLOPE)) and slope.span:
-        function = other.emission(points, rng).energy_function(
+        function = Emission.of_member(other, points, rng).energy_function(
             SLICE_NODES[True], other.quadrature.survey.telescope.band_mhz
         )
         theirs[SLOPE] = cumulative_slope(function, slope.span)
     rows = [
-        {
-            "peak": name,
-            "ln_likelihood": x.ln_likelihood(fit),
-            **vars(x.convergence),
-            **headline_row(found, (*HEADLINES, SLOPE)),
-        }
-        for name, x, found in (("follows the fluence", fit, ours), ("independent", other, theirs))
+        row | headline_row(found, (*HEADLINES, SLOPE))
+        for row, found in zip(rows, (ours, theirs), strict=True)
     ]
     bounds = {
         name: min(x[name].quantiles()["q05"] for x in (ours, theirs))
@@ -68,7 +69,6 @@ def compared_with(
         if name in ours
     }
     warnings = [*_total_warning(ours, theirs, bounds), *_slope_warning(ours, theirs)]
-    warnings += other.warnings("The flexible fit with an independent peak")
     return replace(
         result,
         quantities=ours | {f"least_{name}": Estimate(x) for name, x in bounds.items()},

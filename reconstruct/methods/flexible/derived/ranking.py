@@ -4,15 +4,15 @@ Forms are compared by AIC, with everything else at its best. A feature is claime
 form beats every form that lacks it. docs/validation.md has the false-alarm rates.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit, with_gradient
-from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
+from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.estimates import NORMAL_90, Estimate
 from reconstruct.sampling.laplace import Approximation
@@ -33,7 +33,7 @@ _LEAST_DIP = 0.2  # in ln dN/dlnE
 class FormFit:
     """`profile` is ln L plus the log prior of all but the form's own parameters."""
 
-    model: Model
+    model: SharedModel
     shape: NamedShape
     start: Floats
     optimum: Approximation
@@ -46,8 +46,8 @@ class FormFit:
 
 def climb_form(fit: Fit, name: str, lower: float, top: float) -> FormFit:
     """From the flexible fit's optimum. `top` is the ln F where the data end."""
-    shape = NamedShape(fit.model.frame, FORMS[name], lower, top - lower)
-    model, below = replace(fit.model, shape=shape), fit.best[shape.spline.kept]
+    shape = NamedShape(fit.model.common.frame, FORMS[name], lower, top - lower)
+    model, below = fit.model.changed(shape=shape), fit.best[shape.spline.kept]
     starts = [
         model.carried_from(fit.model, fit.best, np.append(below, x)) for x in shape.form.starts
     ]

@@ -1,27 +1,24 @@
 """Climb to a model's optimum and sample around it, until the nodes pass their check."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.burst_posteriors import summarise_bursts
-from reconstruct.methods.flexible.derived.emitted import Emission
-from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
-from reconstruct.methods.flexible.fitting.straightening import HasPeaks, Straightening
-from reconstruct.methods.flexible.model.density import Model
-from reconstruct.methods.flexible.model.tabulation import tabulated
-from reconstruct.results.estimates import BurstEstimates, Estimate
+from reconstruct.methods.flexible.fitting.member import Member
+from reconstruct.methods.flexible.fitting.quadrature import Errors
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.straightening import Straightening
+from reconstruct.methods.flexible.model.shared_model import SharedModel
+from reconstruct.methods.interface import FitOptions
 from reconstruct.sampling.chains import Chains
 from reconstruct.sampling.diagnostics import Convergence
 from reconstruct.sampling.laplace import Approximation, WithGradient
 from reconstruct.sampling.newton import newton_climb
-from reconstruct.sampling.sampler import Sample, convergence_warnings
+from reconstruct.sampling.sampler import convergence_warnings
+from reconstruct.sampling.stopping import Sample
 
 _CHECK_DRAWS = 24
 _GUIDING_DRAWS = 12
@@ -32,34 +29,10 @@ _LEFT_BEHIND = 1.5  # posterior sds between an optimum and the draws
 _SETTLED = 3.0  # a climb that gains less than this in ln L started near the optimum
 
 
-class Sampleable(HasPeaks, Protocol):
-    """A model of one survey, or of several."""
-
-    def linear(self, points: Floats) -> Any: ...
-    def monitored(self, points: Floats) -> Floats: ...
-
-
-class Refinable(Protocol):
-    """That model's nodes. They take what its `linear` gives."""
-
-    @property
-    def typical(self) -> Floats: ...
-    def ln_posterior(
-        self, model: Any, points: Floats, *, gradient: bool = False
-    ) -> tuple[Floats, Floats]: ...
-    def following(self, linear: Any, /) -> Self: ...
-    def errors(self, linear: Any, /) -> Errors: ...
-    def thinned(self, linear: Any, /) -> Self: ...
-    def refined(self, errors: Any) -> Self | None: ...
-
-
-Q = TypeVar("Q", bound=Refinable)
-
-
 @dataclass(frozen=True)
 class Fit:
-    model: Model
-    quadrature: Quadrature
+    model: SharedModel
+    quadrature: SharedQuadrature
     best: Floats
     sample: Sample
     errors: Errors
@@ -79,41 +52,18 @@ class Fit:
             )
         return warnings
 
-    def ln_likelihood(self, on: "Fit") -> float:
-        """At the optimum, with another fit's nodes, so that the two can be compared."""
-        height = on.quadrature.ln_posterior(self.model, self.best[None])[0]
-        return float((height - self.model.ln_prior(self.best[None])[0])[0])
-
-    def population(self, point: Floats) -> FlexiblePopulation:
-        return tabulated(self.model, point, self.quadrature.typical, self.quadrature.given)
-
-    def emission(self, points: Floats, rng: np.random.Generator) -> Emission:
-        typical = self.population(points.mean(axis=0))
-        return Emission.of(self.quadrature, self.model.linear(points), typical, rng)
-
-    def bursts(
-        self, points: Floats, rng: np.random.Generator, *, brief: bool
-    ) -> tuple[dict[str, Estimate], dict[str, BurstEstimates]]:
-        """The sample's totals, and each burst's posterior."""
-        quadrature, linear = self.quadrature, self.model.linear(points)
-        return summarise_bursts(
-            quadrature.fine_nodes(for_quantiles=not brief),
-            lambda nodes: quadrature.block(nodes).weigher(linear),
-            quadrature.catalogue,
-            quadrature.survey,
-            len(points),
-            rng,
-            brief=brief,
-        )
+    @property
+    def members(self) -> list[Member]:
+        return list(map(Member, self.model.members, self.quadrature.members, self.model.places))
 
 
-def with_gradient(model: Sampleable, quadrature: Refinable) -> WithGradient:
+def with_gradient(model: SharedModel, quadrature: SharedQuadrature) -> WithGradient:
     return partial(quadrature.ln_posterior, model, gradient=True)
 
 
 def settle(
-    model: Sampleable, quadrature: Q, start: Floats, rng: np.random.Generator
-) -> tuple[Q, Approximation]:
+    model: SharedModel, quadrature: SharedQuadrature, start: Floats, rng: np.random.Generator
+) -> tuple[SharedQuadrature, Approximation]:
     """Climb, move the nodes to the optimum, and climb again until it stays where it is."""
     optimum = newton_climb(with_gradient(model, quadrature), start, enough=2.0)[0]
     for _ in range(_MOST_MOVES):
@@ -126,22 +76,22 @@ def settle(
 
 
 def sample_checked(
-    model: Sampleable,
-    quadrature: Q,
+    model: SharedModel,
+    quadrature: SharedQuadrature,
     optimum: Approximation,
     start: Floats,
-    effective_samples: int,
+    options: FitOptions,
     rng: np.random.Generator,
-    announce: Callable[[str], None] = lambda _: None,
-    *,
-    patient: bool = True,
     most_steps: int | None = None,
-) -> tuple[Q, Floats, Sample, Errors]:
-    """The fields of a `Fit` after its model.
-
-    The nodes are checked after the warm-up, which saves sampling twice, and at the end.
+) -> Fit:
+    """The nodes are checked after the warm-up, which saves sampling twice, and at the end.
     `start` is a point that owes nothing to these nodes' errors, from which `optimum` was found.
     """
+    effective_samples, announce, patient = (
+        options.effective_samples,
+        options.announce,
+        options.patient,
+    )
     # A longer run can afford to learn its metric better.
     windows = 2 + min(effective_samples // _LONG_RUN, 6)
     may_thin = effective_samples >= _LONG_RUN
@@ -149,7 +99,7 @@ def sample_checked(
     visited[: _CHECK_DRAWS // 4] = start
     while True:
         if chains is None:
-            straight = Straightening.around(model, optimum.centre, quadrature.typical[0])
+            straight = Straightening.around(model.common, optimum.centre, quadrature.typical[0])
             slope = straight.of(with_gradient(model, quadrature))
             chains = Chains(slope, straight.approximation(optimum), rng)
             warm = chains.warm_up(windows)
@@ -174,12 +124,8 @@ def sample_checked(
                 chains.target(straight.of(with_gradient(model, quadrature)))
         else:
             sample = replace(found, draws=straight.scores(found.draws))
-            return (
-                quadrature,
-                _best(model, quadrature, optimum.centre, sample.draws),
-                sample,
-                errors,
-            )
+            best = _best(model, quadrature, optimum.centre, sample.draws)
+            return Fit(model, quadrature, best, sample, errors)
         if finer is None:
             patient = False  # no nodes can mend this fit, so longer sampling would be wasted
             continue
@@ -193,7 +139,7 @@ def sample_checked(
             chains = None
 
 
-def _best(model: Sampleable, quadrature: Refinable, first: Floats, draws: Floats) -> Floats:
+def _best(model: SharedModel, quadrature: SharedQuadrature, first: Floats, draws: Floats) -> Floats:
     """The first optimum, unless the chains have left it for a higher one."""
     watched = model.monitored(np.vstack([first, draws]))
     if (np.abs(watched[0] - watched.mean(axis=0)) < _LEFT_BEHIND * watched.std(axis=0)).all():
@@ -202,7 +148,7 @@ def _best(model: Sampleable, quadrature: Refinable, first: Floats, draws: Floats
     return later.centre if height > quadrature.ln_posterior(model, first[None])[0][0] else first
 
 
-def _monitored(model: Sampleable, straight: Straightening, z: Floats) -> Floats:
+def _monitored(model: SharedModel, straight: Straightening, z: Floats) -> Floats:
     return model.monitored(straight.scores(z))
 
 

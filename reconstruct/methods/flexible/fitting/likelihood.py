@@ -19,7 +19,6 @@ _CHAINS_AT_ONCE = 24
 # Lower weights add nothing, and would make slow subnormal numbers.
 _LOWEST_EXPONENT, _LARGEST_LOGIT = -48, 24
 _SMALLEST_TOTAL = 1e-14
-_FARTHEST = 12  # no point beyond this has any prior mass
 
 
 @dataclass(frozen=True)
@@ -111,22 +110,12 @@ class Likelihood:
             )
         return np.exp(2 * logsumexp(ln_sums, axis=0) - logsumexp(ln_squares, axis=0))
 
-    def ln_posterior(
-        self, model: Model, points: Floats, *, gradient: bool = False
-    ) -> tuple[Floats, Floats]:
-        """Up to a constant. The gradient is meaningful only if asked for."""
-        sane = np.abs(points).max(axis=1) < _FARTHEST
-        points = np.where(sane[:, None], points, 0)
-        # A diverging trajectory can overflow. It gets no density, and is rejected.
-        with np.errstate(all="ignore"):
-            linear, (prior, by_prior) = model.linear(points), model.ln_prior(points)
-            sums = self.over_bursts(linear, gradient=gradient)
-            sums -= self.size * self.over_selection(linear, gradient=gradient)
-            slopes = (
-                linear.pullback(sums[:, 1:-3], sums[:, -3:]) + by_prior if gradient else by_prior
-            )
-            sane &= np.isfinite(sums[:, 0] + slopes.sum(axis=1))
-        return np.where(sane, sums[:, 0] + prior, -np.inf), np.where(sane[:, None], slopes, 0)
+    def at(self, model: Model, points: Floats, *, gradient: bool = False) -> tuple[Floats, Floats]:
+        """ln L up to a constant, and its gradient if that is asked for."""
+        linear = model.linear(points)
+        sums = self.over_bursts(linear, gradient=gradient)
+        sums -= self.size * self.over_selection(linear, gradient=gradient)
+        return sums[:, 0], linear.pullback(sums[:, 1:-3], sums[:, -3:]) if gradient else 0 * points
 
 
 def single(linear: Linear) -> tuple[Floats, Floats]:

@@ -62,7 +62,7 @@ def _sigmas(
             break
         points = _members_points(model, member, score, np.array([start, freed.centre]))
         for own, quadrature, at in zip(model.members, nodes.members, points, strict=True):
-            excess = quadrature.ln_posterior(own, at)[0] - quadrature.fine.ln_posterior(own, at)[0]
+            excess = quadrature.working.at(own, at)[0] - quadrature.fine.at(own, at)[0]
             gain -= excess[1] - excess[0]
         if gain > _DECISIVE:
             break
@@ -82,7 +82,7 @@ def ln_offset_posterior(
     heights, slopes = model.ln_prior(points[:, :-1])
     heights, by_offset = heights - points[:, -1] ** 2 / 2, -points[:, -1]
     for k, own in enumerate(_members_points(model, member, score, points)):
-        height, slope = nodes.ln_likelihood(model, k, own, gradient=True)
+        height, slope = nodes.members[k].working.at(model.members[k], own, gradient=True)
         heights += height
         slopes[:, model.places[k]] += slope
         by_offset += slope[:, score] * (k == member)

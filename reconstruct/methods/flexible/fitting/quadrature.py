@@ -21,7 +21,7 @@ from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.likelihood.selection_nodes import SelectionRule
 from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
-from reconstruct.methods.flexible.model.density import Linear, Model
+from reconstruct.methods.flexible.model.density import Linear
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.given import GivenSpectra
 
@@ -123,11 +123,6 @@ class Quadrature:
             lambda: map(self.block, self.fine_nodes()),
             lambda: self._selection(4 * self._selection_count, self.seed + 1),
         )
-
-    def ln_posterior(
-        self, model: Model, points: Floats, *, gradient: bool = False
-    ) -> tuple[Floats, Floats]:
-        return self.working.ln_posterior(model, points, gradient=gradient)
 
     def fine_nodes(self, *, for_quantiles: bool = False) -> Iterable[Nodes]:
         if for_quantiles:

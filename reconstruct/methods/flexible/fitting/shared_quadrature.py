@@ -1,4 +1,4 @@
-"""Several surveys' nodes in one frame. Their ln L add."""
+"""The nodes of one or more surveys, in one frame. Their ln L add."""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +13,11 @@ from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
 from reconstruct.methods.flexible.model.density import Linear
 from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.given import GivenSpectra
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.spread import widths_vary
+
+_FARTHEST = 12  # no point beyond this has any prior mass
 
 
 @dataclass(frozen=True)
@@ -28,23 +31,29 @@ class SharedQuadrature:
 
     @classmethod
     def start(
-        cls, catalogues: Sequence[Catalogue], surveys: Sequence[Survey], rng: np.random.Generator
+        cls,
+        catalogues: Sequence[Catalogue],
+        surveys: Sequence[Survey],
+        rng: np.random.Generator,
+        *,
+        given: GivenSpectra | None = None,
+        frame: Frame | None = None,
     ) -> "SharedQuadrature":
-        """The frame, and with it every prior, is scaled by all the bands together."""
+        """Without a `frame`, that and with it every prior is scaled by all the bands together."""
+        spectra = given is not None or any(x.catalogue.kind.has_spectra for x in surveys)
         alone = cls(
             tuple(
-                Quadrature.start(x, survey, (True, True, widths_vary(x)), int(rng.integers(2**31)))
+                Quadrature.start(
+                    x, survey, (spectra, spectra, widths_vary(x)), seed, given=given, frame=frame
+                )
                 for x, survey in zip(catalogues, surveys, strict=True)
+                for seed in [int(rng.integers(2**31))]
             )
         )
         seen = np.concatenate([x.window_fluence for x in catalogues])
-        frame = Frame.around(alone.sample, alone.weights, seen, 0, all_bands(surveys))
-        return cls(
-            tuple(
-                replace(x, frame=replace(frame, ln_half_snr=x.frame.ln_half_snr))
-                for x in alone.members
-            )
-        )
+        frame = frame or Frame.around(alone.sample, alone.weights, seen, 0, all_bands(surveys))
+        own = (replace(frame, ln_half_snr=x.frame.ln_half_snr) for x in alone.members)
+        return cls(tuple(replace(x, frame=f) for x, f in zip(alone.members, own, strict=True)))
 
     @property
     def sample(self) -> Bursts:
@@ -73,23 +82,21 @@ class SharedQuadrature:
     def ln_posterior(
         self, model: SharedModel, points: Floats, *, gradient: bool = False
     ) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):  # a trajectory can diverge
+        """Up to a constant. The gradient is meaningful only if asked for."""
+        sane = np.abs(points).max(axis=1) < _FARTHEST
+        points = np.where(sane[:, None], points, 0)
+        # A diverging trajectory can overflow. It gets no density, and is rejected.
+        with np.errstate(all="ignore"):
             heights, slopes = model.ln_prior(points)
-            for member, at in enumerate(model.places):
-                height, slope = self.ln_likelihood(model, member, points[:, at], gradient=gradient)
+            for own, nodes, at in zip(model.members, self.members, model.places, strict=True):
+                height, slope = nodes.working.at(own, points.take(at, 1), gradient=gradient)
                 heights += height
                 slopes[:, at] += slope
-        sane = np.isfinite(heights)
+            sane &= np.isfinite(heights + slopes.sum(axis=1))
         return np.where(sane, heights, -np.inf), np.where(sane[:, None], slopes, 0)
 
-    def ln_likelihood(
-        self, model: SharedModel, member: int, points: Floats, *, gradient: bool
-    ) -> tuple[Floats, Floats]:
-        """One member's, at points of its own."""
-        own = model.members[member]
-        height, slope = self.members[member].ln_posterior(own, points, gradient=gradient)
-        prior, by_prior = own.ln_prior(points)
-        return height - prior, slope - by_prior
+    def ln_likelihood(self, model: SharedModel, point: Floats) -> float:
+        return float((self.ln_posterior(model, point[None])[0] - model.ln_prior(point[None])[0])[0])
 
     def following(self, linears: list[Linear]) -> "SharedQuadrature":
         return SharedQuadrature(tuple(map(Quadrature.following, self.members, linears)))

@@ -6,25 +6,15 @@ chains move in 1/r, in the mean's offset over r, and in its slope on xÌƒ over âˆ
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.special import expit
 
 from frbsim.support.arrays import Floats
+from reconstruct.methods.flexible.model.density import Model
 from reconstruct.sampling.laplace import Approximation, WithGradient
 
 _SHARPNESS = 8.0  # 1/r is linear in its coordinate down to about the inverse of this
-
-
-class HasPeaks(Protocol):
-    @property
-    def size(self) -> int: ...
-    @property
-    def fitted(self) -> tuple[bool, bool, bool]: ...
-    @property
-    def peak_follows_fluence(self) -> bool: ...
-    def peak_scores(self) -> list[tuple[int, float]]: ...
 
 
 @dataclass(frozen=True)
@@ -37,8 +27,8 @@ class Straightening:
     scores_per_ln_ratio: float
 
     @classmethod
-    def around(cls, model: HasPeaks, optimum: Floats, typical_peak: float) -> "Straightening":
-        anchor, powers = np.zeros((2, model.size))
+    def around(cls, model: Model, optimum: Floats, typical_peak: float) -> "Straightening":
+        anchor, powers = np.zeros((2, len(optimum)))
         if not model.fitted[0]:
             return cls(anchor, powers, None, 0)
         (mean, mean_sd), (trend, _), (scale, scale_sd) = model.peak_scores()

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from frbsim.instrument.selection import logit_slopes
+from frbsim.instrument.selection import RollOff, logit_slopes
 from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.frame import (
@@ -164,6 +164,10 @@ class Model:
 
     def parts(self, points: Floats) -> Parts:
         return self._parts(points)[0]
+
+    def roll_off_at(self, point: Floats) -> RollOff:
+        ln_half_snr, softness, index = self.parts(point[None]).roll_off[0]
+        return RollOff(snr=np.exp(ln_half_snr), softness=softness, bandwidth_index=index)
 
     def linear(self, points: Floats) -> Linear:
         parts, by_parts = self._parts(points)

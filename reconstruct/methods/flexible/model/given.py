@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.special import log_expit
@@ -36,10 +37,10 @@ class GivenSpectra:
 
     @classmethod
     def of(cls, population: Population, telescope: Telescope) -> "GivenSpectra":
-        if isinstance(population, SpectralPopulation):
-            population = _as_table(population)
-        assert isinstance(population, FlexiblePopulation)
-        if not population.varies[0]:
+        if population.has_mixture:
+            population = _as_table(cast(SpectralPopulation, population))
+        population = cast(FlexiblePopulation, population)
+        if not population.has_spectra:
             raise InputError(
                 "The given population was fitted to fluences alone, so it says nothing of spectra. "
                 "Give --population a fit to a table with edges or fitted spectra."

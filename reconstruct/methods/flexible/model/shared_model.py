@@ -1,4 +1,4 @@
-"""One population seen by several surveys, each with its own roll-off and flux scale.
+"""One population seen by one or more surveys, each with its own roll-off and flux scale.
 
 A survey is fitted in its own flux scale, which is also that of its threshold. If its fluences are
 e^s times the first survey's, it sees g(x − s), and means that have moved by −s times their slopes.
@@ -7,6 +7,7 @@ e^s times the first survey's, it sees g(x − s), and means that have moved by �
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -65,8 +66,7 @@ class SharedModel:
     def of(cls, members: Sequence[Model]) -> "SharedModel":
         """The members have one shape, and frames that differ only in their prior on q₅₀."""
         peak, sigma, width = map(any, zip(*(x.fitted for x in members), strict=True))
-        first = members[0]
-        common = Model(first.frame, first.shape, (peak, sigma, width), RollOff().to_dict())
+        common = replace(members[0], fitted=(peak, sigma, width), stated=RollOff().to_dict())
         return cls(common, tuple(members))
 
     @cached_property
@@ -86,22 +86,13 @@ class SharedModel:
     def size(self) -> int:
         return max(self.common.size, *(int(x.max()) + 1 for x in self.places))
 
-    @property
-    def fitted(self) -> tuple[bool, bool, bool]:
-        return self.common.fitted
-
-    @property
-    def peak_follows_fluence(self) -> bool:
-        return self.common.peak_follows_fluence
-
-    def peak_scores(self) -> list[tuple[int, float]]:
-        return self.common.peak_scores()
-
     def ln_prior(self, points: Floats) -> tuple[Floats, Floats]:
         return self.common.ln_prior(points)
 
     def linear(self, points: Floats) -> list[Linear]:
-        return [x.linear(points[:, at]) for x, at in zip(self.members, self.places, strict=True)]
+        return [
+            x.linear(points.take(at, 1)) for x, at in zip(self.members, self.places, strict=True)
+        ]
 
     def monitored(self, points: Floats) -> Floats:
         common, own = np.hsplit(points, [self.common.size])
@@ -119,11 +110,11 @@ class SharedModel:
             ]
         )
 
-    def with_independent_peak(self, point: Floats) -> tuple["SharedModel", Floats]:
-        """The model whose peak ignores the fluence, and this point carried into it."""
-        common, *members = (
-            replace(x, peak_follows_fluence=False) for x in (self.common, *self.members)
-        )
-        shared, own = np.split(point, [self.common.size])
-        carried = common.carried_from(self.common, shared, shared[: common.shape.size])
-        return SharedModel(common, tuple(members)), np.append(carried, own)
+    def changed(self, **changes: Any) -> "SharedModel":
+        common, *members = (replace(x, **changes) for x in (self.common, *self.members))
+        return SharedModel(common, tuple(members))
+
+    def carried_from(self, other: "SharedModel", point: Floats, of_shape: Floats) -> Floats:
+        """Another model's point in this one's parameters, with `of_shape` for those of g."""
+        shared, own = np.split(point, [other.common.size])
+        return np.append(self.common.carried_from(other.common, shared, of_shape), own)

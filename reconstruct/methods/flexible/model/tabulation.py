@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from frbsim.instrument.selection import RollOff
 from frbsim.populations.flexible import NO_SPREAD, Conditional, FlexiblePopulation
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.model.density import Model, ln_share_in_band
@@ -40,7 +39,6 @@ def tabulated(
     if given:
         conditionals[:2] = given.conditionals_at(frame.grid)
         ln_density -= given.ln_share_in_band(frame.grid)
-    ln_half_snr, softness, index = parts.roll_off[0]
     return FlexiblePopulation(
         ln_fluence=tuple(frame.grid.tolist()),
         ln_density=_listed(ln_density),
@@ -48,7 +46,7 @@ def tabulated(
         nu_peak_mhz=conditionals[0],
         ln_sigma=conditionals[1],
         ln_width=conditionals[2],
-        detection=RollOff(snr=np.exp(ln_half_snr), softness=softness, bandwidth_index=index),
+        detection=model.roll_off_at(point),
     )
 
 

@@ -11,8 +11,8 @@ from reconstruct.methods.flexible.derived.peak_models import (
     _slope_warning,
     _total_warning,
 )
+from reconstruct.methods.flexible.derived.results import NOT_BAND_CORRECTED, UNLISTED_FITS
 from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
-from reconstruct.methods.flexible.method import NOT_BAND_CORRECTED, UNLISTED_FITS
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.methods.settings import fit_settings

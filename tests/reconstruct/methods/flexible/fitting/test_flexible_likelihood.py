@@ -185,12 +185,12 @@ def test_the_gradient_is_that_of_the_density(form):
         own = 0.4 * np.random.default_rng(1).standard_normal(model.shape.size)
         point = model.carried_from(MODEL, POINT, own)
     likelihood = simulated("threshold", 60)[0].working
-    assert_gradient(partial(likelihood.ln_posterior, model, gradient=True), point)
+    assert_gradient(partial(likelihood.at, model, gradient=True), point)
 
 
 @pytest.mark.parametrize("offset", [-0.7, 0.6])
 def test_straightening_keeps_the_posterior(offset):
-    posterior = partial(simulated("threshold", 60)[0].working.ln_posterior, MODEL, gradient=True)
+    posterior = partial(simulated("threshold", 60)[0].working.at, MODEL, gradient=True)
     straight = Straightening.around(MODEL, POINT, 0.4)
     z = POINT + offset * np.eye(MODEL.size)[straight.scale]
     assert_gradient(straight.of(posterior), z)

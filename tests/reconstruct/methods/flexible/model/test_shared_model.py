@@ -72,7 +72,7 @@ def test_nodes_far_outside_the_domain_do_not_guide_the_selection_nodes():
 def test_the_likelihoods_add_and_the_prior_counts_once():
     model, nodes, point = shared("upper")
     own = [
-        x.ln_posterior(member, point[None, at])[0] - member.ln_prior(point[None, at])[0]
+        x.working.at(member, point[None, at])[0]
         for x, member, at in zip(nodes.members, model.members, model.places, strict=True)
     ]
     whole = nodes.ln_posterior(model, point[None])[0]

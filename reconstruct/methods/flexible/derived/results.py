@@ -1,0 +1,164 @@
+"""From a fit to its result: each survey's bursts and totals, and the source's energy function."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from frbsim.instrument.survey import Survey, all_bands
+from frbsim.populations.flexible import FlexiblePopulation, View
+from frbsim.support.arrays import Floats
+from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
+from reconstruct.methods.flexible.derived.emitted import (
+    SLICE_NODES,
+    Emission,
+    source_energy_function,
+)
+from reconstruct.methods.flexible.derived.energy_function import (
+    EnergyFunction,
+    Reach,
+    energy_function_quantities,
+    energy_function_table,
+)
+from reconstruct.methods.flexible.derived.named_forms import with_named_forms
+from reconstruct.methods.flexible.fitting.checked_sampling import Fit
+from reconstruct.methods.flexible.fitting.member import Member
+from reconstruct.methods.flexible.model.tabulation import tabulated
+from reconstruct.methods.interface import FitOptions, Posterior, Result
+from reconstruct.results import notices
+from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results.estimates import Estimate
+
+NOT_BAND_CORRECTED = notices.Notice(
+    notices.NOT_BAND_CORRECTED,
+    "The table has no spectra, so its energy function is corrected for completeness but NOT for "
+    "the band: an energy is the fluence times the band's width. --population supplies spectra.",
+)
+UNLISTED_FITS = (
+    "With fluences over each burst's own width, a fit whose FWHM misses the band cannot be listed, "
+    "and that loss is not corrected. Counts may be low by 10% or more if many bursts peak near "
+    "the band's limits. Give fluences over the whole band if you can."
+)
+NO_ENERGY_FUNCTION = (
+    "There is no energy function: at no energy that was seen would this search find half of the "
+    "bursts that peak in its band."
+)
+_FEWEST_DRAWS = 150
+
+
+def derive(found: Fit, names: list[str], options: FitOptions, rng: np.random.Generator) -> Result:
+    points = found.sample.thinned(max(options.effective_samples, _FEWEST_DRAWS))
+    parts, emissions, reaches = zip(
+        *(_of_member(x, found.best, points, options, rng) for x in found.members), strict=True
+    )
+    result, reach = parts[0], reaches[0]
+    if len(parts) > 1:
+        result, reach = _of_source(found, names, list(parts), list(emissions), points, options)
+    doubts = found.warnings("The flexible method's fit")
+    result = replace(result, convergence=found.convergence, warnings=doubts + result.warnings)
+    if reach and options.energy_forms:
+        return with_named_forms(result, found, reach, options, rng)
+    return result
+
+
+def _of_member(
+    member: Member, best: Floats, points: Floats, options: FitOptions, rng: np.random.Generator
+) -> tuple[Result, Emission, Reach | None]:
+    """On the survey's own flux scale."""
+    catalogue, survey = member.quadrature.catalogue, member.quadrature.survey
+    has_spectra, conventions = member.quadrature.varies[0], survey.catalogue
+    quantities, bursts = (
+        member.bursts(points, rng, brief=options.brief) if has_spectra else ({}, {})
+    )
+    emission = Emission.of_member(member, points, rng)
+    slice_nodes = SLICE_NODES[options.brief]
+    if conventions.kind.crosses_threshold:
+        missed = emission.missed(slice_nodes // 2, rng)
+        quantities |= missed_quantities(missed, survey, extrapolated=True)
+    ln_half_snr, softness, index = member.model.parts(points[:, member.places]).roll_off.T
+    roll_off = {"snr": np.exp(ln_half_snr), "softness": softness, "bandwidth_index": index}
+    quantities |= {
+        f"detection_{name}": Estimate.median_of(draws[:1] if name in member.model.stated else draws)
+        for name, draws in roll_off.items()
+    }
+    loses_fits = conventions.fluence_over == "burst" and "fit_snr" in catalogue.extras
+    result = Result(
+        quantities,
+        bursts,
+        Posterior(member.population(best), len(points), lambda i: member.population(points[i])),
+        warnings=[*[NOT_BAND_CORRECTED] * (not has_spectra), *[UNLISTED_FITS] * loses_fits],
+    )
+    function = emission.energy_function(slice_nodes, survey.telescope.band_mhz)
+    seen = catalogue.window_fluence
+    fluences = bursts[FLUENCE].values if bursts else seen
+    result, reach = _with_energy_function(result, function, fluences, seen, survey, options)
+    return result, emission, reach
+
+
+def _of_source(
+    found: Fit,
+    names: list[str],
+    parts: list[Result],
+    emissions: list[Emission],
+    points: Floats,
+    options: FitOptions,
+) -> tuple[Result, Reach | None]:
+    """What several surveys share. Each part gains its flux scale, and the source's rate then."""
+    ln_scales, members = found.model.ln_flux_scales(points), found.quadrature.members
+    for part, draws in zip(parts[1:], np.exp(ln_scales[1:]), strict=True):
+        part.quantities["flux_scale"] = Estimate.median_of(draws if np.ptp(draws) else draws[:1])
+    function, during = source_energy_function(emissions, ln_scales, SLICE_NODES[options.brief])
+    fluences, seen = (
+        np.concatenate(list(map(np.divide, each, np.exp(np.median(ln_scales, axis=1)))))
+        for each in (
+            [x.bursts[FLUENCE].values for x in parts],
+            [x.catalogue.window_fluence for x in members],
+        )
+    )
+    posterior = Posterior(
+        _with_views(found, names, found.best),
+        len(points),
+        lambda i: _with_views(found, names, points[i]),
+    )
+    parts = [replace(x, convergence=found.convergence) for x in parts]
+    shared = Result({}, {}, posterior, parts=dict(zip(names, parts, strict=True)))
+    whole = all_bands([x.survey for x in members])
+    shared, reach = _with_energy_function(shared, function, fluences, seen, whole, options)
+    for part, own, nodes in zip(parts, during, members, strict=True):
+        if reach and (hours := nodes.survey.telescope.hours_observed):
+            counts, scale = own.above(np.array([reach.half_complete]))[:, 0], EnergyScale.of(whole)
+            part.quantities["source_rate_per_hour"] = Estimate.median_of(counts / hours)
+            lowest = Estimate(float(scale.value(reach.half_complete)))
+            shared.quantities[f"rate_above_{scale.name}"] = lowest
+    return shared, reach
+
+
+def _with_energy_function(
+    result: Result,
+    function: EnergyFunction,
+    fluences: Floats,
+    seen: Floats,
+    survey: Survey,
+    options: FitOptions,
+) -> tuple[Result, Reach | None]:
+    reach = Reach.of(function, np.log(fluences))
+    if reach is None:
+        return replace(result, notes=[NO_ENERGY_FUNCTION]), None
+    result.quantities.update(energy_function_quantities(reach, EnergyScale.of(survey)))
+    if not options.brief:
+        result.tables["energy_function"] = energy_function_table(reach, survey, seen)
+    return result, reach
+
+
+def _with_views(found: Fit, names: list[str], point: Floats) -> FlexiblePopulation:
+    """The shared population, and how each survey saw it."""
+    model, views = found.model, {}
+    scales = np.exp(model.ln_flux_scales(point[None])[:, 0])
+    for name, member, scale in zip(names, found.members, scales, strict=True):
+        widths_ms = member.quadrature.sample.width_ms
+        views[name] = View(
+            detection=member.model.roll_off_at(point[member.places]),
+            flux_scale=scale,
+            width_ms=None if member.model.fitted[2] else float(np.median(widths_ms)),
+        )
+    table = tabulated(model.common, point[: model.common.size], found.quadrature.typical, None)
+    return table.model_copy(update={"detection": views[names[0]].detection, "surveys": views})
