@@ -15,6 +15,7 @@ class Support(Enum):
     COUNT = auto()  # whole numbers from zero
     FRACTION = auto()  # 0 to 1
     CORRELATION = auto()  # -1 to 1
+    YES_OR_NO = auto()  # 1 or 0
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ _LABELS = {
         "rho": "Correlation of the edges, ρ",
         "k": "Correlation of peak and bandwidth, k",
     },
+    Support.YES_OR_NO: {"surveys_disagree": "Surveys disagree"},
 }
 _AXES = {"ln_fluence": "ln F", "nu_peak": "ν_p", "ln_sigma": "ln σ", "ln_width": "ln W"}
 _LABELS[Support.REAL] |= {f"mean_{name}": f"Mean of {x}" for name, x in _AXES.items()}
@@ -134,14 +136,15 @@ _DECLARED = {stem: (support, x) for support, group in _LABELS.items() for stem, 
 
 @cache
 def quantity_of(name: str) -> Quantity:
-    """Any name has one. A name that frbsim does not know may be any real number."""
+    """Any name has one. An unknown one is any real number, unless it asks "has_" or "is_"."""
     survey, name = unlabelled(name)
     if count := _COUNT_ABOVE.fullmatch(name):
         label = f"Bursts above {count[1]} {UNITS[count[2]]}"
         return Quantity(name, "", Support.AMOUNT, label, COUNT_ABOVE, survey)
     stem, unit = _WITH_UNIT.findall(name)[0]
     plain = stem[:1].upper() + stem[1:].replace("_", " ")
-    support, label = _DECLARED.get(stem, (Support.REAL, plain))
+    asks = not unit and stem.startswith(("has_", "is_"))
+    support, label = _DECLARED.get(stem, (Support.YES_OR_NO if asks else Support.REAL, plain))
     if energy := _ENERGY.fullmatch(name):
         stem, word, support = energy[1] or "", energy[2], Support.AMOUNT
         label = _ENERGIES[stem].format(word=word, Word=word.title()) if stem in _ENERGIES else plain

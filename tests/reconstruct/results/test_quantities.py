@@ -16,6 +16,7 @@ from reconstruct.results.quantities import Support, quantity_of
         ("sd_nu_peak_mhz", Support.POSITIVE, "S.d. of ν_p (MHz)"),
         ("corr_fluence_peak", Support.CORRELATION, "Correlation of ln F and ν_p"),
         ("FAST: L: energy_loss", Support.FRACTION, "FAST: L: Share of the energy not seen"),
+        ("has_break", Support.YES_OR_NO, "Has break"),
         # A user's own names promise nothing, however they begin or end.
         ("sigma_shift_mhz", Support.REAL, "Sigma shift (MHz)"),
         ("excess_count", Support.REAL, "Excess count"),
