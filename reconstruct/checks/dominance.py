@@ -16,10 +16,8 @@ def dominance_check(
     method: str, catalogue: Catalogue, ids: np.ndarray, fluences: Floats
 ) -> Findings:
     fluences = np.minimum(fluences, 1e300)
-    share, unseen = (
-        fluences / fluences.sum(),
-        (fluences - catalogue.window_fluence) / fluences.sum(),
-    )
+    share = fluences / fluences.sum()
+    unseen = (fluences - catalogue.window_fluence) / fluences.sum()
     largest, most_unseen = np.argsort(-share)[:_LISTED], np.argsort(-unseen)[:_LISTED]
     # In a small catalogue any five bursts carry much of the total.
     allowance = 1 + 50 / len(catalogue)

@@ -26,29 +26,19 @@ def sensitivity_checks(
     telescope = survey.telescope
     assert telescope.threshold_jy_ms is not None
     minimum, band = telescope.min_bandwidth_mhz, telescope.band_width_mhz
+    thresholds = [telescope.threshold_jy_ms * x for x in (0.7, 1.3)]
+    minima = [minimum / 2, minimum * 1.5] if minimum else [band / 20, band / 10]
     variants = {
-        "threshold": (
-            "threshold_jy_ms",
-            "Jy ms",
-            [telescope.threshold_jy_ms * x for x in (0.7, 1.3)],
-        ),
-        "minimum bandwidth": (
-            "min_bandwidth_mhz",
-            "MHz",
-            [minimum / 2, minimum * 1.5] if minimum else [band / 20, band / 10],
-        ),
+        "threshold": ("threshold_jy_ms", "Jy ms", thresholds),
+        "minimum bandwidth": ("min_bandwidth_mhz", "MHz", minima),
     }
     loss = result.quantities["energy_loss"]
     ends = loss.quantiles()
-    low, high = (
-        min(ends["q05"], loss.value - _NEGLIGIBLE_SHIFT),
-        max(ends["q95"], loss.value + _NEGLIGIBLE_SHIFT),
-    )
+    low = min(ends["q05"], loss.value - _NEGLIGIBLE_SHIFT)
+    high = max(ends["q95"], loss.value + _NEGLIGIBLE_SHIFT)
     size = len(usable(classify(table, survey), survey))
-    rows, verdicts = (
-        [{"setting": "as given", "value": None, "bursts": size, **_headlines(result)}],
-        [],
-    )
+    rows = [{"setting": "as given", "value": None, "bursts": size, **_headlines(result)}]
+    verdicts = []
     for name, (key, unit, values) in variants.items():
         losses, outcomes = [], []
         for value in values:
@@ -64,14 +54,8 @@ def sensitivity_checks(
             outcomes.append(f"is {losses[-1]:.2f} at {value:.3g} {unit}")
         passed = len(losses) == len(values) and all(low <= x <= high for x in losses)
         text = f"With another {name}, the energy loss of {loss.value:.2f} {' and '.join(outcomes)}."
-        verdicts.append(
-            Verdict(
-                method,
-                name,
-                passed,
-                text + ("" if passed else " Its interval does not allow for that."),
-            )
-        )
+        text += "" if passed else " Its interval does not allow for that."
+        verdicts.append(Verdict(method, name, passed, text))
     return Findings(
         verdicts, {"sensitivity": pd.DataFrame([{"method": method} | row for row in rows])}
     )

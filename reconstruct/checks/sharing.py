@@ -25,8 +25,7 @@ from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.interface import Observations, Offset, Posterior, Result
 from reconstruct.methods.registry import FLEXIBLE
 
-# These begin the checks' names.
-_PREDICTED, _OFFSETS = SHARING = ("predicted by", "offset from the rest")
+_PREDICTED, _OFFSETS = "predicted by", "offset from the rest"
 _DIFFERENCES = {
     "slope": ("a steeper energy function", "a flatter energy function"),
     "peak": ("lower peak frequencies", "higher peak frequencies"),
@@ -77,11 +76,8 @@ def _verdicts(
             passed = p_value > FALSE_ALARM
             text = f"Fitted alone, {source} {'predicts' if passed else 'does not predict'} {name}."
             text += "" if passed else f" {worst_misfit(summaries)}"
-            text += (
-                ""
-                if alone.convergence and alone.convergence.converged
-                else " That fit did not converge."
-            )
+            if not (alone.convergence and alone.convergence.converged):
+                text += " That fit did not converge."
             yield name, Verdict(FLEXIBLE.name, f"{_PREDICTED} {source}", passed, text, p_value)
 
 
@@ -108,10 +104,8 @@ def _offset_checks(names: list[str], offsets: list[Offset]) -> Iterator[tuple[st
 def _carried(
     alone: Posterior, shared: Posterior, name: str, error: float, rng: np.random.Generator
 ) -> Posterior:
-    scales, partners = (
-        rng.lognormal(0, error, alone.size),
-        rng.integers(shared.size, size=alone.size),
-    )
+    scales = rng.lognormal(0, error, alone.size)
+    partners = rng.integers(shared.size, size=alone.size)
 
     def draw(index: int) -> FlexiblePopulation:
         own, other = cast(

@@ -147,10 +147,5 @@ def _check_method(
         method, catalogue, survey, replicate(cut.posterior, *observer, len(catalogue), rng)
     )
     if all(name in cut.quantities for name in EDGE_PARAMETERS):
-        yield Findings(
-            tables={
-                "band_cut_draws": pd.DataFrame(
-                    {x: cut.quantities[x].draws for x in EDGE_PARAMETERS}
-                )
-            }
-        )
+        draws = pd.DataFrame({x: cut.quantities[x].draws for x in EDGE_PARAMETERS})
+        yield Findings(tables={"band_cut_draws": draws})

@@ -37,8 +37,4 @@ def tail_probability(observed: float, replicated: Floats) -> float:
 
 
 def two_sided_probability(observed: float, replicated: Floats) -> float:
-    return min(
-        1.0,
-        2 * tail_probability(observed, replicated),
-        2 * tail_probability(-observed, -replicated),
-    )
+    return min(1.0, *(2 * tail_probability(x * observed, x * replicated) for x in (1, -1)))

@@ -54,7 +54,7 @@ class Source:
         chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
         populations = cast(list[FlexiblePopulation], list(map(posterior.draw, chosen.tolist())))
         scales = [
-            rng.gamma(count, size=len(chosen)) / _found_masses(populations, survey, rng)
+            rng.gamma(count, size=len(chosen)) / found_masses(populations, survey, rng)
             for survey, count in fitted
         ]
         return cls(populations, [x for x, _ in fitted], np.array(scales), seen_ln_fluence)
@@ -134,7 +134,7 @@ def is_same_telescope(one: Survey, other: Survey) -> bool:
     return (one.name, one.telescope.band_mhz) == (other.name, other.telescope.band_mhz)
 
 
-def _found_masses(
+def found_masses(
     populations: list[FlexiblePopulation], survey: Survey, rng: np.random.Generator
 ) -> Floats:
     seen = [x.seen_by(survey.name) for x in populations]

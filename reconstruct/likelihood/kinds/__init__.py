@@ -4,18 +4,19 @@ from collections.abc import Callable
 from functools import partial
 
 from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
 from reconstruct.likelihood.kinds.fits import FittedSpectra, IndependentFits
 from reconstruct.likelihood.kinds.fluences import AsObserved, UnknownSpectra
 from reconstruct.likelihood.kinds.measurement import Measurement
 
-KINDS: dict[str, type[Measurement]] = {
-    "threshold": ThresholdEdges,
-    "fraction": FractionEdges,
-    "fitted": FittedSpectra,
-    "running": FittedSpectra,
-    "none": UnknownSpectra,
+KINDS: dict[Kind, type[Measurement]] = {
+    Kind.THRESHOLD: ThresholdEdges,
+    Kind.FRACTION: FractionEdges,
+    Kind.FITTED: FittedSpectra,
+    Kind.RUNNING: FittedSpectra,
+    Kind.NONE: UnknownSpectra,
 }
 
 

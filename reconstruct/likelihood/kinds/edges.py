@@ -14,7 +14,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.inversion import invert
-from reconstruct.likelihood.kinds.measurement import Measurement
+from reconstruct.likelihood.kinds.measurement import Measurement, Placed
 from reconstruct.likelihood.nodes import Limits, Nodes
 
 _FARTHEST_BANDS = 300
@@ -86,16 +86,9 @@ class _Edges(Measurement):
 class ThresholdEdges(_Edges):
     """The spectrum crosses the threshold at the edges (eq7, eq8)."""
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        telescope = self.telescope
-        low, high, ln_weight = self.true_edges(t, offsets)
+    def realise(self, at: Placed) -> Nodes:
+        telescope, fluence, width_ms = self.telescope, at.fluence, at.width_ms
+        low, high, ln_weight = self.true_edges(at.t, at.offsets)
         seen_mhz = np.minimum(high, telescope.band_mhz[1]) - np.maximum(low, telescope.band_mhz[0])
         threshold = telescope.threshold_at(width_ms)
         # Between a measured edge and the true one, the spectrum is near the threshold.
@@ -104,7 +97,7 @@ class ThresholdEdges(_Edges):
         solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
         spectra = invert(low, high, telescope.band_mhz, threshold, solvable)
         return Nodes(
-            rows=rows,
+            rows=at.rows,
             ln_weight=ln_weight + spectra.ln_jacobian + np.log(fluence / true_fluence),
             ln_fluence=spectra.ln_fluence,
             nu_low_mhz=low,
@@ -121,21 +114,14 @@ class FractionEdges(_Edges):
     With h half their distance and d the peak's distance from the band, σ² = (h² − d²) / 2 ln(1/f).
     """
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
+    def realise(self, at: Placed) -> Nodes:
         conventions = self.survey.catalogue
-        low, high, ln_weight = self.true_edges(t, offsets)
+        low, high, ln_weight = self.true_edges(at.t, at.offsets)
         peak_mhz, half_mhz = (low + high) / 2, (high - low) / 2
         squares = half_mhz**2 - outside_mhz(peak_mhz, self.telescope) ** 2
         sigma_mhz = np.sqrt(squares / (-2 * math.log(conventions.edge_fraction)))
         over_band = conventions.fluence_over == "band"
         window = self.telescope.band_mhz if over_band else self.summed_between(low, high)
         ln_share = ln_normal_mass(*((limit - peak_mhz) / sigma_mhz for limit in window))
-        bursts = Bursts(np.log(fluence) - ln_share, peak_mhz, sigma_mhz, width_ms)
-        return self.of_bursts(rows, ln_weight + np.log(half_mhz / (2 * squares)), bursts)
+        bursts = Bursts(np.log(at.fluence) - ln_share, peak_mhz, sigma_mhz, at.width_ms)
+        return self.of_bursts(at, ln_weight + np.log(half_mhz / (2 * squares)), bursts)

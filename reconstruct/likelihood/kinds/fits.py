@@ -18,8 +18,8 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import ln_snr, snr_terms
 from frbsim.instrument.survey import Survey
 from frbsim.observing.spectral_fits import channels_over, fit_snr, ln_running_spectrum
-from frbsim.support.arrays import Floats, Integers
-from reconstruct.likelihood.kinds.measurement import Measurement
+from frbsim.support.arrays import Floats
+from reconstruct.likelihood.kinds.measurement import Measurement, Placed
 from reconstruct.likelihood.nodes import Nodes
 
 _LEAST_SNR = 4.0  # no search lists a burst with less
@@ -116,15 +116,8 @@ class FittedSpectra(Measurement):
             (shapes.slope / shapes.slope_error, 1.2 / self._snr),
         ]
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        shapes, sigma_mhz = self._shapes, np.exp(t[0])
+    def realise(self, at: Placed) -> Nodes:
+        shapes, t, sigma_mhz = self._shapes, at.t, np.exp(at.t[0])
         slope = t[1] * shapes.slope_error
         x = (shapes.frequency_mhz - shapes.pivot_mhz)[:, None]
         ln_f = x * (slope - x / (2 * sigma_mhz**2))
@@ -132,7 +125,7 @@ class FittedSpectra(Measurement):
         overlap = np.einsum("cnb,cb->nb", f, shapes.spectra) ** 2 / np.einsum("cnb,cnb->nb", f, f)
         ln_weight = self._snr**2 * (overlap - 1) / 2 + 2 * t[0] + np.log(shapes.slope_error)
         peak_mhz = shapes.pivot_mhz + slope * sigma_mhz**2
-        return self.from_band_fluence(rows, ln_weight, fluence, peak_mhz, sigma_mhz, width_ms)
+        return self.from_band_fluence(at, ln_weight, peak_mhz, sigma_mhz)
 
 
 class IndependentFits(Measurement):
@@ -141,15 +134,7 @@ class IndependentFits(Measurement):
     def error_names(self) -> list[str]:
         return ["ln_sigma_error", "peak_error_mhz", *super().error_names()]
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        peak_mhz = self.bursts.extras["nu_centre_mhz"] + offsets["peak_error_mhz"]
-        sigma_mhz = self.bursts.extras["sigma_mhz"] * np.exp(offsets["ln_sigma_error"])
-        ln_weight = np.zeros_like(fluence)
-        return self.from_band_fluence(rows, ln_weight, fluence, peak_mhz, sigma_mhz, width_ms)
+    def realise(self, at: Placed) -> Nodes:
+        peak_mhz = self.bursts.extras["nu_centre_mhz"] + at.offsets["peak_error_mhz"]
+        sigma_mhz = self.bursts.extras["sigma_mhz"] * np.exp(at.offsets["ln_sigma_error"])
+        return self.from_band_fluence(at, 0, peak_mhz, sigma_mhz)

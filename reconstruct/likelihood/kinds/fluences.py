@@ -1,11 +1,13 @@
 """Tables of fluences alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from frbsim.instrument.selection import band_share
 from frbsim.instrument.telescope import Telescope
-from frbsim.support.arrays import Floats, Integers
-from reconstruct.likelihood.kinds.measurement import Measurement
+from frbsim.support.arrays import Floats
+from reconstruct.likelihood.kinds.measurement import Measurement, Placed
 from reconstruct.likelihood.nodes import Nodes
 
 WHOLLY_SEEN_SIGMA_BANDS = 0.08  # at the band's centre, such a spectrum loses under 10⁻⁹
@@ -24,35 +26,22 @@ class UnknownSpectra(Measurement):
     def open_start(self) -> list[tuple[Floats | float, Floats | float]]:
         return [(float(np.log(self.telescope.band_width_mhz / 5)), 0.8), (0.0, 0.5)]
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        telescope, sigma_mhz = self.telescope, np.exp(t[0])
+    def realise(self, at: Placed) -> Nodes:
+        telescope, sigma_mhz = self.telescope, np.exp(at.t[0])
         reach = reach_mhz(sigma_mhz, telescope)
-        peak_mhz = telescope.band_centre_mhz + reach * t[1]
+        peak_mhz = telescope.band_centre_mhz + reach * at.t[1]
         if self.survey.catalogue.fluence_over == "burst":
             bandwidth_mhz = band_share(peak_mhz, sigma_mhz, telescope)[1]
-            fluence = fluence * bandwidth_mhz / telescope.band_width_mhz
-        return self.from_band_fluence(rows, np.log(reach), fluence, peak_mhz, sigma_mhz, width_ms)
+            at = replace(at, fluence=at.fluence * bandwidth_mhz / telescope.band_width_mhz)
+        return self.from_band_fluence(at, np.log(reach), peak_mhz, sigma_mhz)
 
 
 class AsObserved(Measurement):
     """With nothing known of the spectra, F is the fluence that was seen."""
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        peak_mhz = np.full_like(fluence, self.telescope.band_centre_mhz)
-        sigma_mhz = np.full_like(fluence, WHOLLY_SEEN_SIGMA_BANDS * self.telescope.band_width_mhz)
-        ln_weight = np.zeros_like(fluence)
-        return self.from_band_fluence(rows, ln_weight, fluence, peak_mhz, sigma_mhz, width_ms)
+    def realise(self, at: Placed) -> Nodes:
+        peak_mhz = np.full_like(at.fluence, self.telescope.band_centre_mhz)
+        sigma_mhz = np.full_like(
+            at.fluence, WHOLLY_SEEN_SIGMA_BANDS * self.telescope.band_width_mhz
+        )
+        return self.from_band_fluence(at, 0, peak_mhz, sigma_mhz)

@@ -1,5 +1,6 @@
 """What every kind of catalogue shares: a width and a fluence, each perhaps with an error."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,17 @@ from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.nodes import LN_NOTHING, Limits, Nodes
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Nodes (n, b) at open coordinates `t`, with the errors' `offsets` applied to what was seen."""
+
+    rows: Integers
+    t: Floats
+    offsets: dict[str, Floats]
+    fluence: Floats
+    width_ms: Floats
 
 
 class Measurement:
@@ -40,15 +52,8 @@ class Measurement:
     def limits(self, j: int, earlier: Floats) -> Limits:
         return None
 
-    def realise(
-        self,
-        rows: Integers,
-        t: Floats,
-        offsets: dict[str, Floats],
-        fluence: Floats,
-        width_ms: Floats,
-    ) -> Nodes:
-        """The nodes at open coordinates `t`, weighted by the density of what was measured."""
+    def realise(self, at: Placed) -> Nodes:
+        """The nodes, weighted by the density of what was measured."""
         raise NotImplementedError
 
     def start(self) -> tuple[Floats, Floats]:
@@ -68,7 +73,7 @@ class Measurement:
         widths_ms = np.nan_to_num(self.bursts.width_ms, nan=self.telescope.threshold_width_ms)
         width_ms = widths_ms * np.exp(offsets["ln_width_error"])
         with np.errstate(all="ignore"):
-            found = self.realise(rows, t[: self.open], offsets, fluence, width_ms)
+            found = self.realise(Placed(rows, t[: self.open], offsets, fluence, width_ms))
         ln_weight = ln_weight + found.ln_weight
         possible = np.isfinite(ln_weight + found.ln_fluence + found.snr_terms.sum(axis=0))
         fields: dict[str, Any] = vars(found) | {"ln_weight": ln_weight}
@@ -82,25 +87,17 @@ class Measurement:
         return Nodes(**fields)
 
     def from_band_fluence(
-        self,
-        rows: Integers,
-        ln_weight: Floats,
-        fluence: Floats,
-        peak_mhz: Floats,
-        sigma_mhz: Floats,
-        width_ms: Floats,
+        self, at: Placed, ln_weight: Floats | float, peak_mhz: Floats, sigma_mhz: Floats
     ) -> Nodes:
         """F is the fluence in band over the spectrum's share there."""
-        ln_fluence = np.log(fluence) - band_share(peak_mhz, sigma_mhz, self.telescope)[0]
-        return self.of_bursts(rows, ln_weight, Bursts(ln_fluence, peak_mhz, sigma_mhz, width_ms))
+        ln_fluence = np.log(at.fluence) - band_share(peak_mhz, sigma_mhz, self.telescope)[0]
+        return self.of_bursts(at, ln_weight, Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms))
 
-    def of_bursts(self, rows: Integers, ln_weight: Floats, bursts: Bursts) -> Nodes:
-        window, threshold = (
-            window_of(bursts, self.survey),
-            self.telescope.threshold_at(bursts.width_ms),
-        )
+    def of_bursts(self, at: Placed, ln_weight: Floats | float, bursts: Bursts) -> Nodes:
+        window = window_of(bursts, self.survey)
+        threshold = self.telescope.threshold_at(bursts.width_ms)
         return Nodes(
-            rows=rows,
+            rows=at.rows,
             ln_weight=np.where(window.eligible, ln_weight, -np.inf),
             ln_fluence=bursts.ln_fluence,
             nu_low_mhz=window.low_mhz,

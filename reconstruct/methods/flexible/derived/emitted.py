@@ -118,10 +118,8 @@ class Emission:
             y.append(centre)
         bursts = Bursts(grid + np.zeros_like(ln_weight), y[0], np.exp(y[1]), np.exp(y[2]))
         telescope = quadrature.survey.telescope
-        window, threshold = (
-            window_of(bursts, quadrature.survey),
-            telescope.threshold_at(bursts.width_ms),
-        )
+        window = window_of(bursts, quadrature.survey)
+        threshold = telescope.threshold_at(bursts.width_ms)
         terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
         terms = np.where(window.eligible & np.isfinite(terms), terms, -30)
         edges, rows = (window.low_mhz, window.high_mhz), np.arange(len(grid))

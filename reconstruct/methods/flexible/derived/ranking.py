@@ -102,10 +102,8 @@ def forms_table(
         verdict = "ruled out" if name not in tied else "best" if len(tied) == 1 else UNSURE
         for parameter, values in zip(shape.form.parameters, shape.values(draws[name]), strict=True):
             if parameter.endswith("_energy"):
-                parameter, values = (
-                    parameter.replace("energy", scale.name),
-                    scale.value(shape.lower + values),
-                )
+                parameter = parameter.replace("energy", scale.name)
+                values = scale.value(shape.lower + values)
             quantiles = np.quantile(values, [0.5, 0.05, 0.95], method="weibull")
             rows.append(
                 {
@@ -129,14 +127,8 @@ def index_scan(fit: Fit, lowers: Floats, top: float, scale: EnergyScale) -> pd.D
         own = found.shape.spline.size
         step[own] = NORMAL_90 * np.linalg.norm(found.optimum.factor[own])
         index = found.shape.values(found.optimum.centre + np.outer([0, -1, 1], step))[0][:, 0]
-        names = ("differential_index", "q05", "q95")
-        rows.append(
-            {
-                f"lower_{scale.name}": float(scale.value(lower)),
-                **dict(zip(names, index, strict=True)),
-            }
-        )
-    return pd.DataFrame(rows)
+        rows.append((float(scale.value(lower)), *index))
+    return pd.DataFrame(rows, columns=[f"lower_{scale.name}", "differential_index", "q05", "q95"])
 
 
 def _has_dip(fit: FormFit) -> bool:

@@ -187,11 +187,8 @@ class Model:
 
         def pullback(by_feature: Floats, by_logit: Floats) -> Floats:
             products = KNOTS + len(CROSS[0])
-            by_g, by_cross, second = (
-                by_feature[:, :KNOTS],
-                np.zeros_like(shifts),
-                np.empty((count, 3, 3)),
-            )
+            by_g = by_feature[:, :KNOTS]
+            by_cross, second = np.zeros_like(shifts), np.empty((count, 3, 3))
             by_cross[:, CROSS[0], CROSS[1]] = by_feature[:, KNOTS:products]
             second[:, UPPER[0], UPPER[1]] = by_feature[:, products : products + 6]
             second[:, UPPER[1], UPPER[0]] = by_feature[:, products : products + 6]
