@@ -31,8 +31,8 @@ from reconstruct.methods.paper.probabilities import out_of_band_probability, typ
 F = "total_fluence_jy_ms_mhz"
 EDGES = ["nu_low_true_mhz", "nu_high_true_mhz"]
 ANY_BANDWIDTH = ARECIBO.changed({"telescope.min_bandwidth_mhz": 0})
-# Many examples share one test, so each gets a small part of its false alarms.
-SMALL_P = 1e-5
+# Some 140 p-values are held to this, so one is below it by chance once in 7,000 runs.
+SMALL_P = 1e-6
 
 seeds = st.integers(0, 2**32)
 boundary_populations = st.builds(
@@ -151,12 +151,13 @@ def test_boundary_edges_stay_gaussian_however_faint_the_bursts(population, ln_fl
 
 
 def test_boundary_fluences_are_log_normal_above_their_floor():
-    truth = simulate(BOUNDARY, ARECIBO, 20_000).truth
+    truth = simulate(BOUNDARY, ARECIBO, 40_000).truth
     half_mhz = (truth["nu_high_true_mhz"] - truth["nu_low_true_mhz"]) / 2
     floor = np.sqrt(2 * np.pi * np.e) * truth["threshold_jy_ms"] * half_mhz
     law = stats.norm(4.6, 1.05)
-    assert stats.kstest(law.sf(np.log(truth[F])) / law.sf(np.log(floor)), "uniform").pvalue > 1e-3
-    assert stats.kstest(np.log(truth["width_ms"]), stats.norm(1.34, 0.65).cdf).pvalue > 1e-3
+    levels = law.sf(np.log(truth[F])) / law.sf(np.log(floor))
+    assert stats.kstest(levels, "uniform").pvalue > SMALL_P
+    assert stats.kstest(np.log(truth["width_ms"]), stats.norm(1.34, 0.65).cdf).pvalue > SMALL_P
 
 
 @pytest.mark.parametrize("population", [SPECTRAL, MIXTURE], ids=["gaussian", "mixture"])

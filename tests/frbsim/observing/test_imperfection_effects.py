@@ -15,9 +15,10 @@ F = "total_fluence_jy_ms_mhz"
 TELESCOPE = ARECIBO.telescope
 MEASURED = ["nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms"]
 CENTRAL = spectral(component((4.5, 0.3), (1440, 10), (3.9, 0.1)))
+SMALL_P = 1e-6  # the chance that a right distribution fails its test
 
 
-def beside_exact(population=SPECTRAL, size=4000, **flaws):
+def beside_exact(population=SPECTRAL, size=8000, **flaws):
     """The catalogue, and what an exact observer would have listed for the same bursts."""
     simulation = simulate(population, ARECIBO, size, imperfections=flaws)
     measured = simulation.catalogue.set_index("id")
@@ -61,14 +62,14 @@ def test_all_are_off_by_default():
 )
 def test_noise_is_log_normal(setting, column):
     measured, exact = beside_exact(**{setting: 0.2})
-    assert stats.kstest(np.log(measured[column] / exact[column]) / 0.2, "norm").pvalue > 1e-3
+    assert stats.kstest(np.log(measured[column] / exact[column]) / 0.2, "norm").pvalue > SMALL_P
     assert_exact_but_for(measured, exact, column)
 
 
 def test_edge_noise_moves_each_edge_independently():
     measured, exact = beside_exact(CENTRAL, edge_noise_mhz=8)
     low, high = ((measured[name] - exact[name]) / 8 for name in MEASURED[:2])
-    assert stats.kstest(np.concatenate([low, high]), "norm").pvalue > 1e-3
+    assert stats.kstest(np.concatenate([low, high]), "norm").pvalue > SMALL_P
     assert_mean(low * high, 0)
     np.testing.assert_allclose(measured["fluence_jy_ms"], mean_between(measured, exact))
 
@@ -130,16 +131,16 @@ def test_the_threshold_factor_misleads_only_the_analysis():
 
 def test_power_law_energies_are_pareto_with_the_same_median():
     flaws = {"energy_distribution": "power-law", "power_law_index": 1.8}
-    fluences = simulate(SPECTRAL, ARECIBO, 10_000, imperfections=flaws).truth[F]
+    fluences = simulate(SPECTRAL, ARECIBO, 20_000, imperfections=flaws).truth[F]
     law = stats.pareto(1.8, scale=np.exp(4.57) / 2 ** (1 / 1.8))
-    assert stats.kstest(fluences, law.cdf).pvalue > 1e-3
+    assert stats.kstest(fluences, law.cdf).pvalue > SMALL_P
 
 
 def test_two_peaked_energies_keep_their_mean_and_spread():
     flaws = {"energy_distribution": "two-peaked", "peak_separation": 4}
-    z = (np.log(simulate(SPECTRAL, ARECIBO, 10_000, imperfections=flaws).truth[F]) - 4.57) / 1.08
+    z = (np.log(simulate(SPECTRAL, ARECIBO, 20_000, imperfections=flaws).truth[F]) - 4.57) / 1.08
     peaks = [stats.norm(centre / 5**0.5, 1 / 5**0.5) for centre in (-2, 2)]
-    assert stats.kstest(z, lambda x: (peaks[0].cdf(x) + peaks[1].cdf(x)) / 2).pvalue > 1e-3
+    assert stats.kstest(z, lambda x: (peaks[0].cdf(x) + peaks[1].cdf(x)) / 2).pvalue > SMALL_P
     assert_mean(z**2, 1)
 
 

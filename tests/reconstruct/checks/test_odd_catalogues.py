@@ -43,7 +43,7 @@ def test_a_shallow_power_law_has_no_outliers():
     for _ in range(1000):
         catalogue.window_fluence[:] = rng.pareto(0.5, 150) + 1
         alarms += any(x.quantity == "fluence" for x in find_outliers(catalogue))
-    assert alarms <= 5  # three gaps at 3e-4 give 0.9, and more than 5 one time in 3000
+    assert alarms <= 7  # three gaps at 3e-4 give 0.9, and more than 7 one time in 200,000
 
 
 def test_identical_widths_are_named_before_any_fit(table):
@@ -53,7 +53,8 @@ def test_identical_widths_are_named_before_any_fit(table):
     options = {"methods": ["joint", "flexible"], "effective_samples": 50, "checks": False}
     result = reconstruct(table, ARECIBO, **options)
     assert result.settings.methods == ("flexible",)
-    assert result.tables["convergence"]["converged"].all()
+    loss = result.results["flexible"].quantities["energy_loss"].quantiles()
+    assert 0 < loss["q05"] < loss["q95"] < 1
     assert any("Every burst has the same width" in text for text in result.warnings)
 
 

@@ -20,7 +20,7 @@ from reconstruct.methods.interface import Offset, Result
 
 
 def verdicts_on(offsets):
-    fit = Result(Result({}), {}, {}, offsets)
+    fit = Result({}, offsets=offsets)
     catalogues = {name: (None, simulate_one(SPECTRAL_TABLE, 0).survey) for name in "ab"}
     return list(sharing_checks(catalogues, fit, np.random.default_rng(1)))
 
@@ -42,21 +42,30 @@ def fitted_beside(other):
     return model, nodes, optimum.centre
 
 
-# Each change is over five standard errors for two samples of 100 bursts.
+def assert_chance(offsets):
+    """Each is about a unit normal, and beyond 4.75 twice in a million."""
+    assert {x.respect for x in offsets} == {"slope", "peak", "sigma", "width"}
+    assert max(abs(x.sigmas) for x in offsets) < 4.75
+
+
+def test_two_surveys_of_one_population_have_no_offset():
+    assert_chance(survey_offsets(*fitted_beside(SPECTRAL_TABLE)))
+
+
+# Each change is about ten standard errors for two samples of 100 bursts, and three are named.
 @pytest.mark.parametrize(
     ("name", "change", "said"),
     [
-        ("ln_sigma", 0, "No offset of b"),
-        ("ln_sigma", -0.7, "narrower spectra"),
-        ("ln_width", 0.7, "longer bursts"),
-        ("nu_peak_mhz", -250, "lower peak frequencies"),
+        ("ln_sigma", -1.2, "narrower spectra"),
+        ("ln_width", 1.3, "longer bursts"),
+        ("nu_peak_mhz", -450, "lower peak frequencies"),
     ],
 )
 def test_a_shift_between_two_surveys_is_named(name, change, said):
     own = SPECTRAL_TABLE[name]
     other = SPECTRAL_TABLE | {name: own | {"mean": own["mean"] + change}}
     ((survey, verdict),) = verdicts_on(survey_offsets(*fitted_beside(other)))
-    assert (survey, verdict.passed) == ("b", change == 0)
+    assert (survey, verdict.passed) == ("b", False)
     assert said in verdict.verdict
 
 
@@ -64,13 +73,12 @@ def test_an_error_in_the_nodes_is_not_taken_for_an_offset(monkeypatch):
     model, nodes, best = fitted_beside(SPECTRAL_TABLE)
     second = nodes.members[1]
     # Selection nodes that overweight long bursts make this survey's bursts look short.
-    tilted = replace(second, given=lambda bursts: 1.5 * np.log(bursts.width_ms).clip(-3, 5))
+    tilted = replace(second, given=lambda bursts: 3 * np.log(bursts.width_ms).clip(-3, 5))
     vars(second)["working"] = replace(second.working, selection=tilted.working.selection)
-    ((_, checked),) = verdicts_on(survey_offsets(model, nodes, best))
+    assert_chance(survey_offsets(model, nodes, best))
     monkeypatch.setattr("reconstruct.methods.flexible.fitting.offsets._UNREMARKABLE", np.inf)
     ((_, unchecked),) = verdicts_on(survey_offsets(model, nodes, best))
     assert "shorter bursts" in unchecked.verdict
-    assert checked.passed
 
 
 def test_the_false_alarm_rate_is_divided_among_the_offsets():
@@ -79,6 +87,7 @@ def test_the_false_alarm_rate_is_divided_among_the_offsets():
     ((_, among_four),) = verdicts_on([Offset(1, "slope", -2.8), *quiet])
     assert "steeper energy function (2.8σ)" in alone.verdict
     assert among_four.passed
+    assert "No offset of b" in among_four.verdict
     assert among_four.p_value == pytest.approx(4 * 0.00511, rel=0.01)
 
 

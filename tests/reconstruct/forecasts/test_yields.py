@@ -30,20 +30,21 @@ def counts(source, survey):
 def test_a_fitted_survey_gets_its_count_back_with_or_without_widths(width_ms):
     views = {"fluences": View(detection=POPULATION.detection, width_ms=width_ms)}
     source = source_of(POPULATION.model_copy(update={"surveys": views}), FLUENCES)
-    # Two sets of selection nodes, each good to under 1%.
+    # Six times the error of two sets of selection nodes and a median of 40 counts, together 0.5%.
     assert counts(source, FLUENCES).value == pytest.approx(BURSTS, rel=0.03)
 
 
 def test_only_a_new_telescope_has_an_unknown_flux_scale():
-    source = source_of(POPULATION, LOWER, draws=100)
+    source = source_of(POPULATION, LOWER, draws=200)
 
     def spread(**changes):
         return np.log(counts(source, LOWER.changed(changes)).draws).std()
 
     poisson = np.sqrt(2 / BURSTS)
     exact = {"name": "new", "telescope.flux_scale_error": 0}
-    assert spread() == pytest.approx(poisson, rel=0.25)
-    assert spread(**exact) == pytest.approx(poisson, rel=0.25)
+    # The sd of 200 draws errs by 5%. Without one of the two Poisson terms it is 29% lower.
+    assert spread() == pytest.approx(poisson, rel=0.23)
+    assert spread(**exact) == pytest.approx(poisson, rel=0.23)
     # A flux scale does what a threshold does.
     threshold = LOWER.telescope.threshold_jy_ms
     deeper, shallower = (

@@ -32,6 +32,8 @@ TYPES = {
     "upper-chipped": (1510.0, HIGH, 35.0),
     "over-band": (LOW, HIGH, 160.0),
 }
+# Five times the scatter of the two integrals together: 0.1% of each, but 0.14% of the over-band.
+SCATTER = np.array([0.005, 0.005, 0.005, 0.007])
 ERRORS = {"fluence_error": 0.2, "width_error": 0.25}
 FLAWS = {
     "exact": ({}, 0),
@@ -175,7 +177,9 @@ def test_edges_of_every_type(kind, flaw):
     with np.errstate(all="ignore"):
         expected = [edges_reference(survey, *burst) for burst in TYPES.values()]
     sums = [by_nodes(survey, *burst) for burst in TYPES.values()]
-    np.testing.assert_allclose(sums, expected, rtol=0.005)
+    # An edge error blurs where clipping begins. The nodes take that as sharp, which adds 0.5%.
+    approximation = 0.005 * (flaw == "edge errors") * np.array([0, 1, 1, 0])
+    np.testing.assert_array_less(np.abs(np.divide(sums, expected) - 1), SCATTER + approximation)
 
 
 def test_fraction_edges_with_the_fluence_of_the_whole_band():
@@ -183,7 +187,7 @@ def test_fraction_edges_with_the_fluence_of_the_whole_band():
     with np.errstate(all="ignore"):
         expected = [edges_reference(survey, *burst) for burst in TYPES.values()]
     sums = [by_nodes(survey, *burst) for burst in TYPES.values()]
-    np.testing.assert_allclose(sums, expected, rtol=0.005)
+    np.testing.assert_array_less(np.abs(np.divide(sums, expected) - 1), SCATTER)
 
 
 def over_spectra(fluence_of, weight_of=lambda peak, sigma: 1):

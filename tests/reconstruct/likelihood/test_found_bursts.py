@@ -23,4 +23,4 @@ def test_found_bursts_and_their_share_match_simulation(edges):
     assert_share(found, mass / integrated(population, [survey.telescope.band_mhz], rng)[1])
     ours = vars(bursts) | {"total_fluence_jy_ms_mhz": np.exp(bursts.ln_fluence)}
     for name in ("total_fluence_jy_ms_mhz", "nu_peak_mhz", "sigma_mhz", "width_ms"):
-        assert stats.ks_2samp(ours[name], truth[name][found]).pvalue > 1e-3, name
+        assert stats.ks_2samp(ours[name], truth[name][found]).pvalue > 1e-6, name

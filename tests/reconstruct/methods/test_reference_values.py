@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from populations import ARECIBO, BOUNDARY, FAST, SPECTRAL, joint_likelihood
+from scipy.stats import binom
 
 from frbsim import load_survey
 from frbsim.instrument.catalogue import TYPES
@@ -133,21 +134,23 @@ REFERENCE_DRAWS = 1000
 def test_arecibo_fitted_afresh(fresh, name, expected, digit):
     found = summary_of(fresh).loc[name, ["q05", "estimate", "q95"]].to_numpy(dtype=float)
     errors = quantile_errors(expected[0], expected[2], 1 / (1 / 4000 + 1 / REFERENCE_DRAWS))
+    # Most of that error is the reference's, which is fixed. Three are 6.7 times our own.
     assert np.all(abs(found - expected) <= digit / 2 + 3 * errors), found
     assert fresh.results["paper"].convergence.converged
 
 
 def test_the_loss_of_the_fresh_fit(fresh):
-    assert summary_of(fresh).loc["energy_loss", "estimate"] == pytest.approx(0.45, abs=0.01)
+    low, median, high = summary_of(fresh).loc["energy_loss", ["q05", "estimate", "q95"]]
+    assert median == pytest.approx(0.45, abs=0.005 + 4.5 * quantile_errors(low, high, 4000)[1])
     # The reference's interval is that of Σ E(F) over the parameters' posterior.
     bursts, draws = fresh.usable, fresh.draws["paper"][list(EDGE_PARAMETERS)].dropna().to_numpy()
     draws = draws[np.random.default_rng(1).choice(len(draws), 300, replace=False)]
     totals = [expected_fluence(bursts, ARECIBO.telescope, x)[0].sum() for x in draws]
     losses = 1 - bursts.window_fluence.sum() / np.array(totals)
     for level, end in ((0.05, 0.35), (0.5, 0.45), (0.95, 0.60)):
-        error = 3 * np.sqrt(level * (1 - level) / len(draws))
-        assert np.mean(losses < end - 0.005) < level + error
-        assert np.mean(losses < end + 0.005) > level - error
+        fewest, most = binom.ppf([1e-5, 1 - 1e-5], len(draws), level)
+        assert np.sum(losses < end - 0.005) <= most
+        assert np.sum(losses < end + 0.005) >= fewest
 
 
 @pytest.mark.parametrize(("symmetrise", "rho"), [(True, 0.15), (False, -0.10)])
@@ -182,6 +185,7 @@ def test_the_one_component_posterior_of_arecibo_agrees_with_the_reference(blinkv
     found = fitted(blinkverse, ARECIBO, methods=["joint"], components=1)
     summary = summary_of(found)
     reference = SPECTRAL.quantities() | {"detected_fraction": 0.84, "energy_loss": 0.46}
+    # The optimum is within half an sd of the median, and 1000 samples place these ends to 0.05 sd.
     for name, expected in reference.items():
         assert summary.loc[name, "q16"] < expected < summary.loc[name, "q84"], name
     assert found.results["joint"].convergence.converged

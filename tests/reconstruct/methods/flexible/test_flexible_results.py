@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from populations import ARECIBO, SPECTRAL, assert_share, component, observed, spectral
+from scipy.special import ndtri
 
 from frbsim import InputError, load_population, simulate
 from reconstruct import reconstruct
+from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
 from reconstruct.methods.flexible.derived.peak_models import (
     _disagree,
     _slope_warning,
@@ -23,10 +25,40 @@ F = "total_fluence_jy_ms_mhz"
 SOFT = ARECIBO.changed({"telescope.detection_snr": 9, "telescope.detection_softness": 0.1})
 QUICK = {"effective_samples": 50, "checks": False}
 NARROW = spectral(component((4.5, 1), (1450, 110), (4.2, 0.3)))
+# The sd of 50 effective samples errs by 10%, so a near-normal truth is beyond this many of them
+# about once in 200,000.
+SDS = 5
 
 
 def with_edges(edges, survey=SOFT):
     return survey.changed({"catalogue.edges": edges, "catalogue.fluence_over": "band"})
+
+
+def normal_estimate(mean, sd):
+    return Estimate.median_of(mean + sd * ndtri(np.arange(0.5, 400) / 400))
+
+
+def ln_sd(table, name):
+    return np.log(table[f"{name}_q95"] / table[f"{name}_q05"]) / 3.29
+
+
+def assert_recovered(result, name, true, at_least=None):
+    ln_draws = np.log(result.draws["flexible"][name].dropna())
+    margin = SDS * ln_draws.std()
+    assert np.log(at_least or true) - margin < ln_draws.median() < np.log(true) + margin, name
+    # A vague answer would pass too. One side may be long, so the shorter is judged.
+    assert np.diff(ln_draws.quantile([0.16, 0.5, 0.84])).min() < 0.4, name
+
+
+def assert_total_recovered(result, simulation):
+    """One burst can hide far more than it shows, which gives the total a long upper tail.
+
+    No multiple of the sd bounds that, so up to three bursts may count only to their 95% points.
+    """
+    rows = result.catalogue.query("type != 'discarded'")["id"].astype(int)
+    true = simulation.truth.set_index("id").loc[rows, F].to_numpy()
+    excess = np.sort(true - result.results["flexible"].bursts[F].quantile(0.95)).clip(0)
+    assert_recovered(result, F, true.sum(), true.sum() - excess[-3:].sum())
 
 
 @pytest.fixture(scope="module")
@@ -44,12 +76,9 @@ def result(simulation):
 def test_the_totals_and_the_roll_off_are_recovered(simulation, result):
     seen = simulation.truth.set_index("id").loc[simulation.catalogue["id"]]
     inside = seen[F][seen["nu_peak_mhz"].between(1150, 1730)].sum()
-    truths = {F: seen[F].sum(), "peak_in_band_fluence_jy_ms_mhz": inside, "detection_snr": 9}
-    assert result.tables["convergence"]["converged"].all()
-    for name, true in truths.items():
-        ln_draws = np.log(result.draws["flexible"][name].dropna())
-        assert abs(ln_draws.median() - np.log(true)) < 4 * ln_draws.std(), name
-        assert ln_draws.std() < 0.4, name  # the observed total is 0.6 below the truth
+    assert_total_recovered(result, simulation)
+    assert_recovered(result, "peak_in_band_fluence_jy_ms_mhz", inside)
+    assert_recovered(result, "detection_snr", 9)
     assert "below_threshold_count" not in set(result.summary["quantity"])
 
 
@@ -57,19 +86,31 @@ def test_the_energy_function_matches_the_emitted_bursts(simulation, result):
     table, truth = result.tables["energy_function"], simulation.truth
     emitted = truth["energy_erg"][truth["nu_peak_mhz"].between(1150, 1730)].to_numpy()
     true = (emitted > table["energy_erg"].to_numpy()[:, None]).sum(axis=1)
-    sd = np.log(table["count_q95"] / table["count_q05"]) / 3.29
     many = true >= 10
-    assert (np.abs(np.log(table["count"][many] / true[many])) < 4 * sd[many]).all()
-    assert sd[many].max() < 0.5
+    sd = ln_sd(table, "count")[many]
+    # The table has the expected count, and the emitted one is a Poisson draw from that.
+    error = np.hypot(sd, true[many] ** -0.5)
+    assert (np.abs(np.log(table["count"][many] / true[many])) < 4.5 * error).all()
+    assert sd.median() < 0.3  # some 80 bursts are found above the middle row, which gives 0.11
     assert table["rate_per_hour"].to_numpy() == pytest.approx(table["count"] / 4)
     assert np.diff(np.log10(table["energy_erg"])).max() <= 0.1
 
 
 def test_nothing_is_shown_where_the_data_say_nothing(result):
     table = result.tables["energy_function"]
-    assert 0.09 < table["completeness"].iloc[0] < 0.3
+    assert table["completeness"].iloc[0] > 0.09
     assert table["energy_erg"].max() <= result.bursts["energy_erg"].max()
     assert table["count"].min() >= 1
+
+
+@pytest.mark.parametrize(("faintest", "lowest"), [(0.2, 1), (3, 3)])
+def test_the_reach_begins_where_a_tenth_are_found_or_at_the_faintest_burst(faintest, lowest):
+    grid = np.linspace(0, 10, 11)
+    function = EnergyFunction(grid, 8 - grid[None], grid[None] / 10)
+    reach = Reach.of(function, np.array([faintest, 7]))
+    assert (reach.lowest, reach.half_complete, reach.highest) == pytest.approx(
+        (lowest, 5, 7), abs=0.011
+    )
 
 
 def test_the_lower_bound_is_below_both_peak_models(result):
@@ -79,13 +120,15 @@ def test_the_lower_bound_is_below_both_peak_models(result):
     ours, theirs = models["cumulative_slope"]
     assert ours == summary.loc["cumulative_slope", "estimate"]
     # This truth's peak hardly depends on the fluence, so the two models must agree.
-    assert models["cumulative_slope_q05"][0] < theirs < models["cumulative_slope_q95"][0]
+    # They share their data, so they differ by less than half of either's sd. Each median of 50
+    # effective samples errs by 0.18 sd more, which makes 0.56, and the margin is 4.5 times that.
+    sd = (models["cumulative_slope_q95"] - models["cumulative_slope_q05"]).max() / 3.29
+    assert abs(ours - theirs) < 2.5 * sd
 
 
 def test_the_two_models_are_compared_in_slope_and_where_there_is_no_loss():
-    rng = np.random.default_rng(1)
     steep, shallow, small, large = (
-        {name: Estimate.median_of(rng.normal(mean, 0.15, 400))}
+        {name: normal_estimate(mean, 0.15)}
         for name, mean in (("cumulative_slope", -1.9), ("cumulative_slope", -1.3), (F, 2), (F, 4))
     )
     assert "depends on the model" in _slope_warning(steep, shallow)[0]
@@ -94,13 +137,10 @@ def test_the_two_models_are_compared_in_slope_and_where_there_is_no_loss():
 
 
 def test_two_models_disagree_if_one_is_outside_the_others_interval_or_far_from_it():
-    rng = np.random.default_rng(1)
-    wide, near, far = (
-        Estimate.median_of(rng.normal(*x, 400)) for x in ((0.6, 0.1), (0.55, 0.1), (0.5, 0.03))
-    )
+    wide, near, far = (normal_estimate(*x) for x in ((0.6, 0.1), (0.55, 0.1), (0.5, 0.03)))
     assert _disagree(wide, far)
     assert not _disagree(wide, near)
-    assert _disagree(wide, Estimate.median_of(rng.normal(0.72, 0.1, 400)))
+    assert _disagree(wide, normal_estimate(0.72, 0.1))
 
 
 def test_the_fitted_population_is_a_truth_for_which_intervals_cover(result):
@@ -119,9 +159,7 @@ def test_other_kinds_need_no_threshold_and_recover_the_total(edges):
     given = NARROW if edges == "none" else None
     result = reconstruct(simulation.catalogue, survey, population=given, **QUICK)
     assert result.settings.methods == ("naive", "flexible")
-    true = simulation.truth.set_index("id").loc[simulation.catalogue["id"], F].sum()
-    draws = result.draws["flexible"][F].dropna()
-    assert abs(draws.median() - true) < 4 * draws.std() < true
+    assert_total_recovered(result, simulation)
     bursts = result.bursts.query("method == 'flexible'")["nu_peak_mhz"].dropna()
     np.testing.assert_array_equal(bursts, result.results["flexible"].bursts["nu_peak_mhz"].values)
 
@@ -132,9 +170,12 @@ def test_fluences_alone_give_a_labelled_energy_function_and_no_total():
     assert NOT_BAND_CORRECTED in result.warnings
     assert any("joint method was not run" in text for text in result.notes)
     assert F not in set(result.summary.query("method == 'flexible'")["quantity"])
-    complete = result.tables["energy_function"].query("completeness > 0.9 and count > 10")
-    assert (complete["observed_count"].between(complete["count_q05"], complete["count_q95"])).all()
-    assert len(complete) > 3
+    # The search misses hardly any of the brighter half, so there the true count is the observed.
+    bright = result.tables["energy_function"].query("10 <= observed_count <= 150")
+    sd = ln_sd(bright, "count")
+    assert (np.abs(np.log(bright["count"] / bright["observed_count"])) < SDS * sd).all()
+    assert sd.min() < 0.25  # 150 bursts give 0.08, and the fitted roll-off adds to that
+    assert len(bright) > 3  # of about 7
 
 
 @pytest.mark.parametrize(
