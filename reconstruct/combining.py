@@ -7,11 +7,7 @@ import pandas as pd
 
 from reconstruct.catalogues import Reading
 from reconstruct.methods.interface import Result
-from reconstruct.methods.reconstruction import (
-    Reconstruction,
-    draws_table,
-    summary_rows,
-)
+from reconstruct.methods.reconstruction import Reconstruction, draws_table, summary_rows
 from reconstruct.results.notices import Notice
 from reconstruct.results.quantities import labelled
 

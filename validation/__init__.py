@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Campaign", "calibrate", "campaign", "load_campaign", "load_result", "report"]
 
-_ELSEWHERE = {
+_MODULES = dict.fromkeys(__all__, "campaigns.running.runner") | {
     "calibrate": "calibration.matched",
     "load_result": "storage.result_folder",
     "report": "reports.notebook",
@@ -22,6 +22,4 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `frbsim --help` does not wait for NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'validation' has no attribute '{name}'")
-    return getattr(
-        import_module(f"validation.{_ELSEWHERE.get(name, 'campaigns.running.runner')}"), name
-    )
+    return getattr(import_module(f"validation.{_MODULES[name]}"), name)

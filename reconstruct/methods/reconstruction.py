@@ -20,22 +20,14 @@ from reconstruct.methods.settings import FitSettings
 from reconstruct.methods.spread import without_spread
 from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
 from reconstruct.results.notices import Notice
-from reconstruct.results.quantities import labelled as labelled
-from reconstruct.results.quantities import unlabelled as unlabelled
+from reconstruct.results.quantities import unlabelled
 
 _NO_REDSHIFT = (
     "There are fluences but no energies, because the source has no redshift (--redshift)."
 )
-_BURST_COLUMNS = (
-    "nu_peak_mhz",
-    "sigma_mhz",
-    FLUENCE,
-    "energy_erg",
-    "nu_low_true_mhz",
-    "nu_high_true_mhz",
-)
-
-
+_TRUE_EDGES = ("nu_low_true_mhz", "nu_high_true_mhz")
+_BURST_COLUMNS = ("nu_peak_mhz", "sigma_mhz", FLUENCE, "energy_erg", *_TRUE_EDGES)
+_SUMMARY_COLUMNS = ["method", "quantity", "estimate", *QUANTILES, "extrapolated"]
 _SHOWN_IN_A_NOTEBOOK = "^total_|^energy_loss|^cumulative_slope|^slope_(?:from|to)|^half_complete"
 
 
@@ -156,29 +148,22 @@ def assembled(
         what = "population was" if survey.catalogue.kind.crosses_threshold else "spectra were"
         notes.append(f"The {what} given, not fitted: no interval includes that uncertainty.")
     fitted = {name: result for name, result in results.items() if result.convergence}
-    tables = {
-        "models": pd.DataFrame(
-            [{"method": k, **row} for k, x in results.items() for row in x.models]
-        ),
-        "convergence": pd.DataFrame(
-            [{"method": k, **vars(x.convergence)} for k, x in fitted.items()]
-        ),
-    }
+    models = [{"method": k, **row} for k, x in results.items() for row in x.models]
+    convergence = [{"method": k, **vars(x.convergence)} for k, x in fitted.items()]
+    tables = {"models": pd.DataFrame(models), "convergence": pd.DataFrame(convergence)}
     for name in dict.fromkeys(name for x in results.values() for name in x.tables):
         parts = {k: x.tables[name] for k, x in results.items() if name in x.tables}
         tables[name] = pd.concat(parts, names=["method"]).reset_index(0).reset_index(drop=True)
+    summaries = [summary_rows(k, x.quantities) for k, x in results.items()]
+    bursts = [_burst_rows(k, x, classified, survey) for k, x in results.items()]
     return Reconstruction(
         name=reading.name,
         sha256=reading.sha256,
         survey=survey,
         settings=settings,
         catalogue=classified,
-        summary=pd.concat(
-            [summary_rows(k, x.quantities) for k, x in results.items()], ignore_index=True
-        ),
-        bursts=pd.concat(
-            [_burst_rows(k, x, classified, survey) for k, x in results.items()], ignore_index=True
-        ),
+        summary=pd.concat(summaries, ignore_index=True),
+        bursts=pd.concat(bursts, ignore_index=True),
         populations={name: x.posterior.best for name, x in results.items() if x.posterior},
         draws={name: draws_table(result) for name, result in fitted.items()},
         tables={name: table for name, table in tables.items() if len(table)},
@@ -199,19 +184,9 @@ def _oddities(kept: Catalogue, ids: np.ndarray) -> list[str]:
 
 
 def summary_rows(method: str, quantities: dict[str, Estimate]) -> pd.DataFrame:
-    rows = [
-        {
-            "method": method,
-            "quantity": name,
-            "estimate": x.value,
-            **x.quantiles(),
-            "extrapolated": x.extrapolated,
-        }
-        for name, x in quantities.items()
-    ]
-    return pd.DataFrame(
-        rows, columns=["method", "quantity", "estimate", *QUANTILES, "extrapolated"]
-    )
+    items = quantities.items()
+    rows = [(method, k, x.value, *x.quantiles().values(), x.extrapolated) for k, x in items]
+    return pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)
 
 
 def draws_table(result: Result) -> pd.DataFrame:

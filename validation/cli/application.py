@@ -56,13 +56,11 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+
+
 @app.callback()
-def _common_options(
-    _version: Annotated[
-        bool,
-        Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
-    ] = False,
-) -> None:
+def _common_options(_version: Annotated[bool, _VERSION] = False) -> None:
     pass
 
 
@@ -80,9 +78,7 @@ def simulate(
     with _plain_errors():
         from validation.cli.commands import simulating
 
-        simulating.run(
-            config, out, survey=survey, bursts=bursts, seed=seed, force=force, report=report
-        )
+        simulating.run(config, out, survey, bursts, seed, force=force, report=report)
 
 
 @app.command()
@@ -211,17 +207,8 @@ def campaign(
             raise InputError("--scenario only names the scenario of --rerun. Add that, or drop it.")
         if rerun is not None:
             raise typer.Exit(campaigning.rerun(config, out, seed, scenario, rerun))
-        campaigning.run(
-            config,
-            out,
-            report=report,
-            all_scores=all_scores,
-            trials=trials,
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            force=force,
-        )
+        plan = {"trials": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+        campaigning.run(config, out, report=report, all_scores=all_scores, force=force, **plan)
 
 
 @app.command()
@@ -284,15 +271,7 @@ def spectra(
     with _plain_errors():
         from validation.cli.commands import measuring
 
-        measuring.run(
-            files,
-            out,
-            survey=survey,
-            flux_scale_jy=flux_scale,
-            narrow_band_mhz=narrow_band,
-            force=force,
-            report=report,
-        )
+        measuring.run(files, out, survey, flux_scale, narrow_band, force=force, report=report)
 
 
 @app.command()

@@ -75,11 +75,8 @@ class ResultFolder(Destination):
         surveys = survey_files(surveys_of(reading))
         if self._same_run(reading, settings):
             self._kept_surveys = [out / k for k, x in surveys.items() if _holds(out / k, x)]
-            self._inputs = {
-                x
-                for x in self._inputs
-                if not (x.exists() and any(map(x.samefile, self._kept_surveys)))
-            }
+            kept = {x.resolve() for x in self._kept_surveys}
+            self._inputs = {x for x in self._inputs if x.resolve() not in kept}
 
         kinds = filter(None, (estimator_of(x).population_kind for x in settings.methods))
         names = [*MAIN_TABLES.values(), *surveys, *[REPORT_FILE] * request.report]

@@ -81,16 +81,13 @@ def digest_of_result(folder: Path, run: dict[str, Any]) -> str:
 def result_record(result: Reconstruction) -> dict[str, Any]:
     settings = result_identity(result, result.settings)["settings"]
     scores = result.tables.get("calibration_scores")
+    trials = 0 if scores is None else int((scores["trials"] + scores["failed"]).max())
     return run_record(KIND, settings, result.settings.seed, result.sha256, result.warnings) | {
         "input": result.name,
-        "calibration_trials": 0
-        if scores is None
-        else int((scores["trials"] + scores["failed"]).max()),
+        "calibration_trials": trials,
         "notes": result.notes,
         "details": result.details,
-        "populations": {
-            method: population.kind for method, population in result.populations.items()
-        },
+        "populations": {method: x.kind for method, x in result.populations.items()},
         "draws": list(result.draws),
         "posteriors": list(kept_posteriors(result)),
         "tables": list(result.tables),

@@ -24,18 +24,16 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
     if len(paths) < 2:
         raise InputError("Give two or more different result folders to compare.")
     names = [path.name for path in paths]
-    labels = (
-        names if len(set(names)) == len(names) else [f"{i}: {x}" for i, x in enumerate(names, 1)]
-    )
+    alike = len(set(names)) < len(names)
+    labels = [f"{i}: {x}" for i, x in enumerate(names, 1)] if alike else names
     results = {label: load_result(path) for label, path in zip(labels, paths, strict=True)}
     if several := [label for label, result in results.items() if result.surveys]:
         raise InputError(
             f"{several[0]} is a fit to several surveys, whose own report sets them side by side. "
             "Compare results of one survey each."
         )
-    summary = pd.concat({k: x.summary for k, x in results.items()}, names=["result"]).reset_index(
-        level=0
-    )
+    summaries = {label: result.summary for label, result in results.items()}
+    summary = pd.concat(summaries, names=["result"]).reset_index(level=0)
     warnings = [f"{label}: {text}" for label, result in results.items() for text in result.warnings]
     hashes = {label: result.sha256 for label, result in results.items()}
     record = run_record(KIND, {"results": labels}, None, hashes, warnings)

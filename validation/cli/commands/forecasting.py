@@ -1,9 +1,8 @@
 """`frbsim forecast`."""
 
 from pathlib import Path
-from typing import Any
 
-from frbsim.instrument.survey import Survey, load_surveys, preset_names
+from frbsim.instrument.survey import load_surveys, preset_names
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import noting_inputs
 from reconstruct.catalogues import write_csv
@@ -47,7 +46,8 @@ def run(
     identity = {"kind": KIND, "input_sha256": result.sha256}
     with claimed(out, identity, [FILE, *[REPORT_FILE] * report], force=force, inputs=inputs):
         found = forecast(result, surveys, hours, seed=seed)
-        record = run_record(KIND, _settings(surveys), seed, result.sha256, found.warnings)
+        tables = {str(place): x.to_dict() for place, x in enumerate(surveys, 1)}
+        record = run_record(KIND, {"surveys": tables}, seed, result.sha256, found.warnings)
         record |= {"input": result.name, "hours": found.hours, "notes": found.notes}
         with staged(out, record, inputs=inputs) as scratch:
             write_csv(found.summary, scratch / FILE)
@@ -58,7 +58,3 @@ def run(
     print("\n".join([KEY, "", *found.notes]))
     warn(found.warnings)
     print_location(out, report)
-
-
-def _settings(surveys: list[Survey]) -> dict[str, Any]:
-    return {"surveys": {str(place): x.to_dict() for place, x in enumerate(surveys, 1)}}

@@ -20,10 +20,10 @@ KIND = "spectra"
 def run(
     files: list[Path],
     out: Path | None,
-    *,
     survey: str | None,
     flux_scale_jy: float | None,
     narrow_band_mhz: tuple[float, float] | None,
+    *,
     force: bool,
     report: bool,
 ) -> None:
@@ -43,11 +43,8 @@ def run(
     record = run_record(KIND, settings, None, result.sha256, result.warnings)
     out = out or RESULTS_FOLDER / "spectra"
     identity = {key: record[key] for key in ("kind", "settings", "input_sha256")}
-    names = [
-        "spectra.csv",
-        "fits.csv",
-        *["catalogue.csv", SURVEY_FILE] * (result.catalogue is not None),
-    ]
+    names = ["spectra.csv", "fits.csv"]
+    names += ["catalogue.csv", SURVEY_FILE] * (result.catalogue is not None)
     with (
         claimed(out, identity, names, force=force, inputs=inputs, restated=_restated),
         staged(out, record, inputs=inputs) as scratch,

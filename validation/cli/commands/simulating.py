@@ -29,10 +29,10 @@ _ONLY_FOUND = (
 def run(
     config: Path,
     out: Path | None,
-    *,
     survey: str | None,
     bursts: int | None,
     seed: int | None,
+    *,
     force: bool,
     report: bool,
 ) -> None:
