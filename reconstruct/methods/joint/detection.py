@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import unit_rule
-from reconstruct.methods.joint.parameters import COMPONENT_SIZE, Frame, Parts, unpack
+from reconstruct.methods.joint.parameters import COMPONENT_SIZE, TYPICAL_S, Frame, Parts, unpack
 
 # Nodes in ln σ and on each piece in ν_p. Each rule is checked against the next.
 DETECTION_ORDERS = ((9, 7), (18, 9), (36, 13), (72, 20), (160, 32), (400, 50))
@@ -54,9 +54,7 @@ def detection_probability(
     d_sigma = tau_sigma * a
     sigma = frame.sigma_mhz / frame.unit_mhz * np.exp(mu_sigma + d_sigma)
     peak_centre = mu_peak + peak_on_sigma * d_sigma
-    s_centre = (
-        frame.ln_peak_over_threshold(mu_s) + (s_on_sigma + s_on_peak * peak_on_sigma) * d_sigma
-    )
+    s_centre = mu_s + TYPICAL_S + (s_on_sigma + s_on_peak * peak_on_sigma) * d_sigma
     s_slope = s_on_peak * tau_peak
 
     half_minimum = frame.telescope.min_bandwidth_mhz / 2 / frame.unit_mhz
@@ -94,9 +92,6 @@ def detection_probability(
     slopes[4] = d_sigma * (by_sigma + s_on_sigma * by_s + peak_on_sigma * by_d_peak)
     slopes[5] = tau_peak * (by_peak_b + s_on_peak * by_s_b)
     slopes[6] = -tau_s * (pull * margin).sum(axis=(0, 1))
-    slopes[8:11] = (
-        d_sigma * by_d_peak,
-        d_sigma * by_s,
-        peak_on_sigma * d_sigma * by_s + tau_peak * by_s_b,
-    )
+    slopes[8:10] = d_sigma * by_d_peak, d_sigma * by_s
+    slopes[10] = peak_on_sigma * d_sigma * by_s + tau_peak * by_s_b
     return probability, slopes.sum(axis=1).T.reshape(*shape, COMPONENT_SIZE)

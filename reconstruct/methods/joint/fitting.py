@@ -68,13 +68,8 @@ class Fitter:
             points = found.thinned(2 * _CHECK_DRAWS)
             refined, error = self._quadrature.refine(points, QUADRATURE_TOLERANCE)
             if not refined:
-                return Fit(
-                    found,
-                    optima[0].centre,
-                    len(optima),
-                    self._quadrature.for_bursts(points, brief=brief),
-                    error,
-                )
+                fine = self._quadrature.for_bursts(points, brief=brief)
+                return Fit(found, optima[0].centre, len(optima), fine, error)
             optima = self._climb_from([x.centre for x in optima])
 
     def _monitored(self, points: Floats) -> Floats:

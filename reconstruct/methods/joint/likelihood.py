@@ -117,12 +117,9 @@ class JointLikelihood:
 
     def _evaluate(self, points: Floats, *, gradient: bool) -> tuple[Floats, Floats]:
         """ln L, which is −∞ outside the prior's support, and its gradient if asked."""
-        scales = points[:, : component_count(points) * COMPONENT_SIZE].reshape(
-            len(points), -1, COMPONENT_SIZE
-        )
-        sane = (np.abs(points).max(axis=1) < _FARTHEST) & (
-            scales[..., 4:8].max(axis=(1, 2)) < _WIDEST_LN_SCALE
-        )
+        body = points[:, : component_count(points) * COMPONENT_SIZE]
+        widest = body.reshape(len(points), -1, COMPONENT_SIZE)[..., 4:8].max(axis=(1, 2))
+        sane = (np.abs(points).max(axis=1) < _FARTHEST) & (widest < _WIDEST_LN_SCALE)
         parts = unpack(np.where(sane[:, None], points, 0))
         value, sums = self._sum_over_bursts(parts, gradient=gradient)
         each, each_gradient = detection_probability(
@@ -173,9 +170,8 @@ class JointLikelihood:
         precision = parts.whitening.mT @ parts.whitening
         mean = parts.means - self.centre
         linear = (precision @ mean[..., None])[..., 0]
-        constant = parts.ln_weights - (parts.ln_scales + linear * mean / 2 + LN_SQRT_2PI).sum(
-            axis=-1
-        )
+        ln_norm = (parts.ln_scales + linear * mean / 2 + LN_SQRT_2PI).sum(axis=-1)
+        constant = parts.ln_weights - ln_norm
         quadratic = -precision[..., _UPPER[0], _UPPER[1]] * np.where(np.equal(*_UPPER), 0.5, 1)
         rows = [constant[..., None], linear, quadratic, np.ones_like(constant)[..., None]]
         return (np.concatenate(rows, axis=-1) / _LN_2).astype(self._precision)
@@ -186,11 +182,8 @@ class JointLikelihood:
         second = np.empty((*sums.shape[:2], 4, 4))
         second[..., _UPPER[0], _UPPER[1]] = second[..., _UPPER[1], _UPPER[0]] = sums[..., 5:15]
         offset = sums[..., 1:5] - count * mean
-        scatter = (
-            second
-            - mean[..., None] * offset[..., None, :]
-            - sums[..., 1:5, None] * mean[..., None, :]
-        )
+        scatter = second - mean[..., None] * offset[..., None, :]
+        scatter -= sums[..., 1:5, None] * mean[..., None, :]
         whitened = parts.whitening @ scatter
         by_mean = (parts.whitening.mT @ (parts.whitening @ offset[..., None]))[..., 0]
         by_scale = (whitened * parts.whitening).sum(axis=-1) - count

@@ -118,10 +118,8 @@ def _with_given_population(
     likelihood = JointLikelihood(rule, survey.telescope, _GIVEN_FINENESS, np.float64)
     likelihood.detection_orders = DETECTION_ORDERS[2]
     point = likelihood.frame.point(population.mixture)[None]
-    if (
-        detected_fraction(point, likelihood.frame, likelihood.detection_orders)
-        < MIN_DETECTED_FRACTION
-    ):
+    fraction = detected_fraction(point, likelihood.frame, likelihood.detection_orders)
+    if fraction < MIN_DETECTED_FRACTION:
         raise InputError(HARDLY_SEEN)
     points = np.repeat(point, options.effective_samples, axis=0)
     result = _derive(catalogue, survey, likelihood, points, options, rng)
@@ -142,15 +140,9 @@ def _derive(
     rng: np.random.Generator,
 ) -> Result:
     """Each burst, the sample's energy and the missed bursts, over population draws."""
-    size, frame = len(catalogue), likelihood.frame
+    size, frame, weigher = len(catalogue), likelihood.frame, likelihood.weigher(points)
     quantities, bursts = summarise_bursts(
-        likelihood.blocks,
-        likelihood.weigher(points),
-        catalogue,
-        survey,
-        len(points),
-        rng,
-        brief=options.brief,
+        likelihood.blocks, weigher, catalogue, survey, len(points), rng, brief=options.brief
     )
     fraction = detected_fraction(points, frame, likelihood.detection_orders)
     missed = draw_missed(frame.mixture(points), fraction, size, survey.telescope, rng)

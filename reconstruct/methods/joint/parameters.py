@@ -22,7 +22,7 @@ from frbsim.support.arrays import Floats
 COMPONENT_SIZE = 14
 LOWER = np.tril_indices(4, -1)
 _TYPICAL_WIDTH_MS = 3.0
-_TYPICAL_S = 1.5
+TYPICAL_S = 1.5
 
 # Independent normal priors on (μ, ln τ, β). The slope of s on ln σ is centred between F
 # independent of σ (−1) and peak brightness independent of σ (0).
@@ -39,7 +39,7 @@ class Frame:
         self.sigma_mhz = telescope.band_width_mhz / 5
         self.unit_mhz = telescope.band_width_mhz / 3
         threshold = telescope.threshold_at(np.array(_TYPICAL_WIDTH_MS))
-        ln_fluence = _TYPICAL_S + LN_SQRT_2PI + math.log(self.sigma_mhz * threshold)
+        ln_fluence = TYPICAL_S + LN_SQRT_2PI + math.log(self.sigma_mhz * threshold)
         self._origin = np.array(
             [ln_fluence, telescope.band_centre_mhz, *np.log([self.sigma_mhz, _TYPICAL_WIDTH_MS])]
         )
@@ -54,14 +54,10 @@ class Frame:
         y = (
             np.log(sigma_mhz / self.sigma_mhz),
             (peak_mhz - self.telescope.band_centre_mhz) / self.unit_mhz,
-            s - _TYPICAL_S,
+            s - TYPICAL_S,
             np.log(width_ms / _TYPICAL_WIDTH_MS),
         )
         return np.array(np.broadcast_arrays(*y))
-
-    @staticmethod
-    def ln_peak_over_threshold(y_s: Floats) -> Floats:
-        return y_s + _TYPICAL_S
 
     def mixture(self, points: Floats) -> Mixture:
         """The populations in z = (ln F, ν_p, ln σ, ln W) that points (m, d) stand for."""

@@ -47,12 +47,8 @@ class BinnedEdges:
         # Each occupied cell's corners, then those of the whole grid; neighbours share them.
         left, right = np.append(self.columns, 0), np.append(self.columns + 1, self.bins)
         bottom, top = np.append(self.rows, 0), np.append(self.rows + 1, self.bins)
-        corners = np.array([right, left, right, left]) * (self.bins + 1) + [
-            top,
-            top,
-            bottom,
-            bottom,
-        ]
+        columns, rows = np.array([[right, left, right, left], [top, top, bottom, bottom]])
+        corners = columns * (self.bins + 1) + rows
         shared, position = np.unique(corners, return_inverse=True)
         self._corner_of = position.reshape(corners.shape)
         self._corner_column, self._corner_row = np.divmod(shared, self.bins + 1)

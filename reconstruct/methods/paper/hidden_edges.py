@@ -24,25 +24,20 @@ Reach = Callable[[Catalogue, int], tuple[Floats | float, Floats | float]]
 
 
 def node_blocks(
-    catalogue: Catalogue,
-    telescope: Telescope,
-    orders: tuple[int, int],
-    reach: Reach,
+    catalogue: Catalogue, telescope: Telescope, orders: tuple[int, int], reach: Reach
 ) -> Iterator[Nodes]:
     """Nodes for every burst: one if in band, else `orders` along one or two hidden edges."""
     for kind, order in enumerate((1, orders[0], orders[0], orders[1])):
         rows = np.flatnonzero(catalogue.type_index == kind)
         size = max(_BLOCK_NODES // (order**2 if kind == 3 else order), 8)
         for first in range(0, len(rows), size):
-            block = rows[first : first + size]
-            bursts = catalogue[block]
-            yield _nodes(block, bursts, telescope, *_along_edges(bursts, telescope, order, reach))
+            yield _nodes(rows[first : first + size], catalogue, telescope, order, reach)
 
 
-def _along_edges(
-    bursts: Catalogue, telescope: Telescope, order: int, reach: Reach
-) -> tuple[Floats, Floats, Floats]:
-    """True lower and upper edges and their log weights, which broadcast to (n, n', b)."""
+def _nodes(
+    rows: Integers, catalogue: Catalogue, telescope: Telescope, order: int, reach: Reach
+) -> Nodes:
+    bursts = catalogue[rows]
     low, high = bursts.nu_low_mhz[None], bursts.nu_high_mhz[None]
     low_weight: Floats = np.zeros_like(low)
     high_weight = low_weight
@@ -52,10 +47,7 @@ def _along_edges(
     if bursts.high_clipped[0]:
         beyond, high_weight = _beyond_band(bursts, telescope, order, reach(bursts, 1))
         high = high + beyond
-    return low[:, None], high[None], low_weight[:, None] + high_weight[None]
-
-
-def _nodes(rows: Integers, bursts: Catalogue, telescope: Telescope, *placed: Floats) -> Nodes:
+    placed = low[:, None], high[None], low_weight[:, None] + high_weight[None]
     low, high, ln_weight = (x.reshape(-1, len(rows)) for x in np.broadcast_arrays(*placed))
     spectra = invert(low, high, telescope.band_mhz, bursts.threshold_jy_ms, bursts.window_fluence)
     return Nodes(

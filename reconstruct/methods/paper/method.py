@@ -30,7 +30,7 @@ NO_THRESHOLD = (
     "There are no energies, because the survey has no fluence threshold: the edges say where a "
     "spectrum crosses it, and without its level σ and F are not determined. The edges are fitted."
 )
-_INTERVAL_ORDERS = (32, 11)
+_BRIEF_ORDERS, _FULL_ORDERS = (32, 11), (64, 22)  # of the nodes that give intervals
 
 
 def fit(
@@ -119,12 +119,9 @@ def _energies(
 
         return weights_of
 
-    orders = (
-        _INTERVAL_ORDERS if options.brief else (2 * _INTERVAL_ORDERS[0], 2 * _INTERVAL_ORDERS[1])
-    )
-    blocks = node_blocks(
-        catalogue, telescope, orders, edge_reach(draws[:: len(draws) // 32 + 1], telescope)
-    )
+    orders = _BRIEF_ORDERS if options.brief else _FULL_ORDERS
+    reach = edge_reach(draws[:: len(draws) // 32 + 1], telescope)
+    blocks = node_blocks(catalogue, telescope, orders, reach)
     pooled, (totals, _) = pool_over_draws(
         blocks, weigher, len(catalogue), len(draws), rng, brief=options.brief
     )
