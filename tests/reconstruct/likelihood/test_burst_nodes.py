@@ -177,7 +177,7 @@ def test_edges_of_every_type(kind, flaw):
     with np.errstate(all="ignore"):
         expected = [edges_reference(survey, *burst) for burst in TYPES.values()]
     sums = [by_nodes(survey, *burst) for burst in TYPES.values()]
-    # An edge error blurs where clipping begins. The nodes take that as sharp, which adds 0.5%.
+    # An edge error blurs where clipping begins. The nodes take it as sharp, and are 0.5% high.
     approximation = 0.005 * (flaw == "edge errors") * np.array([0, 1, 1, 0])
     np.testing.assert_array_less(np.abs(np.divide(sums, expected) - 1), SCATTER + approximation)
 

@@ -19,7 +19,8 @@ from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.methods.settings import fit_settings
 from reconstruct.results.estimates import Estimate
-from reconstruct.sampling import chains
+from reconstruct.sampling import stopping
+from reconstruct.sampling.diagnostics import Convergence
 
 F = "total_fluence_jy_ms_mhz"
 SOFT = ARECIBO.changed({"telescope.detection_snr": 9, "telescope.detection_softness": 0.1})
@@ -195,11 +196,11 @@ def test_a_population_of_fluences_alone_cannot_supply_spectra():
 def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
     lengths = []
 
-    def never_mixed(draws):
+    def never_mixed(draws, *_):
         lengths.append(len(draws))
-        return np.ones(1), np.full(1, 1.2)
+        return Convergence(1, 1.2, False)
 
-    monkeypatch.setattr(chains, "diagnose", never_mixed)
+    monkeypatch.setattr(stopping, "assess", never_mixed)
     monkeypatch.setattr(Quadrature, "errors", lambda *_: Errors(9, 9, 1))
     monkeypatch.setattr(Quadrature, "refined", lambda *_: None)
     bursts = observed(NARROW, ARECIBO, 40)[0]
