@@ -72,11 +72,7 @@ def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Fi
     }
     rows = []
     for pair in _pairs(reconstruction, list(estimates), list(pools)):
-        own = (
-            quantities.assign(**{FLUENCE: estimates[pair.method]})
-            if pair.method in estimates
-            else quantities
-        )
+        own = quantities.assign(**{FLUENCE: estimates.get(pair.method, quantities[FLUENCE])})
         x, y = _values(own, pair)
         if len(x) < MIN_BURSTS or (x == x[0]).all() or (y == y[0]).all():
             continue

@@ -33,13 +33,9 @@ def made_independent(population: Population) -> Population:
     # Each coordinate picks its component by itself.
     picks = np.array(list(product(range(len(mixture.weights)), repeat=len(axes))))
     variances = mixture.covariances[picks, axes, axes]
-    return SpectralPopulation.from_mixture(
-        Mixture(
-            mixture.weights[picks].prod(axis=1),
-            mixture.means[picks, axes],
-            variances[..., None] * np.eye(len(axes)),
-        )
-    )
+    weights, means = mixture.weights[picks].prod(axis=1), mixture.means[picks, axes]
+    covariances = variances[..., None] * np.eye(len(axes))
+    return SpectralPopulation.from_mixture(Mixture(weights, means, covariances))
 
 
 def null_pool(

@@ -15,6 +15,7 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
+from reconstruct.results.energy_scale import EnergyScale
 
 ALL, CHIPPED = "all", "chipped"
 OBSERVED = "observed"
@@ -100,14 +101,12 @@ def intrinsic_fluences(reconstruction: Reconstruction) -> dict[str, Floats]:
 def energies(reconstruction: Reconstruction) -> tuple[dict[str, Floats], str]:
     """The `OBSERVED` energies and each method's, and their unit: fluences without a redshift."""
     survey = reconstruction.survey
-    scale, unit = survey.source.erg_per_jy_ms_mhz, "erg"
-    if survey.source.redshift is None:
-        scale, unit = 1.0, "Jy ms MHz"
+    scale = EnergyScale.of(survey)
     if survey.telescope.threshold_jy_ms is None:
-        return {}, unit
+        return {}, scale.unit_text
     series = {OBSERVED: reconstruction.usable.window_fluence} | intrinsic_fluences(reconstruction)
     with np.errstate(over="ignore"):
-        return {name: fluence * scale for name, fluence in series.items()}, unit
+        return {name: x * scale.per_fluence for name, x in series.items()}, scale.unit_text
 
 
 def energies_of(reconstruction: Reconstruction, sample: str) -> dict[str, Floats]:

@@ -17,12 +17,8 @@ GAP_RULE = (
     "An interval counts as a gap between observations if it is longer than an hour, or longer "
     "than a minute and 20 times the mean of the 20 intervals around it."
 )
-MEASURED, FIRST, SAME_TIME, NO_TIME = (
-    "measured",
-    "first of its observation",
-    "same time as the burst before",
-    "no arrival time",
-)
+MEASURED, FIRST = "measured", "first of its observation"
+SAME_TIME, NO_TIME = "same time as the burst before", "no arrival time"
 _ALWAYS_A_GAP_S = 3600
 _NEVER_A_GAP_S = 60
 _NEIGHBOURS = 20
@@ -44,15 +40,8 @@ def intervals(catalogue: pd.DataFrame) -> pd.DataFrame:
     observation[order] = np.cumsum(gap)
     waiting_s[order] = np.where(gap | (elapsed_s == 0), np.nan, elapsed_s)
     status[order] = np.select([gap, elapsed_s == 0], [FIRST, SAME_TIME], MEASURED)
-    return pd.DataFrame(
-        {
-            "id": catalogue["id"].to_numpy(),
-            "mjd": mjd,
-            "observation": observation,
-            "waiting_time_s": waiting_s,
-            "status": status,
-        }
-    )
+    rows = pd.DataFrame({"id": catalogue["id"].to_numpy(), "mjd": mjd})
+    return rows.assign(observation=observation, waiting_time_s=waiting_s, status=status)
 
 
 def waiting_times(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:

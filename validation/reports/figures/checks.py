@@ -63,13 +63,7 @@ def _draw_counts(axes: Axes, rows: pd.DataFrame) -> None:
         at, colour = own["at"] + 0.25 * (i - (methods.ngroups - 1) / 2), method_colour(method)
         axes.vlines(at, own["q05"], own["q95"], color=colour)
         axes.plot(at, own["expected"], "o", markersize=2.5, color=colour)
-    axes.hlines(
-        own["observed"],
-        own["at"] - 0.4,
-        own["at"] + 0.4,
-        color="black",
-        linewidth=0.8,
-    )
+    axes.hlines(own["observed"], own["at"] - 0.4, own["at"] + 0.4, color="black", linewidth=0.8)
     axes.set_xticks(
         range(len(TYPES)), [name.removesuffix("-chipped") for name in TYPES], rotation=30
     )

@@ -49,9 +49,7 @@ def comparison_plate(reconstructions: dict[str, Reconstruction]) -> Plate | None
     legend = figure.legend(handles, ["-"] * len(handles), loc="outside upper center", ncols=2)
     # Set afterwards, since matplotlib drops a label that starts with an underscore.
     for text, name in zip(legend.get_texts(), edges, strict=True):
-        text.set_text(
-            as_text(name if len(name) <= _LONGEST_LABEL else "…" + name[-_LONGEST_LABEL:])
-        )
+        text.set_text(as_text(name, _LONGEST_LABEL))
     caption = (
         "Contours enclose 50% and 90% of each population, on the plane of the true edges (left) "
         "and of peak frequency and bandwidth (right). Dashed lines of the same colour mark each "

@@ -12,11 +12,7 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
-from validation.reports.figures.style import (
-    BAND_COLOUR,
-    COLUMN_WIDTH_INCHES,
-    Plate,
-)
+from validation.reports.figures.style import BAND_COLOUR, COLUMN_WIDTH_INCHES, Plate
 from validation.reports.text.findings import is_band_corrected, leading_rows, own_table
 
 _COLOUR = FLEXIBLE.colour

@@ -33,10 +33,8 @@ def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
     bursts = result.bursts[result.bursts["method"] == FLEXIBLE.name]
     bursts = bursts.dropna(subset="total_fluence_jy_ms_mhz")
     typical = bursts["total_fluence_jy_ms_mhz"].median() * scale.per_fluence
-    above = np.log(
-        leading_rows(result)["estimate"].get(f"half_complete_{scale.name}", typical)
-        / scale.per_fluence
-    )
+    half = leading_rows(result)["estimate"].get(f"half_complete_{scale.name}", typical)
+    above = np.log(half / scale.per_fluence)
     peak_mhz, posterior = np.linspace(*limits, 161), result.posterior_of(FLEXIBLE.name)
     assert posterior is not None
     chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
@@ -67,13 +65,8 @@ def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
             own["nu_peak_mhz"], energies, style, ms=2.5, mew=0.4, color=colour, alpha=0.7
         )
         handles.append(points)
-    figure.legend(
-        handles,
-        list(map(as_text, result.surveys)),
-        loc="outside upper center",
-        ncols=4,
-        markerscale=3,
-    )
+    names = list(map(as_text, result.surveys))
+    figure.legend(handles, names, loc="outside upper center", ncols=4, markerscale=3)
     plane.axhline(scale.value(above), color="0.3", linestyle=":", linewidth=0.8)
     plane.set(yscale="log", xlim=limits, xlabel=r"Peak frequency $\nu_p$ (MHz)")
     plane.set_ylabel(f"{scale.word.capitalize()} ${energy_symbol(unit)}$ ({unit})")

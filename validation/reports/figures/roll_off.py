@@ -13,11 +13,7 @@ from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from validation.reports.figures.density import draw_points
-from validation.reports.figures.style import (
-    PAGE_WIDTH_INCHES,
-    Plate,
-    plain_log_ticks,
-)
+from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, plain_log_ticks
 
 _COLOUR = FLEXIBLE.colour
 _LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}

@@ -115,10 +115,7 @@ def _draw_cutout(axes: Axes, burst: Burst) -> None:
     )
     for side in (-1, 1):
         axes.axvline(side * burst.fwhm_ms, color="white", linestyle="--", linewidth=0.7)
-    name = burst.id
-    if len(name) > _NAME_LENGTH:
-        name = f"{name[: _NAME_LENGTH // 2 - 3]}…{name[-(_NAME_LENGTH // 2 - 3) :]}"
-    axes.set_title(f"{as_text(name)}\nS/N {burst.snr:.0f}", fontsize=7.5)
+    axes.set_title(f"{as_text(burst.id, _NAME_LENGTH)}\nS/N {burst.snr:.0f}", fontsize=7.5)
     axes.set(xlabel="Time from peak (ms)", ylabel="Frequency (MHz)")
     axes.set_ylim(*cutout.freq_edges_mhz[[0, -1]])
 

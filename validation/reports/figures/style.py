@@ -57,6 +57,8 @@ def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 2, 5)) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def as_text(text: str) -> str:
-    """A user's text, safe from being typeset as mathematics."""
+def as_text(text: str, longest: int | None = None) -> str:
+    """A user's text, safe from being typeset as mathematics. If too long, it loses its middle."""
+    if longest and len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return text.replace("$", r"\$")

@@ -1,13 +1,12 @@
 """A forecast's table and page."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from reconstruct.catalogues import read_own_csv
-from validation.reports.pages.page import Block, Bullets, Heading, Table, warning_blocks, write_page
+from validation.reports.pages.page import Bullets, Heading, Table, warning_blocks, write_page
 from validation.reports.tables.text_tables import survey_table
 
 FILE = "forecast.csv"
@@ -23,16 +22,11 @@ def heading(hours: float | None) -> str:
 
 
 def write_forecast_report(summary: pd.DataFrame, record: dict[str, Any], folder: Path) -> None:
-    write_page(heading(record["hours"]), _blocks(summary, record), record, folder)
+    table = Table(forecast_table(summary), KEY, unfolded=True)
+    blocks = [f"From the fit to {record['input']}.", table, *warning_blocks(record["warnings"])]
+    blocks += [Heading("What it assumes"), Bullets(record["notes"])]
+    write_page(heading(record["hours"]), blocks, record, folder)
 
 
 def redraw_forecast_report(folder: Path, record: dict[str, Any], scratch: Path) -> None:
     write_forecast_report(read_own_csv(folder / FILE), record, scratch)
-
-
-def _blocks(summary: pd.DataFrame, record: dict[str, Any]) -> Iterator[Block]:
-    yield f"From the fit to {record['input']}."
-    yield Table(forecast_table(summary), KEY, unfolded=True)
-    yield from warning_blocks(record["warnings"])
-    yield Heading("What it assumes")
-    yield Bullets(record["notes"])

@@ -20,9 +20,8 @@ def write_simulation_report(truth: pd.DataFrame, record: dict[str, Any], folder:
     def blocks() -> Iterator[Block]:
         yield from warning_blocks(record["warnings"])
         yield Table(fate_table(truth), prominent=True)
-        yield _fate_plate(
-            truth.head(_MOST_POINTS), record["settings"]["survey"]["telescope"]["band_mhz"]
-        )
+        band_mhz = record["settings"]["survey"]["telescope"]["band_mhz"]
+        yield _fate_plate(truth.head(_MOST_POINTS), band_mhz)
 
     write_page("A simulated catalogue", blocks(), record, folder)
 
@@ -35,15 +34,9 @@ def _fate_plate(truth: pd.DataFrame, band_mhz: list[float]) -> Plate:
         height, label = truth["nu_high_true_mhz"] - truth["nu_low_true_mhz"], "Bandwidth (MHz)"
     for i, fate in enumerate(FATES):
         if (own := truth["fate"] == fate).any():
-            marker = "." if fate in TYPES else "x"
-            axes.plot(
-                truth["nu_peak_mhz"][own],
-                height[own],
-                marker,
-                markersize=3.5,
-                color=OTHER_COLOURS[i % len(TYPES)],
-                label=fate,
-            )
+            marker, colour = "." if fate in TYPES else "x", OTHER_COLOURS[i % len(TYPES)]
+            points = truth["nu_peak_mhz"][own], height[own]
+            axes.plot(*points, marker, markersize=3.5, color=colour, label=fate)
     for limit in band_mhz:
         axes.axvline(limit, color=BAND_COLOUR, linestyle="--", linewidth=0.8)
     axes.set(xlabel="Peak frequency (MHz)", ylabel=label, yscale="log")

@@ -76,7 +76,8 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
     def numbers(name: str, table: pd.DataFrame = catalogue) -> Floats:
         return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
 
-    def measured(symbol: str, unit: str, description: str, values: Floats) -> _Column:
+    def measured(symbol: str, unit: str, description: str, source: str | Floats) -> _Column:
+        values = numbers(source) if isinstance(source, str) else source
         return _Column(symbol, unit, description, values, measured=True)
 
     def derived(symbol: str, unit: str, description: str, name: str) -> _Column:
@@ -93,25 +94,16 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
         "nu2": measured(r"\nu_2", "MHz", "Observed upper edge", high),
         "dnu": measured(r"\delta\nu_{\rm obs}", "MHz", "Observed bandwidth", high - low),
         "nupobs": measured(r"\nu_{\rm p,obs}", "MHz", "Midpoint of the edges", (low + high) / 2),
-        "nupeak": measured(
-            r"\nu_{\rm p}", "MHz", "Measured peak frequency", numbers("nu_peak_mhz")
-        ),
-        "nu1adj": measured(r"\nu_1^{\prime}", "MHz", "Adjusted lower edge", numbers("nu_1_mhz")),
-        "nu2adj": measured(r"\nu_2^{\prime}", "MHz", "Adjusted upper edge", numbers("nu_2_mhz")),
-        "nucentre": measured(r"\nu_{\rm c}", "MHz", "Fitted centre", numbers("nu_centre_mhz")),
-        "sigmanu": measured(
-            r"\sigma_\nu", "MHz", "Fitted standard deviation", numbers("sigma_mhz")
-        ),
-        "spindex": measured(r"\rm Spectral~index", "", "Spectral index", numbers("spectral_index")),
-        "sprun": measured(
-            r"\rm Spectral~running", "", "Spectral running", numbers("spectral_running")
-        ),
-        "Width": measured(r"W_{\rm obs}", "ms", "Pulse width", numbers("width_ms")),
+        "nupeak": measured(r"\nu_{\rm p}", "MHz", "Measured peak frequency", "nu_peak_mhz"),
+        "nu1adj": measured(r"\nu_1^{\prime}", "MHz", "Adjusted lower edge", "nu_1_mhz"),
+        "nu2adj": measured(r"\nu_2^{\prime}", "MHz", "Adjusted upper edge", "nu_2_mhz"),
+        "nucentre": measured(r"\nu_{\rm c}", "MHz", "Fitted centre", "nu_centre_mhz"),
+        "sigmanu": measured(r"\sigma_\nu", "MHz", "Fitted standard deviation", "sigma_mhz"),
+        "spindex": measured(r"\rm Spectral~index", "", "Spectral index", "spectral_index"),
+        "sprun": measured(r"\rm Spectral~running", "", "Spectral running", "spectral_running"),
+        "Width": measured(r"W_{\rm obs}", "ms", "Pulse width", "width_ms"),
         "Fluence": measured(
-            r"F_{\nu,\rm obs}",
-            "Jy ms",
-            f"Fluence, averaged over the {over}",
-            numbers("fluence_jy_ms"),
+            r"F_{\nu,\rm obs}", "Jy ms", f"Fluence, averaged over the {over}", "fluence_jy_ms"
         ),
         "Eobs": _Column(
             r"E_{\rm obs}", "erg", "Observed energy", numbers("observed_energy_erg", bursts)

@@ -81,9 +81,8 @@ def _typical_burst(
     spectrum = invert(
         low, high, telescope.band_mhz, catalogue.threshold_jy_ms[row], catalogue.window_fluence[row]
     )
-    name = " ".join(str(bursts["id"].iloc[row[0]]).split())
-    name = name if len(name) <= _LONGEST_ID else name[: _LONGEST_ID - 1] + "…"
-    return f"burst {as_text(name)}", low[0], high[0], spectrum.ln_peak_over_threshold[0]
+    name = as_text(" ".join(str(bursts["id"].iloc[row[0]]).split()), _LONGEST_ID)
+    return f"burst {name}", low[0], high[0], spectrum.ln_peak_over_threshold[0]
 
 
 def _draw_spectrum(

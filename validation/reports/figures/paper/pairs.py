@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ _READING = (
     "Contours are a kernel density estimate. Above each panel are Kendall's τ_b and its P, and, "
     "where it could be tested, the 90% range of τ_b that selection alone gives."
 )
+_Turn = Literal["vertical", "horizontal"]
 _TREND = "A dash-dotted line is a least-squares trend, drawn where |τ_b| > 0.5 and P < 0.05."
 
 
@@ -214,19 +216,12 @@ def _label(axes: Axes, x: str | None, y: str | None) -> None:
     axes.tick_params(labelbottom=x is not None, labelleft=y is not None)
 
 
-def _margin(axes: Axes, values: Floats, limits: tuple[float, float], orientation: str) -> None:
+def _margin(axes: Axes, values: Floats, limits: tuple[float, float], orientation: _Turn) -> None:
     bins = int(np.clip(2 * np.sqrt(len(values)), 8, 40))
     counts, borders = np.histogram(values, bins, limits)
     upright = orientation == "vertical"
     along, across = (axes.xaxis, axes.yaxis) if upright else (axes.yaxis, axes.xaxis)
-    axes.stairs(
-        counts,
-        borders,
-        fill=True,
-        color=_COLOUR,
-        alpha=0.7,
-        orientation="vertical" if upright else "horizontal",
-    )
+    axes.stairs(counts, borders, fill=True, color=_COLOUR, alpha=0.7, orientation=orientation)
     axes.set(**{"xlim" if upright else "ylim": limits})
     axes.locator_params(nbins=4)
     across.set_ticks([])
