@@ -3,23 +3,16 @@
 from dataclasses import dataclass, field, fields
 
 import numpy as np
+import pandas as pd
 
 from frbsim.support.arrays import Floats, Integers, Mask
 
-IN_BAND, LOWER_CHIPPED, UPPER_CHIPPED, OVER_BAND = TYPES = (
-    "in-band",
-    "lower-chipped",
-    "upper-chipped",
-    "over-band",
-)
+TYPES = ("in-band", "lower-chipped", "upper-chipped", "over-band")
+IN_BAND, LOWER_CHIPPED, UPPER_CHIPPED, OVER_BAND = TYPES
 DISCARDED = "discarded"
 NO_EDGES = "no edges"  # the type of every usable burst in a table of fluences alone
-BELOW_BAND, ABOVE_BAND, BELOW_THRESHOLD, TOO_NARROW = MISSED_FATES = (
-    "below-band",
-    "above-band",
-    "below-threshold",
-    "too-narrow",
-)
+MISSED_FATES = ("below-band", "above-band", "below-threshold", "too-narrow")
+BELOW_BAND, ABOVE_BAND, BELOW_THRESHOLD, TOO_NARROW = MISSED_FATES
 FATES = TYPES + MISSED_FATES
 MISSED_GROUPS = {
     "out_of_band": (BELOW_BAND, ABOVE_BAND),
@@ -56,13 +49,15 @@ class Catalogue:
     window_fluence: Floats
     threshold_jy_ms: Floats
     extras: dict[str, Floats] = field(default_factory=dict)
+    rows: pd.DataFrame | None = field(default=None, repr=False)  # the same bursts in classified.csv
 
     def __len__(self) -> int:
         return len(self.nu_low_mhz)
 
     def __getitem__(self, rows: Mask | Integers | slice) -> "Catalogue":
-        arrays = {x.name: getattr(self, x.name)[rows] for x in fields(self)[:-1]}
-        return Catalogue(**arrays, extras={name: x[rows] for name, x in self.extras.items()})
+        arrays = {x.name: getattr(self, x.name)[rows] for x in fields(self)[:-2]}
+        table = None if self.rows is None else self.rows.iloc[rows]
+        return Catalogue(**arrays, extras={k: x[rows] for k, x in self.extras.items()}, rows=table)
 
     @property
     def bandwidth_mhz(self) -> Floats:

@@ -129,11 +129,9 @@ class Survey(Settings):
 
     def for_simulated_data(self) -> "Survey":
         """This survey without what describes one real table and its observing time."""
-        conventions = Conventions(
-            **self.catalogue.model_dump(include=_OF_MEASUREMENT, exclude_unset=True)
-        )
+        stated = self.catalogue.model_dump(include=_OF_MEASUREMENT, exclude_unset=True)
         telescope = self.telescope.model_copy(update={"hours_observed": None})
-        return self.model_copy(update={"catalogue": conventions, "telescope": telescope})
+        return self.model_copy(update={"catalogue": Conventions(**stated), "telescope": telescope})
 
 
 SurveyLike = Survey | Mapping[str, Any] | str | Path

@@ -1,6 +1,6 @@
-"""The survey that a table implies: its kind of edges, its hours and a nominal threshold."""
+"""The survey that a table implies: its kind of edges, its fluences' meaning and its hours."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,6 @@ from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.columns.layout import MEANINGS, Layout
 from reconstruct.catalogues.preset_samples import why_hours_do_not_apply
-from reconstruct.catalogues.rows.classification import with_nominal_threshold
 from reconstruct.catalogues.rows.spectral_models import CHIME_BAND_MHZ
 
 # CHIME's band is quoted with or without its fraction of a MHz.
@@ -28,10 +27,8 @@ class ImpliedSurvey:
 def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> ImpliedSurvey:
     """`catalogue.edges` stays None if neither the user nor the table says what the edges mean."""
     given, kind, dialect = survey.catalogue, layout.kind, layout.dialect
-    stated, lists_fractions = (
-        given.model_fields_set,
-        kind.ends_at_fraction and kind.has_measured_edges,
-    )
+    stated = given.model_fields_set
+    lists_fractions = kind.ends_at_fraction and kind.has_measured_edges
     changes: dict[str, Any] = {}
     remarks, warnings = [], []
     if given.edges is None and layout.stated_kind:
@@ -76,22 +73,9 @@ def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFram
     return ImpliedSurvey(survey.changed(changes) if changes else survey, remarks, warnings)
 
 
-def with_threshold(implied: ImpliedSurvey, table: pd.DataFrame) -> ImpliedSurvey:
-    survey = with_nominal_threshold(implied.survey, table)
-    if survey == implied.survey:
-        return implied
-    remark = (
-        f"The survey has no threshold, so a nominal {survey.telescope.threshold_jy_ms:g} Jy ms was "
-        "taken from the faintest bursts. It only sets the unit of the fitted roll-off's S/N."
-    )
-    return replace(implied, survey=survey, remarks=[*implied.remarks, remark])
-
-
 def _require_chime(name: str, survey: Survey, layout: Layout) -> None:
     low, high = survey.telescope.band_mhz
-    inside = (
-        CHIME_BAND_MHZ[0] - _CHIME_SLACK_MHZ < low < high < CHIME_BAND_MHZ[1] + _CHIME_SLACK_MHZ
-    )
+    inside = max(CHIME_BAND_MHZ[0] - low, high - CHIME_BAND_MHZ[1]) < _CHIME_SLACK_MHZ
     if not inside and survey.catalogue.edges is None:
         index, running = (layout.matches[role].column.name for role in layout.pair)
         raise InputError(

@@ -15,8 +15,12 @@ from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.formats.files import read_file
 from reconstruct.catalogues.formats.frames import from_astropy, from_dataframe
 from reconstruct.catalogues.formats.labels import OWN_NAMES
-from reconstruct.catalogues.implied_survey import ImpliedSurvey, implied_survey, with_threshold
-from reconstruct.catalogues.rows.classification import OUTSIDE_BAND, classify
+from reconstruct.catalogues.implied_survey import ImpliedSurvey, implied_survey
+from reconstruct.catalogues.rows.classification import (
+    OUTSIDE_BAND,
+    classify,
+    with_nominal_threshold,
+)
 from reconstruct.catalogues.rows.measurements import refuse_bad_rows, with_model_edges
 from reconstruct.catalogues.rows.merging import count_once
 from reconstruct.catalogues.rows.selection import select_rows
@@ -80,9 +84,8 @@ def read_catalogue(source: TableLike, survey: Survey) -> Reading:
     table, implied = check_sample(sample, survey)
     notes = [*sample.notes, *implied.remarks]
     sha256 = sha256 or _content_hash(table)
-    return Reading(
-        table, raw.name, sha256, implied.warnings, notes, implied.survey, implied.remarks
-    )
+    survey, remarks = implied.survey, implied.remarks
+    return Reading(table, raw.name, sha256, implied.warnings, notes, survey, remarks)
 
 
 def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedSurvey]:
@@ -113,11 +116,14 @@ def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedS
     if not (sample.groups and survey.catalogue.sub_bursts == "separate"):
         warnings += repeat_warnings(name, table, has_ids="id" in sample.matches)
 
-    implied = with_threshold(implied, table)
-    warnings += _checked_bursts(sample, classify(table, implied.survey), survey)
-    return table, ImpliedSurvey(
-        implied.survey, [*implied.remarks, *sample.mixture.remarks], warnings
-    )
+    remarks, final = implied.remarks, with_nominal_threshold(survey, table)
+    if final != survey:
+        remarks.append(
+            f"The survey has no threshold, so a nominal {final.telescope.threshold_jy_ms:g} Jy ms "
+            "was taken from the faintest bursts. It only sets the unit of the roll-off's S/N."
+        )
+    warnings += _checked_bursts(sample, classify(table, final), survey)
+    return table, ImpliedSurvey(final, remarks + sample.mixture.remarks, warnings)
 
 
 def _in_band(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, list[str]]:

@@ -54,9 +54,7 @@ def read_sample(raw: RawTable, conventions: Conventions, *, has_threshold: bool)
         needed.add("nu_peak")
     measured = measure(raw, layout, conventions, needed)
     mixture = find_mixture(raw, [match.column for match in matches.values()], measured.table)
-    ids, numbers = (
-        matches[role].column.texts() if role in matches else None for role in _OF_COMPONENTS
-    )
+    ids, numbers = (matches[x].column.texts() if x in matches else None for x in _OF_COMPONENTS)
     groups, doubtful = find_components(measured.table, ids, numbers, mixture.stations)
     if ids and groups and _is_from_spectra(raw, ids, measured):
         groups, doubtful = [], [ids[row] for group in groups for row in group.parts]
@@ -78,9 +76,7 @@ def read_sample(raw: RawTable, conventions: Conventions, *, has_threshold: bool)
 def _is_from_spectra(raw: RawTable, ids: list[str], measured: Measurements) -> bool:
     """`frbsim spectra` numbers a file's bursts B6-1, B6-2, and has already judged them apart."""
     names = set(ids)
-    if len(names) < len(ids) or not {column.name for column in raw.columns} <= {
-        *OWN_NAMES.values()
-    }:
+    if len(names) < len(ids) or any(x.name not in OWN_NAMES.values() for x in raw.columns):
         return False
     fluences = measured.table["fluence_jy_ms"]
     unrounded = fluences.is_unique and (fluences != fluences.round(9)).all()

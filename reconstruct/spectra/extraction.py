@@ -25,16 +25,12 @@ class Spectrum:
     @property
     def band_mhz(self) -> tuple[float, float]:
         """From the bottom of the first channel to the top of the last."""
-        return (
-            float(self.freq_mhz[0] - self.channel_mhz[0] / 2),
-            float(self.freq_mhz[-1] + self.channel_mhz[-1] / 2),
-        )
+        low_mhz, high_mhz = self.freq_mhz[[0, -1]] + self.channel_mhz[[0, -1]] * [-0.5, 0.5]
+        return float(low_mhz), float(high_mhz)
 
     def within(self, low_mhz: float, high_mhz: float) -> "Spectrum":
         kept = (self.freq_mhz >= low_mhz) & (self.freq_mhz <= high_mhz)
-        return Spectrum(
-            self.freq_mhz[kept], self.channel_mhz[kept], self.fluence[kept], self.error[kept]
-        )
+        return Spectrum(*(values[kept] for values in vars(self).values()))
 
 
 def extract(found: Detections, pulse: Pulse, *, fwhms: int, sample_ms: float) -> Spectrum:

@@ -90,9 +90,8 @@ def measure_spectra(
             f'edges = "threshold", not the survey\'s "{survey.catalogue.kind}".'
         )
     warnings = failures + warnings + _burst_warnings(bursts, catalogued=catalogue is not None)
-    return SpectraResult(
-        burst_table(bursts), fit_table(bursts), catalogue, warnings, sha256, bursts
-    )
+    tables = burst_table(bursts), fit_table(bursts), catalogue
+    return SpectraResult(*tables, warnings, sha256, bursts)
 
 
 def _check_options(

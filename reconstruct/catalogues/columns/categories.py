@@ -15,9 +15,7 @@ _MOST_GROUPS = 20
 def categories(table: RawTable) -> Iterator[tuple[RawColumn, dict[str, int]]]:
     """Each column of few values, with their counts, the commonest first. Blanks are left out."""
     for column in table.columns:
-        if any(
-            len(pd.unique(cells)) > _MOST_GROUPS for cells in (column.cells[:500], column.cells)
-        ):
+        if any(len(pd.unique(x)) > _MOST_GROUPS for x in (column.cells[:500], column.cells)):
             continue
         counted = pd.Series(column.cells, dtype=column.cells.dtype).value_counts(sort=False)
         texts = RawColumn(column.name, counted.index.to_numpy()).texts()

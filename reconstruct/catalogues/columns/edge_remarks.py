@@ -28,10 +28,7 @@ _OF_METHOD = re.compile(
     r"|(method|type|kind|def).*(edge|bound|bw|bandw|extent)|^(is|was)?_?(fit|fitted)$|^method$",
     re.IGNORECASE,
 )
-_CHOICES = (
-    "--edges fitted (a centre ± FWHM/2), --edges fraction with --edge-fraction, or "
-    "--edges threshold"
-)
+_CHOICES = "--edges fitted (a centre ± FWHM/2), fraction (with --edge-fraction) or threshold"
 
 
 @dataclass(frozen=True)

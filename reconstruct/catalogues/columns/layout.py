@@ -27,12 +27,8 @@ from reconstruct.catalogues.formats.raw import RawTable
 Pair = tuple[Role, Role]
 RUNNING: Pair = ("spectral_index", "spectral_running")
 _SPANS: list[Pair] = [EDGES, ("nu_centre", "bandwidth")]
-_GAUSSIANS: list[Pair] = [
-    ("nu_centre", "sigma"),
-    ("nu_centre", "fwhm"),
-    ("nu_peak", "sigma"),
-    ("nu_peak", "fwhm"),
-]
+_GAUSSIANS: list[Pair] = [("nu_centre", "sigma"), ("nu_centre", "fwhm")]
+_GAUSSIANS += [("nu_peak", "sigma"), ("nu_peak", "fwhm")]
 # The pairs of columns that can give each kind, the best first.
 _PAIRS: dict[Kind | None, list[Pair]] = {
     Kind.THRESHOLD: _SPANS,

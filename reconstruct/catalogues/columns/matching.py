@@ -22,23 +22,11 @@ from reconstruct.catalogues.formats.labels import (
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 from reconstruct.catalogues.formats.units import factor_to
 
-UNITS: dict[Role, str] = {
-    "mjd": "d",
-    "nu_low": "MHz",
-    "nu_high": "MHz",
-    "nu_centre": "MHz",
-    "bandwidth": "MHz",
-    "sigma": "MHz",
-    "fwhm": "MHz",
-    "nu_peak": "MHz",
-    "width": "ms",
-    "fluence": "Jy ms",
-}
 EDGES: tuple[Role, Role] = ("nu_low", "nu_high")
-SPECTRAL_ROLES: tuple[Role, ...] = (
-    *EDGES,
-    *("nu_centre", "bandwidth", "sigma", "fwhm", "spectral_index", "spectral_running"),
-)
+_FREQUENCIES: tuple[Role, ...] = (*EDGES, "nu_centre", "bandwidth", "sigma", "fwhm")
+UNITS: dict[Role, str] = {"mjd": "d", "nu_peak": "MHz", "width": "ms", "fluence": "Jy ms"}
+UNITS |= dict.fromkeys(_FREQUENCIES, "MHz")
+SPECTRAL_ROLES: tuple[Role, ...] = (*_FREQUENCIES, "spectral_index", "spectral_running")
 OTHER_ROLES: tuple[Role, ...] = ("id", "mjd", "nu_peak", "width", "fluence", "snr", "component")
 # Of several columns for a role that the result hardly depends on, one like this is taken.
 _PREFERRED: dict[Role, str] = {

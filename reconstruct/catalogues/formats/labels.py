@@ -90,9 +90,8 @@ _DERIVED = re.compile(
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _REMARK = re.compile(f"{_KIND}|fwhm|fwtm|bary|topo|utc|tdb|[a-c]|\\d")
 _SIGMA_REMARK = re.compile(r"(?:1[ -]?)?(?:sigma|σ)", re.IGNORECASE)
-_SYMBOLS = {"ν": "nu", "δ": "delta", "σ": "sigma", "μ": "mu", "ℓ": "l"} | dict.fromkeys(
-    "'′’", "prime"
-)
+_SYMBOLS = {"ν": "nu", "δ": "delta", "σ": "sigma", "μ": "mu", "ℓ": "l"}
+_SYMBOLS |= dict.fromkeys("'′’", "prime")
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _LATEX_WORDS = re.compile(r"\\(?:math(?:rm|it)|text(?:rm)?|rm)(?![a-z])")
 

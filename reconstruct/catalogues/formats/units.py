@@ -20,12 +20,7 @@ _FACTORS = {
     },
     "d": {"d": 1.0, "day": 1.0, "days": 1.0, "mjd": 1.0},
 }
-_SPELLINGS = {
-    "μ|micro": "u",
-    "milli": "m",
-    "sec(ond)?s?": "s",
-    r"[\s._*·⋅×-]": "",
-}
+_SPELLINGS = {"μ|micro": "u", "milli": "m", "sec(ond)?s?": "s", r"[\s._*·⋅×-]": ""}
 
 
 def is_common_unit(text: str) -> bool:

@@ -43,6 +43,7 @@ _REDSHIFTS = {
 }
 _BAND = re.compile(r"(\d+(?:\.\d+)?)\s*-\s*(\d+(?:\.\d+)?)")
 _OVER_BAND = "its fluences are averaged over the band"
+_EDGES = ("Freq_low", "Freq_high")
 _OF_RECEIVER = ("Reference", "Source", "Telescope", "Receiver", "Observing_band")
 
 
@@ -70,7 +71,7 @@ def sample_lines(raw: RawTable, path: Path) -> list[str]:
     lines = [f"{'rows':>5} {'with edges':>10}  {'source':<14}{'telescope':<12}reference"]
     for rows in shown:
         sample = raw.take(rows)
-        edges = min(sum(_filled(sample, name)) for name in ("Freq_low", "Freq_high"))
+        edges = len(sample) - max(sum(map(is_missing, _texts(sample, name))) for name in _EDGES)
         reference, source, telescope = (shortened(_cell(sample, key)) for key in _OF_RECEIVER[:3])
         lines.append(f"{len(sample):>5} {edges:>10}  {source:<13} {telescope:<11} {reference}")
         lines += [f"        {line}" for line in _advice(raw, rows, path)]
@@ -147,9 +148,7 @@ def _tried(sample: RawTable, plans: list[_Plan], path: Path) -> list[str]:
             problem = [f"It cannot be read as it is. {error}", f"({' '.join(plan.options)})"]
             continue
         used = int((classify(table, implied.survey)["reason"] == "").sum())
-        guesses = (
-            [f"Guessed, so check the paper: {'; '.join(plan.guesses)}."] if plan.guesses else []
-        )
+        guesses = [f"Guessed, so check the paper: {'; '.join(plan.guesses)}."] * bool(plan.guesses)
         return [_outcome(implied.survey, used), _command(path, plan.options), *guesses]
     return problem
 
@@ -160,11 +159,9 @@ def _outcome(survey: Survey, used: int) -> str:
         return f"Only {bursts} can be used, and a fit needs {MIN_BURSTS_TO_FIT}. This says why:"
     if survey.telescope.threshold_jy_ms is None:
         return f"The spectra of {bursts}, but no energies, which need fluences and a threshold:"
-    what = (
-        "An energy function" if survey.source.redshift else "Without --redshift, a fluence function"
-    )
+    what = "An energy" if survey.source.redshift else "Without --redshift, a fluence"
     corrected = "not corrected" if not survey.catalogue.kind.has_spectra else "corrected"
-    return f"{what} from {bursts}, {corrected} for the band:"
+    return f"{what} function from {bursts}, {corrected} for the band:"
 
 
 def _preset_for(sample: RawTable) -> str | None:
@@ -207,10 +204,6 @@ def _texts(table: RawTable, name: str) -> list[str]:
 
 def _cell(sample: RawTable, name: str) -> str:
     return next(iter(_texts(sample.take(np.arange(1)), name)), "")
-
-
-def _filled(sample: RawTable, name: str) -> list[bool]:
-    return [not is_missing(text) for text in _texts(sample, name)]
 
 
 def _has(sample: RawTable, name: str) -> bool:

@@ -20,7 +20,6 @@ from frbsim.support.arrays import Floats
 OUTSIDE_BAND = "outside the band"
 TOO_NARROW = "narrower than the minimum bandwidth"
 BELOW_THRESHOLD = "below the threshold"
-REASONS = (OUTSIDE_BAND, TOO_NARROW, BELOW_THRESHOLD)
 
 # Searches cut near this S/N, and about this share of a catalogue lies below it.
 _FAINT_SNR, _FAINT_SHARE = 8.0, 0.1
@@ -84,25 +83,25 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
 
 def as_read(classified: pd.DataFrame) -> pd.DataFrame:
     """Without the discards that follow from the telescope, to be classified for another."""
-    return classified.assign(
-        reason=classified["reason"].mask(classified["reason"].isin(REASONS), "")
-    )
+    unseen = classified["reason"].isin((OUTSIDE_BAND, TOO_NARROW, BELOW_THRESHOLD))
+    return classified.assign(reason=classified["reason"].mask(unseen, ""))
 
 
 def usable(classified: pd.DataFrame, survey: Survey) -> Catalogue:
     """The rows that were not discarded, in order."""
-    kept = classified["type"].to_numpy() != DISCARDED
-    low, high = _numbers(classified, "nu_1_mhz"), _numbers(classified, "nu_2_mhz")
+    rows = classified[classified["type"] != DISCARDED]
+    low, high = _numbers(rows, "nu_1_mhz"), _numbers(rows, "nu_2_mhz")
     return Catalogue(
         nu_low_mhz=low,
         nu_high_mhz=high,
         low_clipped=low == survey.telescope.band_mhz[0],
         high_clipped=high == survey.telescope.band_mhz[1],
-        width_ms=_numbers(classified, "width_ms"),
-        window_fluence=_numbers(classified, "observed_fluence_jy_ms_mhz"),
-        threshold_jy_ms=_numbers(classified, "threshold_jy_ms"),
-        extras={name: _numbers(classified, name) for name in EXTRA_COLUMNS if name in classified},
-    )[kept]
+        width_ms=_numbers(rows, "width_ms"),
+        window_fluence=_numbers(rows, "observed_fluence_jy_ms_mhz"),
+        threshold_jy_ms=_numbers(rows, "threshold_jy_ms"),
+        extras={name: _numbers(rows, name) for name in EXTRA_COLUMNS if name in rows},
+        rows=rows,
+    )
 
 
 def with_nominal_threshold(survey: Survey, table: pd.DataFrame) -> Survey:
@@ -156,4 +155,4 @@ def _symmetrised(low: Floats, high: Floats, peak: Floats) -> tuple[Floats, Float
 
 
 def _numbers(table: pd.DataFrame, name: str) -> Floats:
-    return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
+    return np.array(table.get(name, np.full(len(table), np.nan)), dtype=float)

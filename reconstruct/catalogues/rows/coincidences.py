@@ -58,9 +58,8 @@ def overlaps(first_mjd: Floats, second_mjd: Floats) -> tuple[list[Overlap], int]
         shared, offset_s, chance = _best_offset(times, lags, tolerance_s)
         if chance * len(candidates) < _FALSE_ALARM:
             slack_s = 2 * tolerance_s + _FASTEST_DRIFT * _LONGEST_STRETCH_S
-            inside = (
-                np.abs(second - offset_s - stretch[[0, -1]].mean()) <= np.ptp(stretch) / 2 + slack_s
-            )
+            middle_s = offset_s + stretch[[0, -1]].mean()
+            inside = np.abs(second - middle_s) <= np.ptp(stretch) / 2 + slack_s
             both = np.array([np.min(second[inside]), np.max(second[inside])]) - offset_s
             own = np.abs(first - both.mean()) <= np.ptp(both) / 2 + slack_s
             found.append(Overlap(shared, offset_s, own, inside))
@@ -99,9 +98,8 @@ def _best_offset(times: Floats, lags: Floats, tolerance_s: float) -> tuple[int, 
         counts = np.searchsorted(offsets, offsets + 2 * tolerance_s) - np.arange(len(offsets))
         count, offset_s = int(counts.max()), offsets[counts.argmax()] + tolerance_s
         nearby = (np.abs(offsets - offset_s) <= _NEARBY_S).sum()
-        best = min(
-            best, (searched * _chance(count, nearby, len(lags), tolerance_s), count, offset_s)
-        )
+        chance = searched * _chance(count, nearby, len(lags), tolerance_s)
+        best = min(best, (chance, count, offset_s))
     return best[1], float(best[2]), best[0]
 
 

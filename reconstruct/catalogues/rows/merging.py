@@ -13,6 +13,7 @@ from reconstruct.catalogues.rows.components import Group
 from reconstruct.catalogues.rows.measurements import with_model_edges
 from reconstruct.catalogues.rows.spectral_models import merged_gaussian, merged_running
 
+_FLUENCES = {"fluence_jy_ms", "fluence_error_jy_ms"}
 _ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
 
 Columns = dict[str, Floats]
@@ -36,15 +37,12 @@ def count_once(
     kept[[group.whole for group in groups if group.whole is not None]] = False
     shared = sum(repeats["fluence_jy_ms"])
     sizes = f"{counted(sum(len(group.parts) for group in groups), 'row')} are components of "
-    sizes += (
-        f"{counted(len(groups), 'burst')} ({listed(g.name or ids[g.parts[0]] for g in groups)})"
-    )
+    names = listed(group.name or ids[group.parts[0]] for group in groups)
+    sizes += f"{counted(len(groups), 'burst')} ({names})"
 
     if survey.catalogue.sub_bursts == "separate":
         for group, repeated in zip(groups, repeats["fluence_jy_ms"], strict=True):
-            for key in (
-                columns.keys() & {"fluence_jy_ms", "fluence_error_jy_ms"} if repeated else ()
-            ):
+            for key in columns.keys() & _FLUENCES if repeated else ():
                 columns[key][group.parts] /= np.isfinite(columns[key][group.parts]).sum() or 1
         warning = f"{name}: {sizes}, and each counts as a burst."
         if shared:
@@ -74,10 +72,8 @@ def count_once(
         whole &= all(np.isfinite(merged[key]) for key in _parameters(survey.catalogue.kind))
         reasons[first] = faults[0] if faults else "" if whole else max(reasons[rows])
 
-    table = with_model_edges(
-        table.assign(**columns, id=ids.tolist(), reason=reasons.tolist()), survey
-    )
-    table = _with_fluences(table, summed, survey)
+    table = table.assign(**columns, id=ids.tolist(), reason=reasons.tolist())
+    table = _with_fluences(with_model_edges(table, survey), summed, survey)
     warning = f"{name}: {sizes}, and were merged."
     if wholes:
         warning += f" The whole burst's own row was used for {wholes:,}."
@@ -165,5 +161,4 @@ def _with_fluences(table: pd.DataFrame, summed: dict[int, float], survey: Survey
     if rows:
         with np.errstate(all="ignore"):
             scales[rows] = np.array([*summed.values()]) / _seen_fluences(table.iloc[rows], survey)
-    keys = {"fluence_jy_ms", "fluence_error_jy_ms"}.intersection(table)
-    return table.assign(**{key: table[key] * scales for key in keys})
+    return table.assign(**{key: table[key] * scales for key in _FLUENCES.intersection(table)})

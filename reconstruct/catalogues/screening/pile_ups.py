@@ -25,9 +25,7 @@ class PileUp:
     count: int
 
     def __str__(self) -> str:
-        first, last = (
-            f"{value:.1f}".removesuffix(".0") for value in (self.first_mhz, self.last_mhz)
-        )
+        first, last = (f"{x:.1f}".removesuffix(".0") for x in (self.first_mhz, self.last_mhz))
         return f"{first} MHz" if first == last else f"{first}–{last} MHz"
 
 
@@ -49,10 +47,8 @@ def find_pile_up(
     # Edges on a grid of channels are compared with the neighbouring channels.
     step_mhz = float(np.median(np.diff(starts))) if len(starts) > 1 else 0.0
     flank_mhz = _FLANK * max(window_mhz, step_mhz) * 1.01
-    first, end = (
-        np.searchsorted(inward, starts),
-        np.searchsorted(inward, starts + window_mhz, "right"),
-    )
+    first = np.searchsorted(inward, starts)
+    end = np.searchsorted(inward, starts + window_mhz, "right")
     count = end - first
     beside = np.maximum(
         first - np.searchsorted(inward, starts - flank_mhz),

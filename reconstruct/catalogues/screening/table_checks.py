@@ -32,9 +32,7 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
     total, discarded = len(classified), int(counts.sum())
     if discarded <= _LARGE_SHARE * total:
         return []
-    commonest = classified.loc[
-        classified["reason"] == counts.index[0], ["nu_low_mhz", "nu_high_mhz"]
-    ]
+    commonest = classified[classified["reason"] == counts.index[0]][["nu_low_mhz", "nu_high_mhz"]]
     advice = "Check that the right columns were read; frbsim inspect shows them."
     if counts.index[0] == BELOW_THRESHOLD:
         other = "band" if survey.catalogue.fluence_over == "burst" else "burst"
