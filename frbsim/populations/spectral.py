@@ -60,9 +60,8 @@ class Mixture:
             uniform = rng.random((*shape, 1, count))
             for k in range(1, self.weights.shape[-1]):
                 beyond = uniform > self.weights[..., :k].sum(axis=-1)[..., None, None]
-                z = np.where(
-                    beyond, self.means[..., k, :, None] + factors[..., k, :, :] @ normal, z
-                )
+                own = self.means[..., k, :, None] + factors[..., k, :, :] @ normal
+                z = np.where(beyond, own, z)
         return Bursts(z[..., 0, :], z[..., 1, :], np.exp(z[..., 2, :]), np.exp(z[..., 3, :]))
 
 

@@ -35,7 +35,6 @@ class Estimator:
     gives_burst_means: bool = False  # a chipped burst gets an expected value, with no interval
     # Whether its population describes fluences too, so that energies can be checked and calibrated.
     models_fluence: bool = False
-    tries_mixtures: bool = False
     gives_energy_function: bool = False  # and with it the roll-off, and forecasts
     pools_surveys: bool = False
     dear_to_refit: bool = False

@@ -56,7 +56,6 @@ JOINT = Estimator(
     needs_threshold=True,
     needs_spread_in=("edges", "fluences", "widths"),
     models_fluence=True,
-    tries_mixtures=True,
     draw_from_prior=lambda survey, count, rng: draw_population(survey.telescope, count, rng),
 )
 FLEXIBLE = Estimator(
@@ -179,17 +178,16 @@ def named_generator(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
-def fits_population(name: str, survey: Survey, options: FitOptions) -> bool:
-    """Without threshold edges, a given population supplies only the spectra."""
-    given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
-    return estimator_of(name).fits_population and not given_whole
-
-
 def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: FitOptions) -> None:
     if not len(catalogue):
         raise InputError("No burst is usable.")
-    fits = fits_population(name, survey, options)
-    if fits and len(catalogue) < MIN_BURSTS_TO_FIT:
+    # Without threshold edges, a given population supplies only the spectra.
+    given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
+    if (
+        estimator_of(name).fits_population
+        and not given_whole
+        and len(catalogue) < MIN_BURSTS_TO_FIT
+    ):
         other = ", or give --population" if survey.catalogue.kind.crosses_threshold else ""
         raise InputError(
             f"{len(catalogue)} usable bursts are too few: the {name} method needs "

@@ -38,7 +38,6 @@ from validation.storage.posteriors import kept_posteriors
 from validation.storage.records import earlier_run
 from validation.storage.result_folder import KIND as RESULT_KIND
 
-SUFFIX = CALIBRATED
 _LEVELS = {"estimate": 0.5, **QUANTILES}
 # The ranks of a few hundred trials are far noisier than those from this many samples.
 _TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is dear to refit
@@ -46,11 +45,6 @@ _TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is de
 _ENERGIES = (*TOTALS, "energy_loss")
 _HEADLINE_WORDS = {"total_fluence_jy_ms_mhz": "the total", "cumulative_slope": "the slope"}
 _POOR = 0.75  # coverage of 90% intervals
-_NEEDS_A_FIT = (
-    "Calibration needs a fitted population. Run the paper, joint or flexible method, "
-    "without --population."
-)
-_TABLES = ("calibrated_coverage", "calibration_scores")
 _MEASURED = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
 
 
@@ -95,9 +89,7 @@ def calibrate(
 
     calibrated = pd.DataFrame(summary, columns=reconstruction.summary.columns)
     uncalibrated = reconstruction.summary[~reconstruction.summary["method"].map(is_calibrated)]
-    tables = reconstruction.tables | dict(
-        zip(_TABLES, (pd.DataFrame(coverage), done.summary), strict=True)
-    )
+    new = {"calibrated_coverage": pd.DataFrame(coverage), "calibration_scores": done.summary}
     kept = [x for x in reconstruction.warnings if Notice.of(x).code != CALIBRATION]
     fitted_by = reconstruction.numerics or numerics()
     doubts = large_corrections(coverage) + _warnings(done, calibrated, trials, fitted_by)
@@ -106,7 +98,7 @@ def calibrate(
         summary=pd.concat([uncalibrated, calibrated], ignore_index=True)
         if summary
         else uncalibrated,
-        tables={name: table for name, table in tables.items() if len(table) or name not in _TABLES},
+        tables={k: x for k, x in (reconstruction.tables | new).items() if len(x) or k not in new},
         warnings=kept + [Notice(CALIBRATION, f"Calibration: {text}") for text in doubts],
     )
 
@@ -115,7 +107,10 @@ def require_a_fit(settings: FitSettings, trials: int) -> None:
     """Refuse, before any work is done, settings that leave nothing to calibrate."""
     fitting = [x for x in settings.methods if estimator_of(x).fits_population]
     if settings.given_populations or not fitting:
-        raise InputError(_NEEDS_A_FIT)
+        raise InputError(
+            "Calibration needs a fitted population. Run the paper, joint or flexible method, "
+            "without --population."
+        )
     if trials < 1:
         raise InputError(f"--calibrate needs a number of trials of 1 or more, not {trials}.")
     require_at_most(trials * len(fitting), MAX_TRIALS, "calibration trials in all")
@@ -191,9 +186,7 @@ def recalibrate(
             f"coverage{level}": coverage,
             f"coverage{level}_mcse": np.sqrt(coverage * (1 - coverage) / max(len(held_out), 1)),
         }
-    return {
-        name: float(np.maximum(scale.value(score), floor)) for name, score in scores.items()
-    }, measured
+    return {k: float(np.maximum(scale.value(x), floor)) for k, x in scores.items()}, measured
 
 
 def score_at_level(scores: Floats, level: float) -> float:

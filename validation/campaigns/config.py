@@ -261,9 +261,8 @@ def _variations(run: _Run, origin: str) -> Iterator[tuple[str, dict[str, Any]]]:
     for title, table in (run.scenarios or {"": {}}).items():
         named = dict(dotted_items(table))
         if "population.kind" in named:  # a whole population, not a change to the shared one
-            named = dict(dotted_items(table | {"population": None})) | {
-                "population": table.get("population")
-            }
+            named = dict(dotted_items(table | {"population": None}))
+            named["population"] = table.get("population")
         for choice in product(*(enumerate(values) for values in sweep.values())):
             swept = {name: value for name, (_, value) in zip(sweep, choice, strict=True)}
             parts = [f"{name}={_shown(*item)}" for name, item in zip(sweep, choice, strict=True)]
@@ -324,10 +323,8 @@ def _of_several(
     table: dict[str, Any], dotted: dict[str, Any], origin: str, folder: Path
 ) -> Scenario:
     """A dotted change applies to every survey."""
-    count, lists = (
-        len(table["survey"]),
-        [x for x in _OF_EACH_SURVEY if isinstance(table.get(x), list)],
-    )
+    count = len(table["survey"])
+    lists = [x for x in _OF_EACH_SURVEY if isinstance(table.get(x), list)]
     if not count or any(len(table[x]) != count for x in lists):
         raise InputError(f"{origin}: {', '.join(lists)} must each list one value for each survey.")
     of_all = {"test_sharing": table.get("test_sharing", False)}

@@ -239,12 +239,12 @@ class Store:
             for label, settings in self._database.execute("SELECT * FROM scenarios").fetchall()
             if label in plan.scenarios
         }
+        refusals = []
         for candidate in filter(None, (plan, plan.fallback)):
-            if not _conflicts(candidate, shared, stored):
+            refusals.append(_conflicts(candidate, shared, stored))
+            if not refusals[-1]:
                 return replace(candidate, scenarios=candidate.scenarios | stored)
-        conflicts = min(
-            (_conflicts(x, shared, stored) for x in (plan, plan.fallback) if x), key=len
-        )
+        conflicts = min(refusals, key=len)
         raise OtherSettingsError(
             f"{self._path.parent} holds trials with other settings: {'; '.join(conflicts)}. "
             "Choose another --out, or discard them with --force."

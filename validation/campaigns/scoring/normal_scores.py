@@ -45,12 +45,8 @@ class ScoreScale:
         return float(ndtri(np.clip(rank, _TAIL, 1 - _TAIL)))
 
     def value(self, score: float) -> float:
-        if abs(score) <= _JOIN or np.isnan(score):
-            return (
-                np.nan
-                if np.isnan(score)
-                else float(np.quantile(self._draws, ndtr(score), method="weibull"))
-            )
+        if abs(score) <= _JOIN:
+            return float(np.quantile(self._draws, ndtr(score), method="weibull"))
         if score < 0:
             return float(self._back(self._low + (score + _JOIN) * self._below))
         return float(self._back(self._high + (score - _JOIN) * self._above))

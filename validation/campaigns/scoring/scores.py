@@ -31,11 +31,8 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
     summary = []
     for label, scenario in plan.scenarios.items():
         for method in scenario.methods:
-            shared = {
-                "scenario": label,
-                "method": method,
-                "failed": failures.get((label, method), 0),
-            }
+            failed = failures.get((label, method), 0)
+            shared = {"scenario": label, "method": method, "failed": failed}
             rows: list[dict[str, Any]] = [
                 shared | {"quantity": name} | score_rows(store.rows_of(label, method, name))
                 for name in store.quantities(label, method)
@@ -68,11 +65,8 @@ def score_rows(rows: pd.DataFrame) -> dict[str, float]:
     if np.isinf(unit):
         scores |= {"bias": np.inf, "rmse": np.inf}
     else:
-        scores |= {
-            "bias": unit * bias,
-            "bias_mcse": unit * bias_error,
-            "rmse": unit * np.sqrt(square),
-        }
+        scores |= {"bias": unit * bias, "bias_mcse": unit * bias_error}
+        scores["rmse"] = unit * np.sqrt(square)
         scores["rmse_mcse"] = unit * square_error / (2 * np.sqrt(square)) if square else 0.0
     scores["median_ratio"], scores["median_ratio_mcse"] = median_with_error(
         rows["ratio"].dropna().to_numpy()

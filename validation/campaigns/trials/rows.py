@@ -15,17 +15,9 @@ DISAGREE = "surveys_disagree"
 INTERVALS = {68: ("q16", "q84"), 90: ("q05", "q95"), 95: ("q025", "q975")}
 # A row pools `count` cases: one, except for `burst_energy`.
 ROW_NUMBERS = (
-    "truth",
-    "estimate",
-    *QUANTILES,
-    "rank",
-    "normal_score",
-    "ratio",
-    "count",
-    "rms_error",
+    *("truth", "estimate", *QUANTILES, "rank", "normal_score", "ratio", "count", "rms_error"),
     *(f"covered{level}" for level in INTERVALS),
-    "converged",
-    "discarded",
+    *("converged", "discarded"),
 )
 
 
@@ -76,13 +68,9 @@ def _score_bursts(
     chipped = np.flatnonzero(np.isfinite(fluences))
     true = fluences[chipped]
     errors = np.log10(estimates.values[chipped] / true)
-    row: dict[str, Any] = {
-        "quantity": BURST_ENERGY,
-        "truth": 0.0,
-        "estimate": errors.mean(),
-        "count": len(true),
-    }
-    row |= {"rms_error": np.sqrt(np.mean(errors**2)), "ratio": 10 ** np.median(errors)}
+    row: dict[str, Any] = {"quantity": BURST_ENERGY, "truth": 0.0, "count": len(true)}
+    row |= {"estimate": errors.mean(), "rms_error": np.sqrt(np.mean(errors**2))}
+    row["ratio"] = 10 ** np.median(errors)
     if estimates.quantiles is not None:
         for level, ends in INTERVALS.items():
             low, high = (estimates.quantile(QUANTILES[end])[chipped] for end in ends)

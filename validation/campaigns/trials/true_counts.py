@@ -48,9 +48,8 @@ def true_over_span(result: Result, count_above: Callable[[Floats], Floats]) -> d
     for name, span in ((k, np.array(x.span)) for k, x in result.quantities.items() if x.span):
         counts = count_above(span)
         with np.errstate(divide="ignore", invalid="ignore"):
-            truths[name] = (
-                counts[0] if len(span) == 1 else (np.diff(np.log(counts)) / np.diff(span))[0]
-            )
+            found = counts if len(span) == 1 else np.diff(np.log(counts)) / np.diff(span)
+        truths[name] = found[0]
     return {name: float(x) for name, x in truths.items() if np.isfinite(x)}
 
 
@@ -71,9 +70,7 @@ def integrated(
     shares = [
         (weights * x).mean(axis=0) for x in ((y[0] > low) & (y[0] < high), within(y[0], ranges_mhz))
     ]
-    grid, ln_density = (
-        np.array(population.ln_fluence),
-        population.ln_density + np.log(np.maximum(shares, 1e-9)),
-    )
+    grid = np.array(population.ln_fluence)
+    ln_density = population.ln_density + np.log(np.maximum(shares, 1e-9))
     function = EnergyFunction(grid, ln_density, np.empty(0))
     return function, float(function.above(grid[:1])[0, 0])

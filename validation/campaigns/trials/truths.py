@@ -16,6 +16,8 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.parameters import Frame
 
+_FORMS = {"has_break": "broken-power-law", "has_cutoff": "schechter", "is_bimodal": "two-peaked"}
+
 
 def true_rows(simulation: Simulation, kept: Mask) -> pd.DataFrame:
     """The truth of the catalogue's rows that were not discarded."""
@@ -69,9 +71,4 @@ def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> di
     if len(population.components) > 1:
         return {}
     form = population.energies.form if population.energies else flaws.energy_distribution
-    features = {
-        "has_break": "broken-power-law",
-        "has_cutoff": "schechter",
-        "is_bimodal": "two-peaked",
-    }
-    return {name: float(form == has_it) for name, has_it in features.items()}
+    return {name: float(form == has_it) for name, has_it in _FORMS.items()}
