@@ -1,5 +1,7 @@
 """A slip in a table must be named, not fitted in silence."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from populations import ARECIBO, SPECTRAL, observed
@@ -7,7 +9,8 @@ from populations import ARECIBO, SPECTRAL, observed
 from frbsim import InputError, simulate
 from reconstruct import reconstruct
 from reconstruct.catalogues.screening.outliers import find_outliers
-from reconstruct.checks.suite import check
+from reconstruct.checks import suite
+from reconstruct.checks.verdict import Findings
 
 
 @pytest.fixture
@@ -15,13 +18,16 @@ def table():
     return simulate(SPECTRAL, ARECIBO, 150).catalogue
 
 
-def test_an_absurd_fluence_is_named_with_what_leaving_it_out_does(table):
+def test_an_absurd_fluence_is_named_with_what_leaving_it_out_does(table, monkeypatch):
+    # The other checks would refit five times with the absurd burst in, which can take minutes.
+    monkeypatch.setattr(suite, "sensitivity_checks", lambda *_: Findings())
+    monkeypatch.setattr(suite, "narrowed", Mock(side_effect=InputError("No band is cut.")))
     table.loc[40, "fluence_jy_ms"] = 1e6
     options = {"methods": "joint", "components": 1, "effective_samples": 50, "checks": False}
     result = reconstruct(table, ARECIBO, **options)
     name = f"burst {table['id'][40]}"
     assert any(f"The fluence of {name} is" in text for text in result.warnings)
-    (verdict,) = check(result).tables["checks"].query("check == 'outliers'").itertuples()
+    (verdict,) = suite.check(result).tables["checks"].query("check == 'outliers'").itertuples()
     assert not verdict.passed
     assert f"Leaving out {name} takes the energy loss from" in verdict.verdict
     before, after = verdict.verdict.split("below the threshold from ")[1].rstrip(".").split(" to ")
