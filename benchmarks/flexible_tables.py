@@ -11,7 +11,7 @@ from reconstruct.catalogues.screening.validity import validity_warnings
 from validation import load_campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import score_rows
-from validation.campaigns.trials.several import DISAGREE
+from validation.campaigns.trials.rows import DISAGREE
 from validation.reports.text.formatting import with_error
 
 TOTAL, BURSTS = "total_fluence_jy_ms_mhz", "burst_energy"

@@ -1,5 +1,0 @@
-"""Moved."""
-
-from validation.campaigns.trials.rows import DISAGREE
-
-__all__ = ["DISAGREE"]
