@@ -6,7 +6,7 @@ spectrum crosses T at ν_p ± σ√(2s). σ is the standard deviation, not a FWH
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import erf, log_ndtr
@@ -28,7 +28,7 @@ class Bursts:
     width_ms: Floats
 
     def __getitem__(self, rows: Any) -> "Bursts":
-        return Bursts(*(values[rows] for values in vars(self).values()))
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
     def ln_peak_over(self, threshold_jy_ms: Floats) -> Floats:
         """s: positive where the spectrum rises above the threshold."""
@@ -46,6 +46,28 @@ class Bursts:
             (high_mhz - self.nu_peak_mhz) / self.sigma_mhz,
         )
         return np.exp(self.ln_fluence + ln_share)
+
+
+@dataclass(frozen=True)
+class CompositeBursts(Bursts):
+    """Bursts whose spectra are sums of Gaussians, with `parts` of shape (n, components, 3).
+
+    ν_p and σ are the mean and sd of the summed spectrum. Each part has its share of the fluence,
+    its offset from ν_p and its own σ, both in units of the whole's σ.
+    """
+
+    parts: Floats
+
+    @classmethod
+    def of(cls, fluence: Floats, peak_mhz: Floats, sigma_mhz: Floats, width_ms: Floats) -> Self:
+        """From (n, components). A burst's width is its components', weighted by their fluence."""
+        shares = fluence / fluence.sum(axis=1, keepdims=True)
+        mean_mhz = (shares * peak_mhz).sum(axis=1)
+        offsets_mhz = peak_mhz - mean_mhz[:, None]
+        sd_mhz = np.sqrt((shares * (offsets_mhz**2 + sigma_mhz**2)).sum(axis=1, keepdims=True))
+        parts = np.stack([shares, offsets_mhz / sd_mhz, sigma_mhz / sd_mhz], axis=-1)
+        mean_ms = (shares * width_ms).sum(axis=1)
+        return cls(np.log(fluence.sum(axis=1)), mean_mhz, sd_mhz[:, 0], mean_ms, parts)
 
 
 def ln_normal_mass(low: Floats, high: Floats) -> Floats:

@@ -1,21 +1,41 @@
 """The kinds of population, and reading one from a file or a result folder."""
 
 from collections.abc import Mapping
+from itertools import takewhile
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
 
 from frbsim.instrument.survey import load_survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations.boundary import BoundaryPopulation
+from frbsim.populations.burst_tables import read_burst_table
 from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.populations.own import ObjectPopulation, TablePopulation
 from frbsim.populations.spectral import SpectralPopulation
 from frbsim.support.errors import InputError
 from frbsim.support.settings import read_toml
 
-Population = BoundaryPopulation | SpectralPopulation | FlexiblePopulation
-PopulationLike = Population | Mapping[str, Any] | str | Path
+Population = (
+    BoundaryPopulation
+    | SpectralPopulation
+    | FlexiblePopulation
+    | TablePopulation
+    | ObjectPopulation
+)
 
-# In order of preference: a boundary population cannot be carried to another telescope.
+
+class Drawing(Protocol):
+    def draw(self, count: int, rng: np.random.Generator) -> pd.DataFrame: ...
+
+
+PopulationLike: TypeAlias = Population | Mapping[str, Any] | str | Path | pd.DataFrame | Drawing
+
+# Those that a fit gives, in order of preference:
+# a boundary population cannot be carried to another telescope.
 KINDS: dict[str, type[Population]] = {
     "flexible": FlexiblePopulation,
     "spectral": SpectralPopulation,
@@ -28,11 +48,16 @@ def population_file(folder: Path, kind: str) -> Path:
     return folder / f"population-{kind}.toml"
 
 
-def parse_population(table: Any, origin: str) -> Population:
-    """Build the population that a `[population]` table describes."""
+def parse_population(table: Any, origin: str, folder: Path = Path()) -> Population:
+    """Build the population that a `[population]` table describes. Its files are in `folder`."""
     kind = table.get("kind") if isinstance(table, Mapping) else None
+    if kind == "table":
+        if set(table) != {"kind", "file"} or not isinstance(table["file"], str | Path):
+            raise InputError(f'{origin}: kind = "table" takes one key, as in file = "bursts.csv".')
+        path = folder / table["file"]
+        return TablePopulation.of(read_burst_table(path), str(path))
     if not isinstance(kind, str) or kind not in KINDS:
-        choices = " or ".join(f'"{name}"' for name in KINDS)
+        choices = " or ".join(f'"{name}"' for name in (*KINDS, "table"))
         raise InputError(f"{origin}: there must be a [population] table with kind = {choices}.")
     return KINDS[kind].parse(dict(table), f"{origin}, [population]")
 
@@ -49,6 +74,15 @@ def load_populations(
         return [source]
     if isinstance(source, Mapping):
         return [parse_population(source, "population")]
+    if isinstance(source, pd.DataFrame):
+        return [TablePopulation.of(source, "The population's DataFrame")]
+    if not isinstance(source, str | PathLike):
+        if isinstance(source, type) or not callable(getattr(source, "draw", None)):
+            raise InputError(
+                f"{source!r:.60} is no population. Give a file, a result folder, a DataFrame, or "
+                "an object (not its class) that has draw(count, rng)."
+            )
+        return [ObjectPopulation.of(source)]
     paths = [Path(source)]
     if paths[0].is_dir():
         paths = [path for kind in KINDS if (path := population_file(paths[0], kind)).exists()]
@@ -66,9 +100,19 @@ def load_populations(
     tables = {path: read_toml(path).get("population") for path in paths}
     if follow and isinstance(named := tables[paths[0]], str):
         return load_populations(paths[0].parent / named, telescope, follow=False)
-    return [parse_population(table, str(path)) for path, table in tables.items()]
+    return [parse_population(table, str(path), path.parent) for path, table in tables.items()]
 
 
 def load_population(source: PopulationLike, telescope: Telescope | None = None) -> Population:
-    """A population from a TOML file, a result folder, or a mapping like `[population]`."""
+    """From a TOML file, a result folder, a mapping, a DataFrame or an object that draws."""
     return load_populations(source, telescope)[0]
+
+
+def packed(population: Population) -> Population:
+    """As a campaign needs it: equal only to one that draws the same, and able to travel."""
+    if type(population) is ObjectPopulation:
+        return population.packed()
+    own = takewhile(lambda x: x not in get_args(Population), type(population).__mro__)
+    # pydantic puts these on every class.
+    names = {name for x in own for name in vars(x) if not name.startswith(("__", "_abc", "model_"))}
+    return ObjectPopulation.of(population).packed() if names else population

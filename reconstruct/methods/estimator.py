@@ -41,6 +41,10 @@ class Estimator:
     draw_from_prior: PriorDraw | None = None
 
     @property
+    def is_users(self) -> bool:
+        return not (self.fits_population or self.takes_as_observed)
+
+    @property
     def fits_population(self) -> bool:
         return self.population_kind is not None
 

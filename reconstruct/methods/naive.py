@@ -30,5 +30,7 @@ def fit(
         bursts[FLUENCE] = BurstEstimates(observed)
         ln_fluences, scale = np.log(observed[observed > 0]), EnergyScale.of(survey)
         quantities |= observed_counts(ln_fluences, scale)
-        quantities |= observed_slopes(ln_fluences, scale, options.min_energy_erg)
+        quantities |= observed_slopes(
+            ln_fluences, scale, options.min_energy_erg, options.slope_range_erg
+        )
     return Result(quantities, bursts)

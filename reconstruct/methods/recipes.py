@@ -6,6 +6,9 @@ Both slopes are cumulative, d ln N(>E) / d ln E, of the n bursts at or above a c
     least squares        the line through (ln E_i, ln N(≥E_i)), with its regression error.
 
 Cumulative counts are not independent, so the second error is far too small. It is kept as quoted.
+
+If the range has a top, n counts the bursts up to it. Brighter ones are censored: they enter the sum
+at the top, and add to each N but give the line no point.
 """
 
 from dataclasses import dataclass
@@ -31,15 +34,17 @@ class Slope:
     bursts: int
 
 
-def maximum_likelihood_slope(ln_excess: Floats) -> Slope:
-    """`ln_excess` is ln(E / cut) of the bursts at or above the cut."""
-    value = float(-1 / ln_excess.mean())
-    return Slope(value, -value / len(ln_excess) ** 0.5, len(ln_excess))
+def maximum_likelihood_slope(ln_excess: Floats, ln_top: float = np.inf) -> Slope:
+    """`ln_excess` is ln(E / cut) of the bursts at or above the cut, and `ln_top` likewise."""
+    count = int((ln_excess <= ln_top).sum())
+    value = float(-1 / (np.minimum(ln_excess, ln_top).sum() / count))
+    return Slope(value, -value / count**0.5, count)
 
 
-def least_squares_slope(ln_excess: Floats) -> Slope:
+def least_squares_slope(ln_excess: Floats, ln_top: float = np.inf) -> Slope:
     x = np.sort(ln_excess)
     y = np.log(len(x) - np.searchsorted(x, x - _SLACK))
+    x, y = x[x <= ln_top], y[x <= ln_top]
     x, y = x - x.mean(), y - y.mean()
     value = float(x @ y / (x @ x))
     variance = ((y - value * x) ** 2).sum() / (len(x) - 2) / (x @ x)
@@ -59,10 +64,10 @@ def slope_span(ln_energies: Floats, ln_cut: float | None) -> tuple[float, float]
     return (low, high) if low + _SLACK < high < ordered[-1] - _SLACK else None
 
 
-def slopes_above(ln_energies: Floats, ln_cut: float) -> dict[str, Slope]:
+def slopes_above(ln_energies: Floats, ln_cut: float, ln_top: float = np.inf) -> dict[str, Slope]:
     """Each of `RECIPES`, for a cut that `slope_span` allows."""
     ln_excess = ln_energies[ln_energies >= ln_cut - _SLACK] - ln_cut
-    return {name: recipe(ln_excess) for name, recipe in RECIPES.items()}
+    return {name: recipe(ln_excess, ln_top - ln_cut) for name, recipe in RECIPES.items()}
 
 
 def observed_counts(ln_fluences: Floats, scale: EnergyScale) -> dict[str, Estimate]:
@@ -77,17 +82,29 @@ def observed_counts(ln_fluences: Floats, scale: EnergyScale) -> dict[str, Estima
 
 
 def observed_slopes(
-    ln_fluences: Floats, scale: EnergyScale, min_energy_erg: float | None
+    ln_fluences: Floats,
+    scale: EnergyScale,
+    min_energy_erg: float | None,
+    range_erg: tuple[float, float] | None = None,
 ) -> dict[str, Estimate]:
-    """Both slopes and the cut; nothing if too few bursts lie above it."""
-    ln_cut = None if min_energy_erg is None else float(np.log(min_energy_erg / scale.per_fluence))
-    span = slope_span(ln_fluences, ln_cut)
-    if span is None:
-        return {}
+    """Both slopes, and the cut or the range; nothing if too few bursts lie there."""
+    if range_erg:
+        ends = span = tuple(np.log(np.divide(range_erg, scale.per_fluence)).tolist())
+        inside = ln_fluences[(ln_fluences >= span[0]) & (ln_fluences <= span[1])]
+        if len(inside) < FEWEST_FOR_SLOPE or np.ptp(inside) < _SLACK:
+            return {}
+    else:
+        cut = None if min_energy_erg is None else float(np.log(min_energy_erg / scale.per_fluence))
+        if not (span := slope_span(ln_fluences, cut) or ()):
+            return {}
+        ends = span[:1]
     slopes = {
         f"slope_{name.replace(' ', '_')}": Estimate(
             x.value, x.value + x.error * ndtri(_LEVELS), span=span
         )
-        for name, x in slopes_above(ln_fluences, span[0]).items()
+        for name, x in slopes_above(ln_fluences, *ends).items()
     }
-    return slopes | {f"slope_from_{scale.name}": Estimate(float(scale.value(span[0])))}
+    return slopes | {
+        f"slope_{end}_{scale.name}": Estimate(float(scale.value(x)))
+        for end, x in zip(("from", "to"), ends, strict=False)
+    }

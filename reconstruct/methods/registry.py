@@ -1,7 +1,9 @@
 """The registry of methods, and the one way in which they are run."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.user_code import UserCode
 from reconstruct.methods import naive
 from reconstruct.methods.estimator import Estimator, each_alone
 from reconstruct.methods.flexible import method as flexible
@@ -16,6 +19,7 @@ from reconstruct.methods.flexible.model.prior import draw_flexible_population
 from reconstruct.methods.interface import FitOptions, Observations, Result
 from reconstruct.methods.joint import method as joint
 from reconstruct.methods.joint.prior import draw_population
+from reconstruct.methods.own import fit_with, own_function
 from reconstruct.methods.paper import method as paper
 from reconstruct.methods.spread import without_spread
 
@@ -81,21 +85,41 @@ METHODS = {x.name: x for x in (NAIVE, PAPER, JOINT, FLEXIBLE)}
 _USERS_COLOURS = ("#56B4E9", "#D55E00", "#000000", "#999999")
 
 
-def estimator_of(name: str) -> Estimator:
-    """A calibrated method is its parent. Any unknown name is a user's, which claims nothing."""
+def estimator_of(
+    name: str, own: Mapping[str, UserCode] | None = None, time_limit_s: float | None = None
+) -> Estimator:
+    """A calibrated method is its parent. Any other name is a user's, which can run if in `own`."""
     name = name.removesuffix(CALIBRATED)
-    return METHODS.get(name) or Estimator(
+    if name in METHODS:
+        return METHODS[name]
+    code = (own or {}).get(name) or UserCode(name=name, version="")
+    return Estimator(
         name,
-        _not_at_hand,
+        each_alone(partial(fit_with, code, time_limit_s)),
         f"{name} is your own estimator.",
         f"The estimates are those of the function {name}.",
         _USERS_COLOURS[zlib.crc32(name.encode()) % len(_USERS_COLOURS)],
+        code.version,
         any_edges=True,
     )
 
 
-def _not_at_hand(*_: object) -> Result:
-    raise InputError(f"There is no such method. Choose from {', '.join(METHODS)}.")
+def with_own_loaded(
+    wanted: Sequence[object], folder: Path = Path()
+) -> tuple[list[str], dict[str, UserCode]]:
+    """The name of each method, and the code of those that are functions or name one."""
+    names, own = [], dict[str, UserCode]()
+    for given in wanted:
+        if not (callable(given) or ":" in str(given)):
+            names.append(str(given))
+            continue
+        code = own_function(given, folder, ("catalogue", "survey", "rng"))
+        if not code.name.isidentifier():
+            raise InputError("A method is known by its function's name, so define it with def.")
+        if code.name.lower() in METHODS or own.setdefault(code.name, code) != code:
+            raise InputError(f"Two methods are named {code.name}. Rename your function.")
+        names.append(code.name)
+    return names, own
 
 
 def is_calibrated(name: str) -> bool:
@@ -136,16 +160,20 @@ def choose_methods(
     given_kinds: Sequence[str] = (),
     *,
     read: bool = True,
+    own: Collection[str] = (),
 ) -> list[str]:
     """The methods asked for, or else all that the survey and any given populations allow.
 
     Until the table is `read`, the choice keeps whatever its kind may yet allow.
     """
     for name in wanted or ():
-        if name not in METHODS:
-            raise InputError(f"There is no method '{name}'. Choose from {', '.join(METHODS)}.")
+        if name not in METHODS and name not in own:
+            raise InputError(
+                f"There is no method '{name}'. Choose from {', '.join(METHODS)}, or name your "
+                "own as mine.py:function."
+            )
     chosen, edges = [], survey.catalogue.kind if read else None
-    for name in METHODS:
+    for name in (*own, *METHODS):
         obstacle = obstacle_to(name, survey, edges, given_kinds)
         if obstacle and wanted and name in wanted:
             raise InputError(f"The {name} method needs {obstacle}.")
@@ -159,8 +187,8 @@ def pooling_methods(wanted: Sequence[str] | None) -> Sequence[str]:
     fitting = [x for x in map(estimator_of, wanted or ()) if x.fits_population]
     if wanted and not (fitting and all(x.pools_surveys for x in fitting)):
         raise InputError(
-            "Only the flexible method fits several surveys, with naive beside it. For another, "
-            "reconstruct each survey alone, and use `frbsim compare`."
+            "Only the flexible method fits several surveys, with naive or your own beside it. "
+            "For another, reconstruct each survey alone, and use `frbsim compare`."
         )
     return wanted or (NAIVE.name, FLEXIBLE.name)
 
@@ -195,7 +223,10 @@ def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: Fit
         )
 
 
-def run_method(name: str, observations: Observations, options: FitOptions, seed: int) -> Result:
+def run_method(
+    method: str | Estimator, observations: Observations, options: FitOptions, seed: int
+) -> Result:
+    estimator = estimator_of(method) if isinstance(method, str) else method
     for catalogue, survey in observations.values():
-        require_enough(name, catalogue, survey, options)
-    return estimator_of(name).fit(observations, options, named_generator(seed, name))
+        require_enough(estimator.name, catalogue, survey, options)
+    return estimator.fit(observations, options, named_generator(seed, estimator.name))

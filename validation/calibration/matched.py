@@ -32,6 +32,7 @@ from reconstruct.results.quantities import labelled, unlabelled
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
 from validation.campaigns.running.runner import Campaign, run_plan
 from validation.campaigns.scoring.normal_scores import ScoreScale
+from validation.campaigns.scoring.shares import share_columns
 from validation.campaigns.trials.rows import INTERVALS
 from validation.storage.numerics import numerics
 from validation.storage.posteriors import kept_posteriors
@@ -70,9 +71,9 @@ def calibrate(
         for quantity, unit in zip(TOTALS, (part.survey.source.erg_per_jy_ms_mhz, 1), strict=True)
     }
     for method in reconstruction.draws:
-        own = done.trials[
-            (done.trials["scenario"] == _label(method)) & (done.trials["method"] == method)
-        ]
+        # A user's estimator fits no population, and is tried on the most trusted one.
+        label = list(plan.scenarios)[-1] if estimator_of(method).is_users else _label(method)
+        own = done.trials[(done.trials["scenario"] == label) & (done.trials["method"] == method)]
         raw = {
             labelled(row.get("survey", ""), row["quantity"]): row
             for row in reconstruction.summary.query("method == @method").to_dict("records")
@@ -81,7 +82,7 @@ def calibrate(
         for quantity in scored["quantity"].unique():
             if quantity not in draws:
                 continue  # a count at an energy that only the trial reached
-            if quantity in _ENERGIES and not estimator_of(method).models_fluence:
+            if quantity in _ENERGIES and estimator_of(method).gives_burst_means:
                 continue
             values, measured = calibrate_quantity(quantity, scored, draws, seen)
             summary.append(raw[quantity] | {"method": method + CALIBRATED, **values})
@@ -93,6 +94,7 @@ def calibrate(
     kept = [x for x in reconstruction.warnings if Notice.of(x).code != CALIBRATION]
     fitted_by = reconstruction.numerics or numerics()
     doubts = large_corrections(coverage) + _warnings(done, calibrated, trials, fitted_by)
+    doubts += _own_left_out(reconstruction.settings, {*calibrated["method"]})
     return replace(
         reconstruction,
         summary=pd.concat([uncalibrated, calibrated], ignore_index=True)
@@ -109,7 +111,7 @@ def require_a_fit(settings: FitSettings, trials: int) -> None:
     if settings.given_populations or not fitting:
         raise InputError(
             "Calibration needs a fitted population. Run the paper, joint or flexible method, "
-            "without --population."
+            "without --population. Beside your own estimator, it supplies the truths."
         )
     if trials < 1:
         raise InputError(f"--calibrate needs a number of trials of 1 or more, not {trials}.")
@@ -133,14 +135,19 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
         )
     scenarios, truths = {}, {}
     first, *others = map(_matched, reconstruction.parts.values())
+    at_hand = {name: x for name, x in (settings.estimators or {}).items() if x.is_at_hand}
+    ours = tuple(name for name in settings.methods if name not in settings.own_methods)
     for method, posterior in posteriors.items():
+        own = at_hand if method == list(posteriors)[-1] else {}
         scenarios[_label(method)] = Scenario(
             survey=first.survey,
             population=posterior.best,
             bursts=first.bursts,
             imperfections=first.imperfections,
             others=tuple(others) or None,
-            methods=_tried_on(method, settings.methods),
+            methods=(*own, *_tried_on(method, ours)),
+            estimators=own or None,
+            slope_range_erg=settings.slope_range_erg,
             components=settings.components,
             effective_samples=_TRIAL_EFFECTIVE_SAMPLES[estimator_of(method).dear_to_refit],
         )
@@ -160,7 +167,9 @@ def calibrate_quantity(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """`seen` has the observed part of each total, below which no calibration can take it."""
     survey, name = unlabelled(quantity)
-    if name == "energy_loss":  # it follows the total: its own tail would run on to 1
+    if (
+        name == "energy_loss" and labelled(survey, FLUENCE) in draws
+    ):  # it follows the total: its own tail would run on to 1
         total = labelled(survey, FLUENCE)
         values, measured = calibrate_quantity(total, scored, draws, seen)
         return {level: 1 - seen[total] / x for level, x in values.items()}, measured
@@ -181,11 +190,8 @@ def recalibrate(
         coverage = (
             held_out["normal_score"].between(scores[low], scores[high]).mean() if known else np.nan
         )
-        measured |= {
-            f"raw_coverage{level}": rows[f"covered{level}"].mean(),
-            f"coverage{level}": coverage,
-            f"coverage{level}_mcse": np.sqrt(coverage * (1 - coverage) / max(len(held_out), 1)),
-        }
+        measured[f"raw_coverage{level}"] = rows[f"covered{level}"].mean()
+        measured |= share_columns(f"coverage{level}", coverage, len(held_out))
     return {k: float(np.maximum(scale.value(x), floor)) for k, x in scores.items()}, measured
 
 
@@ -235,6 +241,19 @@ def large_corrections(coverage: list[dict[str, Any]]) -> list[str]:
         "population being right. Quote the uncalibrated intervals beside them."
     )
     return [text] if poor else []
+
+
+def _own_left_out(settings: FitSettings, calibrated: set[str]) -> list[str]:
+    return [
+        f"{name} is not calibrated. "
+        + (
+            "That needs draws of a quantity whose truth is known."
+            if code.is_at_hand
+            else "A stored result never runs your code: reconstruct it again with --calibrate."
+        )
+        for name, code in (settings.estimators or {}).items()
+        if name + CALIBRATED not in calibrated
+    ]
 
 
 def _warnings(done: Campaign, calibrated: pd.DataFrame, trials: int, fitted_by: str) -> list[str]:

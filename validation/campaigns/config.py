@@ -4,18 +4,19 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveInt, field_validator, model_validator
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
 
-from frbsim.instrument.survey import Survey, distinct_names, load_survey, require_one_source
-from frbsim.observing.imperfections import Imperfections
-from frbsim.populations import Population, load_population, parse_population
+from frbsim.instrument.survey import load_survey, require_one_source
+from frbsim.populations import Population, parse_population
+from frbsim.populations.own import ObjectPopulation, TablePopulation
 from frbsim.support.errors import InputError, about
-from frbsim.support.inputs import note_input, noting_inputs
+from frbsim.support.inputs import noting_inputs
 from frbsim.support.limits import (
     MAX_BURSTS,
     MAX_EFFECTIVE_SAMPLES,
@@ -26,8 +27,8 @@ from frbsim.support.limits import (
 )
 from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
 from reconstruct.methods.flexible.method import require_poolable
-from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.registry import (
+    FLEXIBLE,
     JOINT,
     NAIVE,
     PAPER,
@@ -35,117 +36,15 @@ from reconstruct.methods.registry import (
     estimator_of,
     pooling_methods,
 )
+from validation.campaigns.pieces import Pieces
+from validation.campaigns.scenario import OtherSurvey, Scenario
 
 DEFAULT_LABEL = "default"
 # The default methods of 0.1.0. A folder that was begun with them goes on with them.
 FIRST_METHODS = (NAIVE.name, PAPER.name, JOINT.name)
-# These change how a catalogue is fitted, not which catalogue is drawn.
-_FIT_SETTINGS = {"methods", "components", "effective_samples", "energy_forms", "give_population"}
-_FIT_SETTINGS |= {"test_sharing", "forecast"}
 # With a list of surveys, each of these may be a list too.
-_OF_EACH_SURVEY = ("survey", "bursts", "imperfections", "population")
+_OF_EACH_SURVEY = ("survey", "bursts", "hours", "imperfections", "population")
 _LONGEST_VALUE_IN_LABEL = 40
-
-
-class OtherSurvey(Settings):
-    """A further survey of a scenario's source. It has a `population` only if that differs."""
-
-    survey: Survey
-    bursts: PositiveInt
-    imperfections: Imperfections = Imperfections()
-    population: Population | None = None
-
-
-class Scenario(Settings):
-    """All that decides one kind of trial. In mode "sbc" each truth comes from the prior."""
-
-    survey: Survey
-    population: Population | None = None
-    bursts: PositiveInt
-    mode: Literal["injection", "sbc", "spectra"] = "injection"
-    imperfections: Imperfections = Imperfections()
-    methods: tuple[str, ...]
-    components: Components = 1
-    effective_samples: int = Field(default=400, ge=50)
-    energy_forms: bool = False
-    give_population: bool = False
-    others: tuple[OtherSurvey, ...] | None = None
-    test_sharing: bool = False
-    forecast: Survey | None = None
-
-    @field_validator("components", mode="before")
-    @classmethod
-    def _may_be_quoted_as_auto_is(cls, value: Any) -> Any:
-        return int(value) if value in ("1", "2", "3") else value
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        estimators = [estimator_of(name) for name in self.methods]
-        if self.mode != "sbc" and self.population is None:
-            raise ValueError("there is no [population]; add one")
-        if self.mode == "sbc" and (self.population or self.components == "auto"):
-            raise ValueError(
-                'mode "sbc" draws its truths from the prior: '
-                "remove [population], and set components to 1, 2 or 3"
-            )
-        if self.mode == "sbc" and self.survey.telescope.threshold_jy_ms is None:
-            raise ValueError('mode "sbc" needs a survey with telescope.threshold_jy_ms')
-        if self.mode == "sbc" and sum(bool(x.draw_from_prior) for x in estimators) > 1:
-            raise ValueError('mode "sbc" draws from one prior: list joint or flexible, not both')
-        if self.give_population and self.survey.catalogue.kind.crosses_threshold:
-            raise ValueError("give_population is for catalogues without threshold edges")
-        if self.others and (self.mode == "sbc" or self.give_population or self.energy_forms):
-            raise ValueError('mode "sbc", give_population and energy_forms are for one survey')
-        populations = [self.population, *(x.population for x in self.others or ())]
-        if (self.others or self.forecast) and any(x and x.describes_edges for x in populations):
-            raise ValueError(
-                "a boundary population is defined by one telescope's threshold, so it cannot be "
-                "watched by several surveys or forecast; use a spectral one"
-            )
-        if self.test_sharing and not self.others:
-            raise ValueError("test_sharing needs a list of surveys")
-        if self.forecast and not (
-            any(x.gives_energy_function for x in estimators)
-            and self.forecast.telescope.threshold_jy_ms
-        ):
-            raise ValueError("forecast needs the flexible method, and a survey with a threshold")
-        return self
-
-    def members(self) -> dict[str, "Scenario"]:
-        """A scenario for each survey, by name."""
-        if not self.others:
-            return {"": self}
-        each = [{"survey": self.survey}, *({k: x for k, x in other if x} for other in self.others)]
-        names = distinct_names([x["survey"] for x in each])
-        return {
-            name: self.model_copy(
-                update=x | {"survey": x["survey"].model_copy(update={"name": name}), "others": None}
-            )
-            for name, x in zip(names, each, strict=True)
-        }
-
-    @property
-    def fit_options(self) -> FitOptions:
-        return FitOptions(
-            self.components,
-            self.effective_samples,
-            self.population if self.give_population else None,
-            brief=True,
-            energy_forms=self.energy_forms,
-            fixed_prior=self.mode == "sbc",
-            test_sharing=self.test_sharing,
-        )
-
-    @property
-    def key(self) -> str:
-        """Equal for scenarios whose trials are the same."""
-        return _digest(self.model_dump(mode="json", exclude_defaults=True))
-
-    def trial_seed(self, campaign_seed: int, trial: int) -> int:
-        """It depends on neither the order of work nor the methods."""
-        drawn = self.model_dump(mode="json", exclude_defaults=True, exclude=_FIT_SETTINGS)
-        drawn["survey"].pop("name", None)
-        return int(_digest([campaign_seed, drawn, trial])[:15], 16)
 
 
 class _Run(Settings):
@@ -160,6 +59,7 @@ class Plan:
     """Scenarios by label. A scenario in `truths` takes a population of its own for each trial.
 
     `fallback` is the plan that the same file stood for when the default was `FIRST_METHODS`.
+    `series` has each label without its hours.
     """
 
     seed: int
@@ -171,6 +71,8 @@ class Plan:
     origin: str = "campaign"
     inputs: frozenset[Path] = frozenset()
     fallback: "Plan | None" = None
+    series: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def scenario_of(self, label: str, trial: int) -> Scenario:
         scenario = self.scenarios[label]
@@ -192,10 +94,13 @@ def load_plan(
     require_shallow(table, source)
     table |= {key: value for key, value in overrides.items() if value is not None}
     run = _Run.parse({key: table.pop(key) for key in _Run.model_fields if key in table}, source)
-    variations = dict(_variations(run, source))
+    if overrides.get("bursts"):
+        table.pop("hours", None)
+    cells, pieces = list(_variations(run, source)), Pieces(folder)
+    variations = {label: changes for label, _, changes in cells}
     with noting_inputs() as inputs:
         scenarios = {
-            label: _scenario(table, changes, f"{source} ({label})" if changes else source, folder)
+            label: _scenario(table, changes, f"{source} ({label})" if changes else source, pieces)
             for label, changes in variations.items()
         }
     varied = {name for changes in variations.values() for name in changes}
@@ -207,11 +112,15 @@ def load_plan(
         sha256=sha256,
         origin=source,
         inputs=frozenset({*inputs, origin} if origin else inputs),
+        series={label: series for label, series, _ in cells},
+        warnings=tuple(
+            dict.fromkeys(x for pilot in pieces.pilots.values() for x in pilot.warnings)
+        ),
     )
     first = scenarios | {
         label: x.model_copy(update={"methods": first_methods(x.methods)})
         for label, x in scenarios.items()
-        if "methods" not in table | variations[label] and not (x.others or x.forecast)
+        if "methods" not in table | variations[label] and not (x.others or x.forecast or x.hours)
     }
     if first == scenarios:
         return plan
@@ -231,6 +140,8 @@ def _shared(seed: int, scenarios: dict[str, Scenario], varied: set[str]) -> dict
         for name, value in flat[0].items()
         if all(other.get(name) == value for other in flat)
         and not any(f"{name}.".startswith(f"{x}.") or x.startswith(f"{name}.") for x in varied)
+        and not (name in ("bursts", "others") and "hours" in flat[0])
+        and not (name.startswith("estimators.") and "methods" in varied)
         and not (
             name == "population.components" and any(x.startswith("population") for x in varied)
         )
@@ -244,12 +155,13 @@ def require_enough_bursts(plan: Plan) -> None:
         if fitting and fewest < MIN_BURSTS_TO_FIT:
             raise InputError(
                 f"{plan.origin}, scenario {label}: {fewest} bursts are too few to fit. "
-                f"Set bursts to {MIN_BURSTS_TO_FIT} or more."
+                f"{'Give the hours for' if scenario.hours else 'Set bursts to'} "
+                f"{MIN_BURSTS_TO_FIT} or more."
             )
 
 
-def _variations(run: _Run, origin: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each named scenario crossed with the product of the sweeps."""
+def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each named scenario crossed with the sweeps: its label, its series and its changes."""
     sweep = dict(dotted_items(run.sweep))
     for name, values in sweep.items():
         if not isinstance(values, list) or not values:
@@ -265,9 +177,13 @@ def _variations(run: _Run, origin: str) -> Iterator[tuple[str, dict[str, Any]]]:
             named["population"] = table.get("population")
         for choice in product(*(enumerate(values) for values in sweep.values())):
             swept = {name: value for name, (_, value) in zip(sweep, choice, strict=True)}
-            parts = [f"{name}={_shown(*item)}" for name, item in zip(sweep, choice, strict=True)]
+            parts = {name: f"{name}={_shown(*x)}" for name, x in zip(sweep, choice, strict=True)}
             changes = {_full_name(name): value for name, value in (named | swept).items()}
-            yield ", ".join(filter(None, [title, *parts])) or DEFAULT_LABEL, changes
+            label, series = (
+                ", ".join(filter(None, [title, *x.values()])) or DEFAULT_LABEL
+                for x in (parts, parts | {"hours": ""})
+            )
+            yield label, series, changes
 
 
 def _full_name(name: str) -> str:
@@ -275,52 +191,89 @@ def _full_name(name: str) -> str:
 
 
 def _shown(position: int, value: Any) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, default=str)
+    def named(x: Any) -> str:
+        """Never by its address in memory, which differs from one run to the next."""
+        return (
+            str(x)
+            if isinstance(x, Path | np.generic)
+            else getattr(x, "__name__", f"#{position + 1}")
+        )
+
+    if not isinstance(value, str | float | int | list | tuple | Mapping | Path | np.generic | None):
+        value = named(value)
+    text = value if isinstance(value, str) else json.dumps(value, default=named)
     return text if len(text) <= _LONGEST_VALUE_IN_LABEL else f"#{position + 1}"
 
 
 def _scenario(
-    table: dict[str, Any], changes: dict[str, Any], origin: str, folder: Path
+    table: dict[str, Any], changes: dict[str, Any], origin: str, pieces: Pieces
 ) -> Scenario:
     # Names and paths are resolved first, so that a dotted name can reach inside them.
     table = table | {name: value for name, value in changes.items() if "." not in name}
-    if "survey" not in table:
+    if "survey" not in table and "hours" not in table:
         raise InputError(f"{origin}: 'survey' is missing. Give a preset's name or a file.")
     dotted = {name: value for name, value in changes.items() if "." in name}
-    if isinstance(table["survey"], list):
-        return _of_several(table, dotted, origin, folder)
-    of_survey = {
-        x.removeprefix("survey."): dotted.pop(x) for x in list(dotted) if x.startswith("survey.")
-    }
+    if isinstance(table.get("survey"), list):
+        return _of_several(table, dotted, origin, pieces)
     with about(origin):
-        survey = load_survey(table["survey"], relative_to=folder).changed(of_survey)
-        survey = table["survey"] = survey.for_simulated_data()
-        if "forecast" in table:
-            table["forecast"] = load_survey(
-                table["forecast"], relative_to=folder
-            ).for_simulated_data()
-        if isinstance(table.get("population"), str | Path):
-            note_input(folder / table["population"])
-            table["population"] = load_population(folder / table["population"], survey.telescope)
+        table = _with_survey(table, dotted, pieces)
+        own = _with_methods(table, pieces)
+        if "population" in table:
+            table["population"] = pieces.population(table["population"], table["survey"])
+    if isinstance(table.get("population"), TablePopulation | ObjectPopulation):
+        if any(name.startswith("population.") for name in dotted):
+            raise InputError(f"{origin}: this population has no settings. Sweep whole populations.")
+        own["population"] = table.pop("population")
     table = {key: x.to_dict() if isinstance(x, Settings) else x for key, x in table.items()}
     table = with_changes(table, dotted, origin)
 
     if "population" in table:
-        table["population"] = parse_population(table["population"], origin)
-    wanted = table.get("methods", [JOINT.name] if table.get("mode") == "sbc" else None)
-    if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
-        raise InputError(f'{origin}: methods must be a list such as ["paper", "joint"].')
-    with about(origin):
-        methods = choose_methods(wanted and [str(name) for name in wanted], survey)
-    scenario = Scenario.parse(table | {"methods": methods}, origin)
+        table["population"] = parse_population(table["population"], origin, pieces.folder)
+    scenario = Scenario.parse(table | own, origin)
     with about(origin):
         require_at_most(scenario.bursts, MAX_BURSTS, "bursts")
         require_at_most(scenario.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
     return scenario
 
 
+def _with_survey(table: dict[str, Any], dotted: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
+    """It takes the survey's changes out of `dotted`. Hours become an expected number of bursts."""
+    changes = {
+        x.removeprefix("survey."): dotted.pop(x) for x in list(dotted) if x.startswith("survey.")
+    }
+    for key in {"survey", "forecast"} & table.keys():
+        table[key] = load_survey(table[key], relative_to=pieces.folder)
+    if "forecast" in table:
+        table["forecast"] = table["forecast"].for_simulated_data()
+    if "hours" not in table:
+        return table | {"survey": table["survey"].changed(changes).for_simulated_data()}
+    if any(x.startswith("population.") for x in dotted) or any(
+        x.startswith("source.") for x in changes
+    ):
+        raise InputError("with hours, the population and its source are the result's, unchanged.")
+    pilot = pieces.pilot(table)
+    defaults = pilot.defaults(table.pop("survey", None))
+    survey = defaults["survey"].changed(changes).for_simulated_data()
+    expected = min(table["hours"] * pilot.found_per_hour(survey), 1e18)
+    planned = {"bursts": max(round(expected), 1), "pilot_rate_per_hour": pilot.rate_per_hour}
+    return {"methods": [FLEXIBLE.name]} | defaults | table | planned | {"survey": survey}
+
+
+def _with_methods(table: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
+    """The scenario's methods by name, with the user's code."""
+    wanted = table.get("methods", [JOINT.name] if table.get("mode") == "sbc" else None)
+    if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
+        raise InputError('methods must be a list such as ["paper", "joint"].')
+    names, own = pieces.methods(wanted or ())
+    return {
+        "methods": choose_methods(names, table["survey"], own=own),
+        "estimators": own or None,
+        "truths": pieces.truths(table["truths"]) if own and "truths" in table else None,
+    }
+
+
 def _of_several(
-    table: dict[str, Any], dotted: dict[str, Any], origin: str, folder: Path
+    table: dict[str, Any], dotted: dict[str, Any], origin: str, pieces: Pieces
 ) -> Scenario:
     """A dotted change applies to every survey."""
     count = len(table["survey"])
@@ -331,9 +284,10 @@ def _of_several(
     table = {key: x for key, x in table.items() if key not in of_all}
     if count > 1 and isinstance(table.get("methods", []), list | tuple):
         with about(origin):
-            table["methods"] = pooling_methods([str(x) for x in table.get("methods", ())])
+            pooling = pooling_methods(pieces.methods(table.get("methods", ()))[0])
+        table["methods"] = table.get("methods") or pooling
     first, *rest = (
-        _scenario(table | {x: table[x][k] for x in lists}, dotted, origin, folder)
+        _scenario(table | {x: table[x][k] for x in lists}, dict(dotted), origin, pieces)
         for k in range(count)
     )
     if rest:
@@ -344,13 +298,10 @@ def _of_several(
             OtherSurvey(
                 survey=x.survey,
                 bursts=x.bursts,
+                hours=x.hours,
                 imperfections=x.imperfections,
                 population=None if x.population == first.population else x.population,
             )
             for x in rest
         ]
     return Scenario.parse(dict(first) | of_all, origin)
-
-
-def _digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()

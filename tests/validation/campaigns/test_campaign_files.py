@@ -11,7 +11,12 @@ from validation.campaigns.trials import trial
 from validation.campaigns.trials.injection import simulate_scenario
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda x: x.stem)
+# Those two start from a result folder, and have tests of their own.
+SHIPPED = [*(ROOT / "configs").glob("*.toml"), *(ROOT / "configs/examples").glob("*.toml")]
+SHIPPED = sorted(x for x in SHIPPED if x.stem not in ("proposal", "real-bursts"))
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda x: x.stem)
 def test_every_shipped_scenario_simulates(path):
     for scenario in load_plan(path).scenarios.values():
         assert (
@@ -94,17 +99,18 @@ def test_a_campaign_serves_as_a_population():
 
 
 def test_rank_calibration_gives_each_quantity_a_verdict(monkeypatch):
+    config = {"mode": "sbc", "survey": "arecibo-2016", "bursts": 20, "trials": 40}
+    (scenario,) = load_plan(config).scenarios.values()
+    ranks = iter((np.arange(40) + 0.5) / 40)
+
     def guessing(method, observations, options, seed):
-        rng = np.random.default_rng(seed)
-        # The prior is a calibrated posterior, if a useless one.
-        draws = {
-            "mean_ln_sigma": rng.normal(9, 1, 200),
-            "mean_ln_width": rng.normal(np.log(3), 1.5, 200),
-        }
-        return Result({name: Estimate.median_of(x) for name, x in draws.items()})
+        truths, even = simulate_scenario(scenario, seed)[0].quantities(), np.linspace(0, 1, 2000)
+        # The first is always too high. The second gives the truth evenly spaced ranks.
+        shifts = {"mean_ln_sigma": 1, "mean_ln_width": -next(ranks)}
+        return Result({k: Estimate.median_of(truths[k] + x + even) for k, x in shifts.items()})
 
     monkeypatch.setattr(trial, "run_method", guessing)
-    done = campaign({"mode": "sbc", "survey": "arecibo-2016", "bursts": 20, "trials": 40}, jobs=1)
+    done = campaign(config, jobs=1)
     assert list(done.summary["rank_test"]) == ["fail", "pass"]
     assert done.warnings == ["default, joint: rank calibration fails for mean_ln_sigma."]
 

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from frbsim.support.errors import InputError
-from validation.campaigns.config import Scenario
+from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.trial import Trial
 from validation.storage.numerics import numerics
 

@@ -16,6 +16,8 @@ from frbsim.support.errors import InputError, about
 from frbsim.support.limits import MAX_TRIALS, require_at_most
 from reconstruct.catalogues import read_own_csv, write_csv
 from reconstruct.catalogues.formats.own_csv import escape
+from reconstruct.methods.registry import estimator_of
+from reconstruct.results.quantities import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts
 from validation.campaigns.running.execution import announce, checked_jobs, run_pending
 from validation.campaigns.running.signals import terminate_as_interrupt
@@ -63,7 +65,7 @@ class Campaign:
             usecols=columns,
             dtype=types,
             keep_default_na=False,
-            na_values={"rank": "", "estimate": ""},
+            na_values={"rank": "", "estimate": "", "truth": ""},
             chunksize=20_000,
         )
         return pd.concat(x[x.pop("scenario") == escape(scenario)] for x in pieces)
@@ -95,12 +97,13 @@ def campaign(
     scheduler: str | None = None,
     force: bool = False,
     progress: bool = True,
+    slope_range_erg: tuple[float, float] | None = None,
 ) -> Campaign:
     """Run a campaign from a TOML file or a mapping like one, on all cores unless `jobs` says less.
 
     With `out`, each trial is stored there as it ends, and the same call resumes.
     """
-    plan = load_plan(config, trials=trials, seed=seed)
+    plan = load_plan(config, trials=trials, seed=seed, slope_range_erg=slope_range_erg)
     require_enough_bursts(plan)
     for label, scenario in plan.scenarios.items():
         # A scenario that cannot be simulated is a mistake to report now, not in every trial.
@@ -184,7 +187,7 @@ def _write_scores(store: Store, folder: Path) -> Campaign:
     summary, failures = summarise(plan, store), store.failures()
     scenarios = {label: scenario.to_dict() for label, scenario in plan.scenarios.items()}
     settings = {"trials": plan.trials, "scenarios": scenarios}
-    warnings = _numerics_warnings(counts) + _warnings(summary, plan.trials)
+    warnings = [*plan.warnings, *_numerics_warnings(counts), *_warnings(summary, plan.trials)]
     run = run_record(KIND, settings, plan.seed, plan.sha256, warnings)
     with staged(folder, run | {"trials_by_numerics": counts}, inputs=plan.inputs) as scratch:
         write_csv(summary, scratch / "summary.csv")
@@ -218,6 +221,14 @@ def _warnings(summary: pd.DataFrame, trials: int) -> list[str]:
         if unconverged := rows["unconverged"].max():
             warnings.append(
                 f"{subject} {unconverged} of {trials} fits did not converge. They are scored."
+            )
+        unscored = rows["quantity"][rows["rmse"].isna() & (rows["trials"] > 0)]
+        unscored = [x for x in unscored if quantity_of(x).stem not in ("slope_from", "slope_to")]
+        if unscored and estimator_of(method).is_users:
+            warnings.append(
+                f"{subject} there is no truth for {', '.join(unscored)}, so trials.csv has the "
+                "estimates but there are no scores. A slope needs slope_range_erg, and a quantity "
+                "of your own needs truths."
             )
         if len(bad := rows["quantity"][rows["rank_test"] == "fail"]):
             warnings.append(f"{subject} rank calibration fails for {', '.join(bad)}.")

@@ -243,7 +243,8 @@ class Store:
         for candidate in filter(None, (plan, plan.fallback)):
             refusals.append(_conflicts(candidate, shared, stored))
             if not refusals[-1]:
-                return replace(candidate, scenarios=candidate.scenarios | stored)
+                kept = {k: x.with_pieces_of(candidate.scenarios[k]) for k, x in stored.items()}
+                return replace(candidate, scenarios=candidate.scenarios | kept)
         conflicts = min(refusals, key=len)
         raise OtherSettingsError(
             f"{self._path.parent} holds trials with other settings: {'; '.join(conflicts)}. "
@@ -267,5 +268,7 @@ def _conflicts(plan: Plan, shared: dict[str, Any], stored: dict[str, Scenario]) 
             # Where each trial has its own truth, the scenario's population is a fit's optimum. It
             # only seeds the trials, and its last digits differ from one processor to the next.
             if not (plan.truths and name.startswith("population."))
+            # So may an integral's, and with it the number of bursts expected in some hours.
+            and not (before.hours and name == "bursts")
         ]
     return list(dict.fromkeys(found))

@@ -10,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
+from reconstruct.results.quantities import Support, quantity_of
 from validation.campaigns.config import Plan
 from validation.campaigns.running.store import Store
+from validation.campaigns.scenario import Scenario
+from validation.campaigns.scoring.shares import share_columns
 from validation.campaigns.scoring.uniformity import uniformity_p_value
 from validation.campaigns.trials.rows import INTERVALS
 
@@ -23,6 +26,9 @@ COLUMNS = (
     *("scenario", "method", "quantity", "trials", "failed", "unconverged", "discarded"),
     *(name for score in _SCORES for name in (score, f"{score}_mcse")),
     *("rank_p", "rank_test"),
+    *(f"coverage{level}_{end}" for level in INTERVALS for end in ("low", "high")),
+    *("median_estimate", "scatter", "width90", "width90_mcse"),
+    *("share_yes", "share_yes_low", "share_yes_high", "series", "hours", "bursts"),
 )
 
 
@@ -33,8 +39,10 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
         for method in scenario.methods:
             failed = failures.get((label, method), 0)
             shared = {"scenario": label, "method": method, "failed": failed}
+            if scenario.hours:
+                shared |= _effort(scenario) | {"series": plan.series[label]}
             rows: list[dict[str, Any]] = [
-                shared | {"quantity": name} | score_rows(store.rows_of(label, method, name))
+                shared | {"quantity": name} | score_rows(store.rows_of(label, method, name), name)
                 for name in store.quantities(label, method)
             ]
             ranked = [row for row in rows if "rank_p" in row]
@@ -47,14 +55,31 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
     return pd.DataFrame(summary, columns=COLUMNS)
 
 
-def score_rows(rows: pd.DataFrame) -> dict[str, float]:
+def _effort(scenario: Scenario) -> dict[str, float]:
+    members = scenario.members().values()
+    return {name: sum(getattr(x, name) for x in members) for name in ("hours", "bursts")}
+
+
+def score_rows(rows: pd.DataFrame, quantity: str = "") -> dict[str, float]:
     """The scores of one method's estimates of one quantity, from a row for each trial."""
-    counts = rows["count"].to_numpy()
+    known = rows.dropna(subset="truth")
+    rows = known if len(known) else rows
     scores = {
         "trials": len(rows),
         "unconverged": int((rows["converged"] == 0).sum()),
         "discarded": rows["discarded"].mean(),
     }
+    with np.errstate(invalid="ignore"):
+        widths = (rows["q95"] - rows["q05"]).dropna().to_numpy()
+        scores["width90"], scores["width90_mcse"] = median_with_error(widths)
+        scores["median_estimate"] = rows["estimate"].median()
+    if quantity_of(quantity).support is Support.YES_OR_NO:
+        scores |= share_columns("share_yes", (rows["estimate"] > 0.5).mean(), len(rows))
+    return scores | _against_truth(known) if len(known) else scores
+
+
+def _against_truth(rows: pd.DataFrame) -> dict[str, float]:
+    counts, scores = rows["count"].to_numpy(), dict[str, float]()
     # The paper's energies can be astronomically large, or infinite. They stay in the scores.
     unit = max(rows["rms_error"].max(), 1e-300)
     with np.errstate(invalid="ignore"):
@@ -67,6 +92,7 @@ def score_rows(rows: pd.DataFrame) -> dict[str, float]:
     else:
         scores |= {"bias": unit * bias, "bias_mcse": unit * bias_error}
         scores["rmse"] = unit * np.sqrt(square)
+        scores["scatter"] = unit * ((rows["estimate"] - rows["truth"]) / unit).std()
         scores["rmse_mcse"] = unit * square_error / (2 * np.sqrt(square)) if square else 0.0
     scores["median_ratio"], scores["median_ratio_mcse"] = median_with_error(
         rows["ratio"].dropna().to_numpy()
@@ -75,8 +101,10 @@ def score_rows(rows: pd.DataFrame) -> dict[str, float]:
     ranked = rows.dropna(subset="rank")
     if len(ranked):
         for level in INTERVALS:
-            pooled = _pooled_mean(ranked[f"covered{level}"].to_numpy(), ranked["count"].to_numpy())
-            scores[f"coverage{level}"], scores[f"coverage{level}_mcse"] = pooled
+            covered = ranked[f"covered{level}"].to_numpy()
+            scores |= share_columns(
+                f"coverage{level}", *_pooled_share(covered, ranked["count"].to_numpy())
+            )
         scores["rank_p"] = uniformity_p_value(ranked["rank"].to_numpy())
     return scores
 
@@ -89,6 +117,14 @@ def median_with_error(values: Floats) -> tuple[float, float]:
     with np.errstate(invalid="ignore"):
         low, high = np.quantile(values, [0.5 - reach, 0.5 + reach])
     return float(np.median(values)), float((high - low) / (4 * reach * np.sqrt(len(values))))
+
+
+def _pooled_share(shares: Floats, counts: Floats) -> tuple[float, float]:
+    """With the number of independent cases that would give the same error."""
+    share, error = _pooled_mean(shares, counts)
+    if np.ptp(shares) == 0:
+        return float(shares[0]), len(shares)
+    return share, min(share * (1 - share) / error**2, counts.sum())
 
 
 def _pooled_mean(means: Floats, counts: Floats) -> tuple[float, float]:

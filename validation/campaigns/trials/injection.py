@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -13,13 +13,15 @@ from frbsim.observing.simulation import Simulation, simulate, simulate_found
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
+from frbsim.support.isolation import numbers_from
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.interface import Result
 from reconstruct.methods.registry import JOINT, estimator_of, named_generator
 from reconstruct.spectra import observe_through_spectra
-from validation.campaigns.config import Scenario
+from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.rows import score_result
 from validation.campaigns.trials.true_counts import integrated, true_counts, true_over_span
 from validation.campaigns.trials.truths import true_quantities, true_rows
@@ -70,9 +72,25 @@ class Injection:
     def discarded(self) -> int:
         return len(self.simulation.catalogue) - len(self.catalogue)
 
-    def score(self, result: Result, rng: np.random.Generator) -> list[dict[str, Any]]:
-        counts = true_over_span(result, lambda x: self.counter()(x))
-        return score_result(result, self.truths | counts, rng, self.open_fluences)
+    def score(
+        self, result: Result, rng: np.random.Generator, *, is_users: bool = False
+    ) -> list[dict[str, Any]]:
+        truths = self.truths | true_over_span(result, lambda x: self.counter()(x))
+        truths = self._users_truths | truths if is_users else truths
+        keep_all = is_users or bool(self.scenario.hours)
+        return score_result(result, truths, rng, self.open_fluences, keep_all=keep_all)
+
+    @cached_property
+    def _users_truths(self) -> dict[str, float]:
+        code, limit_s = self.scenario.truths, self.scenario.own_time_limit_s
+        if code is None:
+            return {}
+        numbers = numbers_from(code, (self.simulation.truth, self.simulation.survey), 0, limit_s)
+        if several := [name for name, x in numbers.items() if x.size > 1]:
+            raise InputError(
+                f"{code.name} returned an array for '{several[0]}'. A truth is a number."
+            )
+        return {name: float(x.item()) for name, x in numbers.items()}
 
 
 def injections_of(scenario: Scenario, seed: int) -> dict[str, Injection]:
@@ -105,6 +123,8 @@ def pooled_counts(
 
 def simulate_scenario(scenario: Scenario, seed: int) -> tuple[Population, Simulation]:
     rng = named_generator(seed, "simulation")
+    if scenario.hours:
+        scenario = scenario.model_copy(update={"bursts": max(int(rng.poisson(scenario.bursts)), 1)})
     population = scenario.population
     if population is None:
         priors = filter(None, (estimator_of(x).draw_from_prior for x in scenario.methods))
@@ -133,7 +153,10 @@ def _found_alone(
     """A simulation without the missed bursts, if they are too many to list and can be left out."""
     flaws, survey = scenario.imperfections, scenario.survey
     plain = flaws.keeps_population and not flaws.detection_snr and scenario.mode != "spectra"
-    if not (plain and population.has_spectra and survey.telescope.threshold_jy_ms):
+    # A user's truths may count the missed bursts.
+    if scenario.truths or not (
+        plain and population.has_spectra and survey.telescope.threshold_jy_ms
+    ):
         return None
     bursts, mass = FoundBursts.around([population], survey, scenario.bursts, rng).draw(
         population, scenario.bursts, rng

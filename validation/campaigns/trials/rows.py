@@ -8,6 +8,7 @@ from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import BURST_LEVELS, QUANTILES, BurstEstimates, Estimate
+from reconstruct.results.quantities import Support, quantity_of
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 
 BURST_ENERGY = "burst_energy"
@@ -26,12 +27,17 @@ def score_result(
     truths: dict[str, float],
     rng: np.random.Generator,
     chipped_fluences: Floats | None = None,
+    *,
+    keep_all: bool = False,
 ) -> list[dict[str, Any]]:
-    """A row for each quantity with a truth. `chipped_fluences` is NaN for bursts in band."""
+    """A row for each quantity with a truth, each yes or no, and with `keep_all` each other.
+
+    `chipped_fluences` is NaN for bursts in band.
+    """
     rows = [
-        score_estimate(name, estimate, truths[name], rng)
+        score_estimate(name, estimate, truths.get(name, np.nan), rng)
         for name, estimate in result.quantities.items()
-        if name in truths
+        if name in truths or keep_all or quantity_of(name).support is Support.YES_OR_NO
     ]
     if (
         FLUENCE in result.bursts
@@ -46,6 +52,8 @@ def score_estimate(
     name: str, estimate: Estimate, truth: float, rng: np.random.Generator
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"quantity": name, "truth": truth, "estimate": estimate.value, "count": 1}
+    if np.isnan(truth):
+        return row | estimate.quantiles()
     row |= {
         "rms_error": abs(estimate.value - truth),
         "ratio": estimate.value / truth if truth else None,

@@ -10,10 +10,10 @@ from threadpoolctl import ThreadpoolController
 from frbsim.support.errors import InputError
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.methods.interface import Observation
-from reconstruct.methods.registry import estimator_of, named_generator, run_method
+from reconstruct.methods.registry import named_generator, run_method
 from reconstruct.results.estimates import Estimate
 from reconstruct.results.quantities import labelled
-from validation.campaigns.config import Scenario
+from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
 from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result
 from validation.campaigns.trials.true_counts import true_over_span
@@ -59,12 +59,14 @@ def _rows(
 ) -> list[dict[str, Any]]:
     """A row for each quantity, labelled with its survey if it belongs to one of several."""
     seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
-    result = run_method(method, seen, scenario.fit_options, seed)
+    estimator = scenario.estimator(method)
+    result = run_method(estimator, seen, scenario.fit_options, seed)
     rng, every, rows = named_generator(seed, f"{method} ranks"), [*injections.values()], []
     if scenario.others and result.quantities:
-        rows = score_result(result, true_over_span(result, pooled_counts(every, rng)), rng)
+        truths = true_over_span(result, pooled_counts(every, rng))
+        rows = score_result(result, truths, rng, keep_all=bool(scenario.hours))
     for name, injection in injections.items():
-        rows += _named(name, injection.score(result.part(name), rng))
+        rows += _named(name, injection.score(result.part(name), rng, is_users=estimator.is_users))
         if name in result.alone:
             rows += _named(f"{name} alone", injection.score(result.alone[name], rng))
     if result.alone:
@@ -72,7 +74,7 @@ def _rows(
         fired = not all(verdict.passed for _, verdict in checks)
         differ = any(x.scenario.population != scenario.population for x in every)
         rows.append(score_estimate(DISAGREE, Estimate(float(fired)), float(differ), rng))
-    if scenario.forecast and result.posterior and estimator_of(method).gives_energy_function:
+    if scenario.forecast and result.posterior and estimator.gives_energy_function:
         rng = named_generator(seed, "forecast")
         rows += forecast_rows(result.posterior, every, scenario.forecast, rng)
     converged = result.convergence is None or result.convergence.converged

@@ -97,10 +97,10 @@ def test_a_failed_trial_is_counted_and_can_be_rerun_alone(tmp_path, monkeypatch)
     config, out = saved(small_campaign(), tmp_path / "c.toml"), tmp_path / "out"
     unlucky, real = load_plan(config).scenarios["default"].trial_seed(1, 2), trial.run_method
 
-    def failing(method, catalogue, survey, options, seed):
-        if method == "paper" and seed == unlucky:
+    def failing(method, observations, options, seed):
+        if method.name == "paper" and seed == unlucky:
             raise ZeroDivisionError("boom")
-        return real(method, catalogue, survey, options, seed)
+        return real(method, observations, options, seed)
 
     with monkeypatch.context() as patch:
         patch.setattr(trial, "run_method", failing)

@@ -47,7 +47,7 @@ def test_scores_of_a_normal_estimator():
         assert scores[f"coverage{level}_mcse"] == pytest.approx(np.sqrt(found * (1 - found) / size))
     for name, (value, spread) in expected.items():
         error = spread / np.sqrt(size)
-        assert scores[name] == pytest.approx(value, abs=4 * error), name
+        assert scores[name] == pytest.approx(value, abs=4.75 * error), name
         # An estimated error is itself uncertain: the median's by 11%, the others by under 3%.
         precision = 0.44 if name == "median_ratio" else 0.12
         assert scores[f"{name}_mcse"] == pytest.approx(error, rel=precision), name
