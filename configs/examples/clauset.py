@@ -1,7 +1,7 @@
 """The power-law recipe of Clauset, Shalizi and Newman (2009, arXiv:0706.1062) as an estimator.
 
-Each observed energy is tried as the cut. The slope above it is the most likely one, and the cut
-that is kept is the one whose power law lies nearest to the data, by the Kolmogorov–Smirnov distance.
+Each observed energy is tried as the cut. The slope above it is the most likely one. The cut that is
+kept is the one whose power law lies nearest to the data, by the Kolmogorov–Smirnov distance.
 """
 
 import numpy as np

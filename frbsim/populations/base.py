@@ -47,6 +47,11 @@ class BasePopulation(Settings):
         return None
 
     @property
+    def fitted_edges(self) -> float | None:
+        """The a of edges marked by eye that was fitted together with it."""
+        return None
+
+    @property
     def has_spectra(self) -> bool:
         return True
 

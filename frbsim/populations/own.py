@@ -79,6 +79,10 @@ class ObjectPopulation(BasePopulation):
     def fitted_roll_off(self) -> RollOff | None:
         return getattr(self._source, "fitted_roll_off", None)
 
+    @property
+    def fitted_edges(self) -> float | None:
+        return getattr(self._source, "fitted_edges", None)
+
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:
         if isinstance(self._source, BasePopulation):
             return self._source.draw(count, telescope, rng)

@@ -14,6 +14,7 @@ from frbsim.support.user_code import UserCode
 from reconstruct.methods.own import own_function
 from reconstruct.methods.registry import with_own_loaded
 from validation.campaigns.pilot import Pilot
+from validation.storage.records import RUN_FILE, read_run
 
 T = TypeVar("T")
 
@@ -57,6 +58,8 @@ class Pieces:
             return given
         if isinstance(given, str | Path):
             note_input(path := self.folder / given)
+            if (path / RUN_FILE).exists():
+                read_run(path)  # it refuses a damaged folder
             key: Any = path, survey.telescope
         else:
             path, key = given, id(given)

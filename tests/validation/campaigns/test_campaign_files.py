@@ -10,7 +10,6 @@ from validation.campaigns.config import load_plan
 from validation.campaigns.trials import trial
 from validation.campaigns.trials.injection import simulate_scenario
 
-
 # Those two start from a result folder, and have tests of their own.
 SHIPPED = [*(ROOT / "configs").glob("*.toml"), *(ROOT / "configs/examples").glob("*.toml")]
 SHIPPED = sorted(x for x in SHIPPED if x.stem not in ("proposal", "real-bursts"))
