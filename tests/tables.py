@@ -1,5 +1,7 @@
 """Catalogues with invented numbers, and short ways to read them."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -50,3 +52,11 @@ def seen(reading):
 
 def warned(reading):
     return "\n".join(reading.warnings)
+
+
+def awkward(name):
+    return Path(__file__).parent / "reconstruct/catalogues/awkward_inputs" / name
+
+
+def in_band(low_mhz, high_mhz):
+    return BAND.changed({"telescope.band_mhz": [low_mhz, high_mhz]})

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from frbsim.instrument.kinds import Kind
@@ -17,12 +18,17 @@ from frbsim.support.settings import Settings, read_toml
 PRESET_FOLDER = Path(__file__).parents[1] / "presets"
 _CM_PER_MPC = 3.0856775814913673e24
 _CGS_PER_JY_MS_MHZ = 1e-20
+_HIGHEST_REDSHIFT = 10
+# Planck18's c / H₀ and matter density, enough to notice a slip without importing astropy.
+_HUBBLE_MPC, _MATTER = 4431.0, 0.311
+_PECULIAR_MPC = 20.0  # a galaxy's own motion can shift its redshift by this much distance
 
 Role = Literal[
     "id", "mjd", "nu_low", "nu_high", "nu_peak", "nu_centre", "bandwidth", "width", "fluence",
     "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component",
     "nu_low_error", "nu_high_error", "nu_peak_error", "nu_centre_error", "bandwidth_error",
     "width_error", "fluence_error", "sigma_error", "fwhm_error",
+    "spectral_index_error", "spectral_running_error",
 ]  # fmt: skip
 # What a table's edges are (docs/catalogues.md). "running" is CHIME/FRB's index and running.
 Edges = Literal["threshold", "fitted", "fraction", "none", "running"]
@@ -46,6 +52,31 @@ class Source(Settings):
         if self.redshift == 0 and self.distance_mpc is None:
             raise ValueError("a redshift of 0 gives no distance; add distance_mpc")
         return self
+
+    def checked(self) -> list[str]:
+        """Warnings, or an `InputError` for a slip. Stored folders open without this check."""
+        if not self.redshift:
+            return []
+        if self.redshift > _HIGHEST_REDSHIFT:
+            raise InputError(
+                f"A redshift of {self.redshift:g} is beyond any known source's (the limit is "
+                f"{_HIGHEST_REDSHIFT}). Check the decimal point of --redshift."
+            )
+        stretch = 1 + self.redshift * (np.arange(100) + 0.5) / 100
+        comoving = self.redshift * np.mean((_MATTER * stretch**3 + 1 - _MATTER) ** -0.5)
+        expected_mpc = _HUBBLE_MPC * (1 + self.redshift) * comoving
+        given_mpc = self.distance_mpc or expected_mpc
+        factor = max(given_mpc / expected_mpc, expected_mpc / given_mpc)
+        if factor < 1.15 or (abs(given_mpc - expected_mpc) < _PECULIAR_MPC and factor < 100):
+            return []
+        problem = (
+            f"A redshift of {self.redshift:g} means a luminosity distance of about "
+            f"{float(f'{expected_mpc:.3g}'):g} Mpc, but {given_mpc:g} Mpc is given, and energies "
+            "go as its square. Correct --redshift or --distance (in Mpc), or give no distance."
+        )
+        if factor > 1.5:
+            raise InputError(problem)
+        return [problem]
 
     @property
     def erg_per_jy_ms_mhz(self) -> float:
@@ -92,7 +123,12 @@ class Conventions(Settings):
     sub_bursts: Literal["merged", "separate"] = "merged"
     # A preset's hours are dropped for any table but its own sample, unless this is set.
     keep_hours: bool = False
-    select: dict[str, str] = {}  # noqa: RUF012 - pydantic copies defaults
+    keep_flagged: bool | None = None  # rows that the table's own flags say to leave out
+    # What burstfit's S was scaled by (docs/catalogues.md), and the bandwidth of the channels used.
+    burstfit_s: Literal["fwhm", "band"] | None = None
+    unmasked_bandwidth_mhz: PositiveFloat | None = None
+    # A column and its text; or a column followed by <, <=, > or >=, and a bound.
+    select: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = {}  # noqa: RUF012
     # Unlike `select`, this applies to a Blinkverse export only, so a preset reads any table.
     blinkverse_reference: str | None = None
     columns: dict[Role, Column] = {}  # noqa: RUF012

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -44,7 +44,8 @@ class Settings(BaseModel):
                 fix = f"did you mean '{close[0]}'?" if close else f"the keys here are {known}"
                 raise ValueError(f"unknown key '{key}'; {fix}")
             # pydantic would read true as 1.
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            kind = cls.model_fields[key].annotation
+            if isinstance(value, bool) and bool not in (kind, *get_args(kind)):
                 raise ValueError(f"'{key}' is not a switch; give it a value")
         return data
 

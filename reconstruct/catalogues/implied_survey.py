@@ -41,7 +41,7 @@ def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFram
     if given.symmetrise_edges and not kind.has_measured_edges:
         changes["catalogue.symmetrise_edges"] = False
         remarks.append("It has no measured edges to symmetrise.")
-    if given.fluence_over == "burst" and (dialect.over_band or not kind.has_spectra):
+    if given.fluence_over == "burst" and (layout.over_band or not kind.has_spectra):
         if "fluence_over" not in stated or dialect.whole_gaussian:
             changes["catalogue.fluence_over"] = "band"
             remarks.append("Its fluences were taken as averaged over the band.")
@@ -52,8 +52,8 @@ def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFram
             )
         else:
             warnings.append(
-                f"{name}: {dialect.name}'s fluences are averaged over the band, but the survey "
-                "says over the burst. Unless they were converted, give --fluence-over band."
+                f"{name}: {dialect.name or 'the table'}'s fluences are averaged over the band, but "
+                "the survey says over the burst. Unless converted, they need --fluence-over band."
             )
     elif "fluence_over" not in stated and (kind.lists_gaussians or lists_fractions):
         remarks.append(

@@ -1,10 +1,7 @@
 """Read a catalogue for a survey: the steps in order, so that a refusal gives the first cause."""
 
 import hashlib
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,10 +9,12 @@ import pandas as pd
 from frbsim.instrument.survey import Role, Survey
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
-from reconstruct.catalogues.formats.files import read_file
-from reconstruct.catalogues.formats.frames import from_astropy, from_dataframe
+from reconstruct.catalogues.columns.matching import lookalike_hint
+from reconstruct.catalogues.formats.files import TableLike as TableLike
+from reconstruct.catalogues.formats.files import read_table
 from reconstruct.catalogues.formats.labels import OWN_NAMES
 from reconstruct.catalogues.implied_survey import ImpliedSurvey, implied_survey
+from reconstruct.catalogues.rows.burstfit import from_burstfit
 from reconstruct.catalogues.rows.classification import (
     OUTSIDE_BAND,
     classify,
@@ -24,16 +23,10 @@ from reconstruct.catalogues.rows.classification import (
 from reconstruct.catalogues.rows.measurements import refuse_bad_rows, with_model_edges
 from reconstruct.catalogues.rows.merging import count_once
 from reconstruct.catalogues.rows.selection import select_rows
-from reconstruct.catalogues.rows.spectral_models import share_in_band
 from reconstruct.catalogues.sample import Sample, read_sample, sound_edges
 from reconstruct.catalogues.screening import band_checks, pile_ups, table_checks
 from reconstruct.catalogues.screening.mixed_telescopes import refuse_receiver_edges
 from reconstruct.catalogues.screening.repeats import repeat_warnings
-
-if TYPE_CHECKING:
-    from astropy.table import Table
-
-TableLike: TypeAlias = "str | Path | pd.DataFrame | Table"
 
 _FOR_THRESHOLD = "which the threshold needs; without a threshold, only the edges are fitted"
 _WHY_NEEDED: dict[Role, str] = {
@@ -67,17 +60,7 @@ class Reading:
 
 def read_catalogue(source: TableLike, survey: Survey) -> Reading:
     """Read a file, a DataFrame or an astropy Table, or raise `InputError` with the cause."""
-    sha256 = None
-    if isinstance(source, str | os.PathLike):
-        raw, sha256 = read_file(Path(source).expanduser(), survey.catalogue)
-    elif isinstance(source, pd.DataFrame):
-        raw = from_dataframe(source)
-    elif hasattr(source, "colnames"):
-        raw = from_astropy(source, "table", "astropy Table")
-    else:
-        raise InputError(
-            f"A catalogue is a path, a DataFrame or an astropy Table, not {type(source).__name__}."
-        )
+    raw, sha256 = read_table(source, survey.catalogue)
     selected = select_rows(raw, survey.catalogue)
     has_threshold = survey.telescope.threshold_jy_ms is not None
     sample = read_sample(selected, survey.catalogue, has_threshold=has_threshold)
@@ -135,11 +118,8 @@ def _in_band(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, list[str]]:
         table = sample.measured.table.copy()
         unseen, warnings = band_checks.check_fits(name, table, telescope)
         table.loc[unseen & (table["reason"] == ""), "reason"] = OUTSIDE_BAND
-        if sample.layout.dialect.whole_gaussian:
-            centre, sigma = (table[key].to_numpy() for key in ("nu_centre_mhz", "sigma_mhz"))
-            for key in {"fluence_jy_ms", "fluence_error_jy_ms"}.intersection(table):
-                table[key] *= share_in_band(centre, sigma, telescope.band_mhz)
-        return table, warnings
+        table, found = from_burstfit(name, table, sample.layout.dialect, survey)
+        return table, warnings + found
     table, warnings = _without_inner_limits(sample, survey)
     edges = []
     for key, limit_mhz, sound in zip(
@@ -157,6 +137,8 @@ def _checked_bursts(sample: Sample, classified: pd.DataFrame, survey: Survey) ->
     name, matches = sample.raw.name, sample.matches
     warnings = table_checks.check_discards(name, classified, survey)
     used = classified[classified["reason"] == ""]
+    warnings += table_checks.brightest_warnings(name, classified)
+    warnings += table_checks.lower_limit_warnings(name, used)
     warnings += table_checks.over_band_warnings(name, used)
     width_has_unit = "width" in matches and bool(matches["width"].unit)
     warnings += table_checks.scale_warnings(name, used, width_has_unit=width_has_unit)
@@ -179,6 +161,7 @@ def _require_columns(sample: Sample) -> None:
             raise InputError(
                 f"{raw.name} has no column for {role} ({OWN_NAMES[role]}), {why}. Its columns are "
                 f"{raw.column_list()}. If it is among them, name it with --column {role}=NAME."
+                + lookalike_hint(raw, role)
             )
         if sample.measured.table[OWN_NAMES[role]].isna().all() and not sample.measured.bad_rows:
             raise InputError(

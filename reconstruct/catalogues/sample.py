@@ -12,6 +12,7 @@ from reconstruct.catalogues.columns.layout import Layout, lay_out
 from reconstruct.catalogues.columns.matching import UNITS, Match
 from reconstruct.catalogues.formats.labels import OWN_NAMES
 from reconstruct.catalogues.formats.raw import RawTable
+from reconstruct.catalogues.logs.reading import is_log
 from reconstruct.catalogues.rows.components import Group, find_components, stem_of
 from reconstruct.catalogues.rows.measurements import Measurements, measure, refuse_bad_rows
 from reconstruct.catalogues.rows.selection import with_blinkverse_id
@@ -45,6 +46,11 @@ class Sample:
 
 
 def read_sample(raw: RawTable, conventions: Conventions, *, has_threshold: bool) -> Sample:
+    if is_log(raw, conventions):
+        raise InputError(
+            f"{raw.name} is an observing log, with a row for each session, not a table of bursts. "
+            "frbsim inspect shows its sessions. If they are bursts, name a column with --column."
+        )
     layout = lay_out(raw, with_blinkverse_id(raw, conventions))
     kind, matches = layout.kind, layout.matches
     needed: set[Role] = {"fluence"}

@@ -13,7 +13,7 @@ from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import listed
 from reconstruct.spectra.bursts import NARROW, Burst, measure_bursts
-from reconstruct.spectra.reading import checked, read_npz
+from reconstruct.spectra.reading import checked, in_unit, read_npz, without_units
 from reconstruct.spectra.tables import burst_table, catalogue_table, cautions, fit_table
 
 
@@ -49,6 +49,9 @@ def measure_spectra(
     """
     if isinstance(sources, str | Path | DynamicSpectrum):
         sources = [sources]
+    flux_scale_jy = in_unit(flux_scale_jy, "Jy", "flux scale")
+    if narrow_band_mhz is not None:
+        narrow_band_mhz = tuple(in_unit(narrow_band_mhz, "MHz", "narrow band"))
     _check_options(sources, flux_scale_jy, narrow_band_mhz)
     survey = None if survey is None else load_survey(survey)
     has_threshold = survey is not None and survey.telescope.threshold_jy_ms is not None
@@ -115,7 +118,7 @@ def _load(
     """The checked data and any doubts about them. A file is entered in `sha256`."""
     doubts: list[str] = []
     if isinstance(source, DynamicSpectrum):
-        data = source
+        data = without_units(source)
     else:
         data, digest, doubts = read_npz(Path(source))
         twin = next((path for path, seen in sha256.items() if seen == digest), None)

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.lib.npyio import NpzFile
@@ -34,6 +35,37 @@ def read_npz(path: Path) -> tuple[DynamicSpectrum, str, list[str]]:
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise InputError("not an .npz file, or a damaged one; write it with numpy.savez") from None
     return spectrum, digest, doubts
+
+
+def in_unit(value: Any, unit: str, name: str) -> Any:
+    """An astropy Quantity's numbers in this unit. Plain numbers are taken to be in it."""
+    if isinstance(value, list | tuple):
+        return type(value)(in_unit(each, unit, name) for each in value)
+    if getattr(value, "unit", None) is None:
+        return value
+    stated = str(value.unit).removesuffix(" / beam")
+    if (factor := factor_to(stated, unit)) is None:
+        raise InputError(f"the {name} is in '{stated}', which does not convert to {unit}")
+    return value.value * factor
+
+
+def without_units(data: DynamicSpectrum) -> DynamicSpectrum:
+    """Quantities as plain numbers. A flux in mJy, or the like, gives the flux scale."""
+    flux, scale_jy = data.flux, in_unit(data.flux_scale_jy, "Jy", "flux scale")
+    if (unit := getattr(flux, "unit", None)) is not None:
+        flux = getattr(flux, "value")  # noqa: B009 - an array has none
+        own_jy = factor_to(str(unit).removesuffix(" / beam"), "Jy")
+        if own_jy and scale_jy and not math.isclose(own_jy, scale_jy):
+            raise InputError(f"its flux is in {unit}, but its flux scale is {scale_jy:g} Jy")
+        scale_jy = own_jy or scale_jy
+    return replace(
+        data,
+        flux=flux,
+        freq_mhz=in_unit(data.freq_mhz, "MHz", "frequency"),
+        sample_ms=in_unit(data.sample_ms, "ms", "sample time"),
+        flux_scale_jy=scale_jy,
+        start_mjd=in_unit(getattr(data.start_mjd, "mjd", data.start_mjd), "d", "start"),
+    )
 
 
 def checked(data: DynamicSpectrum) -> DynamicSpectrum:

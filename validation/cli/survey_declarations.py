@@ -39,15 +39,21 @@ _DECLARED: dict[str, tuple[Any, str | None, str]] = {
     "nu_centre_error": (float, "MHZ", "Of a fitted centre."),
     "symmetrise": (bool, None, "Make the edges symmetric about the peak."),
     "column": (list[str], "ROLE=NAME[:UNIT]", "Name a column; repeatable."),
-    "select": (list[str], "COLUMN=TEXT", "Keep rows whose cell has this text; == for all of it."),
+    "select": (list[str], "COLUMN=TEXT", "Keep rows by their text (== for all), or as MJD<59880."),
+    "burstfit_s": (str, "fwhm|band", "The bandwidth that burstfit's S was scaled by."),
+    "unmasked_bandwidth": (float, "MHZ", "Of the channels that burstfit used [default: the band]."),
 }
 _OPTIONS: dict[str, Any] = {
     name: Annotated[kind | None, Option(metavar=placeholder, help=text)]
     for name, (kind, placeholder, text) in _DECLARED.items()
 }
-_OPTIONS["discard_bad_rows"] = Annotated[
-    bool | None, Option("--discard-bad-rows", help="Discard impossible rows; do not stop.")
-]
+_OPTIONS |= {
+    name: Annotated[bool | None, Option(f"--{name.replace('_', '-')}", help=text)]
+    for name, text in (
+        ("discard_bad_rows", "Discard impossible rows; do not stop."),
+        ("keep_flagged", "Keep rows that the table's own flags exclude."),
+    )
+}
 
 
 def with_survey_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,6 +1,7 @@
 """A survey from the command line: a preset or a file, changed by options, or options alone."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from frbsim.support.errors import InputError
 from frbsim.support.settings import with_changes
 
 _ORIGIN = "The survey's options"
+_BOUND = re.compile(r"([^<>=]+)([<>]=?)([^<>=]+)")
+_BETWEEN = re.compile(r"([^<>=]+)(<=?)([^<>=]+)(<=?)([^<>=]+)")
 _SETTING_OF = {
     "band": "telescope.band_mhz",
     "threshold": "telescope.threshold_jy_ms",
@@ -25,7 +28,8 @@ _SETTING_OF = {
     "edge_error": "catalogue.edge_error_mhz",
     "nu_centre_error": "catalogue.nu_centre_error_mhz",
     "symmetrise": "catalogue.symmetrise_edges",
-    "discard_bad_rows": "catalogue.discard_bad_rows",
+    **{x: f"catalogue.{x}" for x in ("discard_bad_rows", "keep_flagged", "burstfit_s")},
+    "unmasked_bandwidth": "catalogue.unmasked_bandwidth_mhz",
 }
 
 
@@ -50,10 +54,12 @@ def optional_survey(options: Mapping[str, Any]) -> Survey | Conventions:
         reading.setdefault("columns", {})[role] = (
             {"name": name, "unit": unit or None} if colon else column
         )
-    for column, text in _pairs(options["select"], "--select COLUMN=TEXT"):
-        reading.setdefault("select", {})[column] = text
+    if options["select"]:
+        reading["select"] = reading.get("select", {}) | selection_of(options["select"])
     if "band_mhz" in table.get("telescope", {}):
-        return Survey.parse(table, _ORIGIN)
+        survey = Survey.parse(table, _ORIGIN)
+        survey.source.checked()
+        return survey
     if "telescope" in table or "source" in table:
         raise InputError(
             "These options describe a survey, which needs --band LOW HIGH or --survey."
@@ -83,6 +89,20 @@ def _required_survey(options: Mapping[str, Any]) -> Survey:
             "`frbsim inspect FILE` prints a file to start from."
         )
     return survey
+
+
+def selection_of(texts: list[str]) -> dict[str, str]:
+    """The `select` setting for these values of --select."""
+    chosen: dict[str, str] = {}
+    for text in texts:
+        if between := _BETWEEN.fullmatch(text):
+            low, sign, column, other_sign, high = map(str.strip, between.groups())
+            chosen |= {column + sign.replace("<", ">"): low, column + other_sign: high}
+        elif bound := _BOUND.fullmatch(text):
+            chosen[bound[1].strip() + bound[2]] = bound[3].strip()
+        else:
+            chosen |= _pairs([text], "--select COLUMN=TEXT, or a range such as 'MJD<59880'")
+    return chosen
 
 
 def _tolerances_mhz(text: str) -> float | list[float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Role
+from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.columns.matching import has_values, stated_unit
 from reconstruct.catalogues.formats.cells import (
@@ -17,6 +18,7 @@ from reconstruct.catalogues.formats.cells import (
 )
 from reconstruct.catalogues.formats.labels import rank, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+from reconstruct.catalogues.formats.units import factor_to
 
 _CHIME_NAMES = {"bcwidth", "widthfitb", "snrfitb", "dmfitb", "bonsaisnr"}
 _CHIME_LIMITS_MHZ: dict[Role, float] = {"nu_low": 400.2, "nu_high": 800.2}
@@ -30,8 +32,9 @@ _BOXCAR_PER_SIGMA = math.sqrt(2 * math.pi)
 class Dialect:
     """`columns` fill roles that the user has not named; `scales` multiply their values.
 
-    `kind` is that of the table if nothing else shows it. With `whole_gaussian`, a fluence is the
-    whole fitted spectrum's, divided by the band's width.
+    `kind` is that of the table if nothing else shows it. With `whole_gaussian`, a fluence is
+    burstfit's S, of the whole fitted spectrum. `scattering_ms` is each row's τ at 1 GHz, which its
+    width still lacks.
     """
 
     name: str = ""
@@ -42,6 +45,8 @@ class Dialect:
     whole_gaussian: bool = False
     warning: str = ""
     is_guess: bool = True  # it gives way if the user states another kind or bandwidth
+    scattering_ms: Floats | None = None
+    excluded: str | None = None  # a column that flags rows to leave out, though its name hides it
 
 
 def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
@@ -52,7 +57,7 @@ def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
     if "fluence" in by_name and has_values(by_name["fluence"]) and _is_from_chime(by_name):
         return _chime(table)
     if {"muf", "sigmaf", "s"} <= by_name.keys():
-        return table, _burstfit(by_name)
+        return table, _burstfit(table, by_name)
     if {"centerf", "bandwidth"} <= by_name.keys():
         return table, _frbgui(table, by_name)
     return table, Dialect()
@@ -80,7 +85,13 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
         "for, and so are the energies from them."
     )
     dialect = Dialect(
-        "CHIME/FRB", Kind.FRACTION, chosen, over_band=True, warning=warning, is_guess=False
+        "CHIME/FRB",
+        Kind.FRACTION,
+        chosen,
+        over_band=True,
+        warning=warning,
+        is_guess=False,
+        excluded="Flag",
     )
     return replace(table, columns=columns), dialect
 
@@ -93,21 +104,27 @@ def _in_seconds(column: RawColumn) -> RawColumn:
     return column
 
 
-def _burstfit(by_name: dict[str, RawColumn]) -> Dialect:
+def _burstfit(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
     columns: dict[Role, RawColumn] = {"fluence": by_name["s"]}
-    warning = (
-        "these are burstfit's columns, whose S covers the whole Gaussian. It was cut to the "
-        "band, which must be the one that was fitted, masked channels included."
-    )
+    scattering_ms = None
     if pulse := by_name.get("sigmat"):
-        tail = by_name.get("tau")
-        parts = [pulse, tail] if tail and stated_unit(tail) == stated_unit(pulse) else [pulse]
-        marks = decimal_marks(part.cells for part in parts)
-        sigma, *tau = (parse_numbers(part.cells, marks, thousands=False).values for part in parts)
-        boxcar = np.hypot(_BOXCAR_PER_SIGMA * sigma, np.nan_to_num(tau[0]) if tau else 0)
-        name = f"boxcar width from {' and '.join(split_label(part.name)[0] for part in parts)}"
-        columns["width"] = RawColumn(name, boxcar, stated_unit(pulse) or "ms")
-    return Dialect("burstfit", Kind.FITTED, columns, {}, True, True, warning, is_guess=False)
+        columns["width"] = pulse
+        if tail := by_name.get("tau"):
+            unit = stated_unit(tail) or stated_unit(pulse) or "ms"
+            if (factor := factor_to(unit, "ms")) is None:
+                raise InputError(f"{table.name}: '{tail.name}' is in '{unit}'. Give it in ms.")
+            tau = parse_numbers(tail.cells, decimal_marks([tail.cells]), thousands=False)
+            scattering_ms = np.nan_to_num(np.where(tau.limits < 0, 0, tau.values)) * factor
+    return Dialect(
+        "burstfit",
+        Kind.FITTED,
+        columns,
+        {"width": _BOXCAR_PER_SIGMA},
+        over_band=True,
+        whole_gaussian=True,
+        is_guess=False,
+        scattering_ms=scattering_ms,
+    )
 
 
 def _frbgui(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:

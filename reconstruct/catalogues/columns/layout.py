@@ -19,6 +19,7 @@ from reconstruct.catalogues.columns.matching import (
     Match,
     Options,
     column_options,
+    lookalike_hint,
     match_columns,
 )
 from reconstruct.catalogues.formats.cells import some_numbers
@@ -46,6 +47,17 @@ MEANINGS: dict[Kind, str] = {
     Kind.NONE: "fluences without spectra",
 }
 _OR_NONE = "To use the fluences alone, give --edges none."
+_SPREADS: tuple[Role, ...] = ("bandwidth", "sigma", "fwhm")
+_MOST_TUNINGS, _ROWS_PER_TUNING = 3, 4
+_SPREAD_WORDS: dict[Role, str] = {
+    "fwhm": r"fwhm|half.max",
+    "sigma": r"(standard deviation|sigma|σ)\W* of .*gauss|gaussian\W+(standard deviation|sigma|σ)",
+}
+_OTHER_SPREADS = r"acf|autocorr|scint|times|twice"
+_OVER_BAND = re.compile(
+    r"(whole|full|entire|total|observing|receiver)\b.{0,25}\bband|band.averaged", re.IGNORECASE
+)
+_OVER_BURST = re.compile(r"(burst|emission|signal|pulse)\S*\s+(own\s+)?band|\bnot\b", re.IGNORECASE)
 _NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec", re.IGNORECASE)
 
 
@@ -58,6 +70,7 @@ class Layout:
     matches: dict[Role, Match]
     dialect: Dialect
     edge_fraction: float | None  # where the table states it
+    over_band: bool  # the table, or its program, averages fluences over the band
     notes: list[str]
     warnings: list[str]
 
@@ -73,13 +86,15 @@ def lay_out(table: RawTable, conventions: Conventions) -> Layout:
     dialect = _overruled(dialect, given, conventions)
     options = column_options(table, conventions)
     options |= {role: [column] for role, column in dialect.columns.items()}
+    warnings = [f"{table.name}: {dialect.warning}"] if dialect.warning else []
+    warnings += _drop_receiver_centres(table, conventions, options)
+    _add_described_spreads(options)
     pair = _pair(table, given, conventions, options)
     roles = dict.fromkeys((*pair, *OTHER_ROLES))
     matches, notes = match_columns(table, conventions, options, roles)
     for role in dialect.columns.keys() & matches.keys():
         factor = matches[role].factor * dialect.scales.get(role, 1.0)
         matches[role] = replace(matches[role], factor=factor, doubtful=False)
-    warnings = [f"{table.name}: {dialect.warning}"] if dialect.warning else []
 
     kind, fraction = given or _kind_of(pair, dialect), None
     if pair in _SPANS:
@@ -89,7 +104,41 @@ def lay_out(table: RawTable, conventions: Conventions) -> Layout:
             kind, fraction = remark.kind, remark.fraction
     if not pair and not given and options["bandwidth"]:
         notes.append(f"'{options['bandwidth'][0].name}' is not used: it has no centre frequency")
-    return Layout(kind, pair, matches, dialect, fraction, notes, warnings)
+    said = matches["fluence"].column.description if "fluence" in matches else ""
+    over_band = dialect.over_band or bool(_OVER_BAND.search(said) and not _OVER_BURST.search(said))
+    return Layout(kind, pair, matches, dialect, fraction, over_band, notes, warnings)
+
+
+def _drop_receiver_centres(
+    table: RawTable, conventions: Conventions, options: Options
+) -> list[str]:
+    """Bursts' centres vary. One value in every row, or a few in many, is the receiver's tuning."""
+    warnings = []
+    needed = any(options[role] for role in _SPREADS) and not all(options[role] for role in EDGES)
+    roles: set[Role] = {"nu_centre", "nu_peak"} if needed else {"nu_centre"}
+    for role in sorted(roles - conventions.columns.keys()):
+        for column in list(options[role]):
+            values = some_numbers(column.cells)
+            tunings, counts = np.unique(values[values > 0], return_counts=True)
+            if not 0 < len(tunings) <= min(_MOST_TUNINGS, counts.sum() / _ROWS_PER_TUNING):
+                continue
+            options[role] = [each for each in options[role] if each is not column]
+            if needed:
+                warnings.append(
+                    f"{table.name}: '{column.name}' is {' or '.join(f'{x:g}' for x in tunings)} in "
+                    "every row, so it is the receiver's centre, not the bursts', and gives no "
+                    f'edges. If it is the bursts\' own, give --column "{role}={column.name}".'
+                )
+    return warnings
+
+
+def _add_described_spreads(options: Options) -> None:
+    """A "bandwidth" may be a Gaussian's FWHM or σ by its description."""
+    for column in options["bandwidth"]:
+        text = column.description.lower()
+        roles = [role for role, words in _SPREAD_WORDS.items() if re.search(words, text)]
+        if len(roles) == 1 and not options[roles[0]] and not re.search(_OTHER_SPREADS, text):
+            options[roles[0]] = [column]
 
 
 def _overruled(dialect: Dialect, kind: Kind | None, conventions: Conventions) -> Dialect:
@@ -100,7 +149,9 @@ def _overruled(dialect: Dialect, kind: Kind | None, conventions: Conventions) ->
         return Dialect()
     given = conventions.columns.get("fluence")
     if dialect.whole_gaussian and given and given.name != dialect.columns["fluence"].name:
-        dialect = replace(dialect, whole_gaussian=False, over_band=False, warning="")
+        dialect = replace(dialect, whole_gaussian=False, over_band=False)
+    if "width" in named:
+        dialect = replace(dialect, scattering_ms=None)
     if dialect.whole_gaussian and is_other_kind:
         raise InputError(
             "This table has burstfit's columns, whose S covers the whole fitted Gaussian, so it "
@@ -196,6 +247,7 @@ def _incomplete(table: RawTable, kind: Kind | None, options: Options) -> InputEr
         return InputError(
             f"{table.name} has no edges and no fluences. {columns} If they are among them, name "
             f"them with {wanted} --column fluence=NAME, or in [catalogue.columns]."
+            + lookalike_hint(table, "fluence")
         )
     return InputError(
         f"{table.name} has no edges of the kind '{kind}' ({MEANINGS[kind]}). {columns} If they "

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -161,6 +162,16 @@ def match_columns(
                 )
         matches[role] = _with_unit(table, role, column, conventions.columns.get(role))
     return matches, notes
+
+
+def lookalike_hint(table: RawTable, role: Role) -> str:
+    """A sentence on a column that has a missing role's word in its name; "" if none has."""
+    for column in table.columns:
+        name = split_label(column.name)[0].replace("bandwidth", "")
+        if role in name and not re.search("err|unc|thre|lim", name) and has_values(column):
+            option = shlex.quote(f"{role}={shortened(column.name)}")
+            return f" '{shortened(column.name)}' looks like one: if so, give --column {option}."
+    return ""
 
 
 def stated_unit(column: RawColumn) -> str:

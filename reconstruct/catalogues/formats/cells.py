@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,13 @@ _ERROR_CELL = re.compile(
     rf"\(?(?:±|\+/?-|\^?\+|_?-)?\s*({_ERROR})(?:\s*[/_^,]?\s*[+-]({_ERROR}))?\)?", re.IGNORECASE
 )
 _RANGE = re.compile(r"[\[(]?(.*?[\d)])\s*(?:-+|~|∼|\bto\b|\.\.+)\s*([<>]?\s*\d.*?)\]?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"""(?:\d{{4}}([/.-])\d\d?\1\d\d? | \d\d?([/.-])\d\d?\2\d\d(?:\d\d)? | \d{{8}}(?=T\d)
+    | \d{{4}}[ -]{_MONTH}[ -]\d\d? | \d\d?[ -]{_MONTH}[ -]\d\d(?:\d\d)? | {_MONTH}\ \d\d?,?\ \d{{4}}
+    )(?:(?:T|_|,?\ +)\d\d?:?\d\d[\d:.,]*\ ?(?:[ap]m)?\ ?(?:[a-z]{{1,4}}|[+-][\d:]+)?)?""",
+    re.VERBOSE | re.IGNORECASE,
+)
 # Digits in which this mark may separate thousands.
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -74,6 +82,15 @@ def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return _NUMBER.fullmatch(_plain(cell)) is not None
     return isinstance(cell, int | float)
+
+
+def is_date(cell: Any) -> bool:
+    return isinstance(cell, date) or (isinstance(cell, str) and bool(_DATE.fullmatch(cell.strip())))
+
+
+def is_value(cell: Any) -> bool:
+    """Whether the cell is data, which no header holds."""
+    return is_number(cell) or is_date(cell)
 
 
 def limit_sign(flag: str) -> int:

@@ -11,7 +11,7 @@ from statistics import median_high
 import numpy as np
 
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.formats.cells import is_number
+from reconstruct.catalogues.formats.cells import is_number, is_value
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Named, Row
@@ -62,11 +62,11 @@ def _delimiter(text: str) -> str | None:
     scores = {}
     for delimiter in _DELIMITERS:
         rows = [next(csv.reader([line], delimiter=delimiter)) for line in sample]
-        numbers = sum(is_number(cell) for row in rows if len(row) > 1 for cell in row)
+        numbers = sum(is_value(cell) for row in rows if len(row) > 1 for cell in row)
         scores[delimiter] = (numbers, median_high(map(len, rows)))
     best = max(scores, key=scores.__getitem__)
     # Spaces also split cells such as "B 12", so they must do much better to win.
-    spaced = sum(is_number(cell) for line in sample for cell in _words(line))
+    spaced = sum(is_value(cell) for line in sample for cell in _words(line))
     return None if spaced > 2 * scores[best][0] or scores[best] == (0, 1) else best
 
 
@@ -133,7 +133,10 @@ def _as_block(first_line: int, stretch: str, delimiter: str) -> Block | None:
 def _spaced_rows(text: str) -> Iterator[Row]:
     for number, line in enumerate(_lines(text), 1):
         mark = _COMMENT.match(line)
-        yield Row(number, _words(line[mark.end() :] if mark else line), comment=bool(mark))
+        line = line[mark.end() :] if mark else line
+        # A header above spaced columns may part its labels, which have spaces, by semicolons.
+        cells = line.strip().split(";") if mark and line.count(";") > 1 else _words(line)
+        yield Row(number, cells, comment=bool(mark))
 
 
 def _words(line: str) -> list[str]:

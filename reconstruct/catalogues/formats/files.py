@@ -3,9 +3,13 @@
 import gzip
 import hashlib
 import io
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import pandas as pd
 
 from frbsim.instrument.survey import Conventions
 from frbsim.support.errors import InputError
@@ -18,10 +22,16 @@ from reconstruct.catalogues.formats.astro_formats import (
     read_votable,
 )
 from reconstruct.catalogues.formats.delimited import read_delimited
+from reconstruct.catalogues.formats.frames import from_astropy, from_dataframe
 from reconstruct.catalogues.formats.latex import is_latex, read_latex
 from reconstruct.catalogues.formats.raw import RawTable, check_bytes, check_rows
 from reconstruct.catalogues.formats.rows import Named
 from reconstruct.catalogues.formats.workbook import read_workbook
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+TableLike: TypeAlias = "str | Path | pd.DataFrame | Table"
 
 _GZIP = b"\x1f\x8b"
 _UNREAD_FORMATS = {
@@ -36,6 +46,17 @@ _UNREAD_FORMATS = {
 _SAVE_AS = "Save the table as CSV, xlsx, ECSV, FITS or VOTable."
 # Lines that the row limit allows for titles and comments, before the rows have been counted.
 _HEADER_LINES = 1000
+
+
+def read_table(source: TableLike, conventions: Conventions) -> tuple[RawTable, str]:
+    """A file's table and its SHA-256, or a table in memory and no hash."""
+    if isinstance(source, str | os.PathLike):
+        return read_file(Path(source).expanduser(), conventions)
+    if isinstance(source, pd.DataFrame):
+        return from_dataframe(source), ""
+    if hasattr(source, "colnames"):
+        return from_astropy(source, "table", "astropy Table"), ""
+    raise InputError(f"Give a path, a DataFrame or an astropy Table, not {type(source).__name__}.")
 
 
 def read_file(path: Path, conventions: Conventions) -> tuple[RawTable, str]:

@@ -36,7 +36,8 @@ _SPECTRAL = f"(?:{_NU}|spec|spectral|spectrum|bw|bandwidth)"
 # Words that leave a quantity what it is. "err", "thre", "log" and "prime" are not among them.
 _KIND = (
     "(?:obs|observed|orig|original|burst|pulse|equiv|equivalent|eq|eff|effective|boxcar|box|bc"
-    "|fit|fitb|fitted|measured|mean|avg|average|rough|raw|corr|corrected|temporal|time)*"
+    "|fit|fitb|fitted|meas|measured|est|estimated|calibrated|best"
+    "|mean|avg|average|rough|raw|corr|corrected|temporal|time)*"
 )
 _COMMON: dict[Role, str] = {
     "id": "id|(?:burst|pulse|event)(?:id|no|num|number|name|index)",

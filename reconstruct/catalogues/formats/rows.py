@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from reconstruct.catalogues.formats.cells import is_number
+from reconstruct.catalogues.formats.cells import is_value
 
 # Tables of more rows than this are read in bulk.
 BLOCK_ROWS = 20_000
@@ -37,7 +37,7 @@ class Row:
         return [text for cell in self.cells if (text := cell_text(cell))]
 
     def number_count(self) -> int:
-        return sum(map(is_number, self.cells))
+        return sum(map(is_value, self.cells))
 
     def is_mostly_numbers(self) -> bool:
         return 2 * self.number_count() > len(self.filled())

@@ -9,14 +9,19 @@ from frbsim.instrument.catalogue import DISCARDED, NO_EDGES, TYPES
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Conventions, Survey
 from frbsim.support.errors import InputError
+from frbsim.support.message_text import counted
 from reconstruct.catalogues.formats.files import read_file
+from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.inspection.blinkverse import sample_lines
 from reconstruct.catalogues.inspection.survey_file import guessed_telescope, survey_file
+from reconstruct.catalogues.logs.reading import is_log, sessions_of
 from reconstruct.catalogues.reading import check_sample
 from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.rows.selection import is_blinkverse, select_rows
-from reconstruct.catalogues.sample import Sample, read_sample, sound_edges
+from reconstruct.catalogues.sample import read_sample, sound_edges
 from reconstruct.catalogues.screening.pile_ups import unclipped_warnings
+
+_VALUES = "Values (lowest, median, highest)"
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ def describe_catalogue(
     """
     conventions = survey.catalogue if survey else conventions or Conventions()
     raw, _ = read_file(Path(path).expanduser(), conventions)
+    if is_log(raw, conventions):
+        return _describe_log(raw, conventions)
     notes, warnings, findings = raw.notes, raw.warnings, []
     sample, refusal, implied = None, None, None
     try:
@@ -45,7 +52,7 @@ def describe_catalogue(
         has_threshold = bool(survey and survey.telescope.threshold_jy_ms)
         sample = read_sample(selected, conventions, has_threshold=has_threshold)
         notes, warnings = sample.notes, sample.warnings
-        findings.append(_section("Values (lowest, median, highest)", _ranges(sample)))
+        findings.append(_section(_VALUES, _ranges(sample.measured.table)))
         checked = survey or Survey(telescope=guessed_telescope(sample), catalogue=conventions)
         table, implied = check_sample(sample, checked)
         notes, warnings = [*notes, *implied.remarks], implied.warnings
@@ -68,14 +75,33 @@ def describe_catalogue(
     return Inspection("\n\n".join([*sections, *findings, starter]), warnings, refusal)
 
 
+def _describe_log(raw: RawTable, conventions: Conventions) -> Inspection:
+    title, columns = f"{raw.name}: an observing log", f"all columns: {raw.column_list()}"
+    try:
+        log = sessions_of(select_rows(raw, conventions))
+    except InputError as error:
+        refused = _section("This log would be refused", [str(error)])
+        text = f"{_section(title, [*raw.notes, columns])}\n\n{refused}"
+        return Inspection(text, raw.warnings, str(error))
+    total = (
+        f"{counted(len(log), 'session')}, {log.hours.sum():.2f} h in all, "
+        f"from MJD {log.starts_mjd[0]:.5f} to {log.ends_mjd.max():.5f}"
+    )
+    values = pd.DataFrame(
+        {"hours": log.hours, "threshold_jy_ms": log.thresholds_jy_ms}, dtype=float
+    )
+    sections = {title: [*log.notes, columns], _VALUES: _ranges(values), "Sessions": [total]}
+    return Inspection("\n\n".join(_section(*each) for each in sections.items()), log.warnings)
+
+
 def _section(title: str, lines: list[str]) -> str:
     return "\n".join([title, *(f"  {line}" for line in lines)])
 
 
-def _ranges(sample: Sample) -> list[str]:
-    values = sample.measured.table.select_dtypes(float).dropna(axis=1, how="all")
+def _ranges(table: pd.DataFrame) -> list[str]:
+    values = table.select_dtypes(float).dropna(axis=1, how="all")
     return [
-        f"{name:<20}{column.min():>12.6g}{column.median():>12.6g}{column.max():>12.6g}"
+        f"{name:<24}{column.min():>12.6g}{column.median():>12.6g}{column.max():>12.6g}"
         + (f"   {column.isna().sum():,} missing" if column.hasnans else "")
         for name, column in values.items()
     ]

@@ -75,9 +75,10 @@ def survey_file(
 
 def _column_lines(sample: Sample | None, conventions: Conventions) -> list[str]:
     lines = _pairs({role: column.to_dict() for role, column in conventions.columns.items()})
+    dialect = sample.layout.dialect if sample else None
     for role, match in sample.matches.items() if sample else ():
         # Naming a program's columns would switch off its conventions, or the doubt about them.
-        if role in conventions.columns or (sample and sample.layout.dialect.warning):
+        if role in conventions.columns or (dialect and (dialect.name or dialect.warning)):
             continue
         has_unit = role in UNITS and role != "mjd"
         unit = {"unit": match.unit} if has_unit and match.unit else {}

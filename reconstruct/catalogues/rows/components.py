@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -23,17 +23,22 @@ _EXTENSION = re.compile(
     r"|[ _.-]?(?:sb|c|sub|comp|part)[_-]?\d{1,2})$"
 )
 # FRB 20190804E and 20220912-2 are the fifth and the second burst of a day.
-_DATE = re.compile(r"(?:^|\D)(?:(?:20)?\d\d-?[01]\d-?[0-3]\d|[56]\d{4})$")
+_CALENDAR, _MJD = r"(?<!\d)(?:20)?\d\d-?[01]\d-?[0-3]\d(?!\d)", r"(?<!\d)[56]\d{4}(?!\d)"
+_FIRST = re.compile(r"(?<![a-z\d])(a|i|0?[01])\)?$|[bcpt]1$", re.IGNORECASE)
 _WHOLE = re.compile(r"all|total|whole|full|sum|combined", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Group:
-    """Rows by position. `whole` is the burst's own row, where it has one beside its `parts`."""
+    """Rows by position. `whole` is the burst's own row, where it has one beside its `parts`.
+
+    `nested` rows say again what one of the parts says: they are its own parts, or its whole.
+    """
 
     name: str
     parts: list[int]
     whole: int | None = None
+    nested: tuple[int, ...] = ()
 
 
 def find_components(
@@ -56,13 +61,34 @@ def find_components(
         groups = _by_number(numbers, mjd, ids)
     if not groups:
         groups = _by_echo(table, stations)
-    return _with_sums_as_wholes(groups, table), doubtful
+    return _flattened(_with_sums_as_wholes(groups, table), table), doubtful
 
 
 def stem_of(name: str) -> str:
     """An id without what a component adds to it."""
     # A letter and a number, the usual id, needs no search.
     return name if name[1:].isdigit() else _EXTENSION.sub("", name)
+
+
+def _flattened(groups: list[Group], table: pd.DataFrame) -> list[Group]:
+    """Where a part has parts of its own (B6_1_a, B6_1_b), one of the two levels stands for it."""
+    usable = (table["reason"] == "").to_numpy()
+    flat: dict[int, Group] = {}
+    owners: dict[int, int] = {}
+    # A part's name is longer than its burst's, so the innermost come first.
+    for place in sorted(range(len(groups)), key=lambda place: -len(groups[place].name)):
+        group = groups[place]
+        parts, nested = [], list(group.nested)
+        for row in group.parts:
+            inner = flat.pop(owners.get(row, -1), Group("", [row]))
+            if inner.whole is not None and usable[inner.whole]:
+                parts, nested = [*parts, row], [*nested, *inner.parts, *inner.nested]
+            else:
+                parts += inner.parts
+                nested += [*inner.nested, *([] if inner.whole is None else [row])]
+        flat[place] = replace(group, parts=parts, nested=tuple(nested))
+        owners |= dict.fromkeys([*parts, *([] if group.whole is None else [group.whole])], place)
+    return [flat[place] for place in sorted(flat)]
 
 
 def _with_sums_as_wholes(groups: list[Group], table: pd.DataFrame) -> list[Group]:
@@ -105,13 +131,17 @@ def _by_id(
     stations: list[str] | None,
 ) -> tuple[list[Group], list[str]]:
     stems = list(map(stem_of, ids))
-    if len(set(stems)) == len(stems):
+    parents = {stem for stem, name in zip(stems, ids, strict=True) if stem != name} & set(ids)
+    if len(set(stems)) == len(stems) and not parents:
         return [], []
     repeated = pd.Series(stems, dtype=object).duplicated(keep=False).to_numpy()
-    families = defaultdict(list)
-    for row in np.flatnonzero(repeated).tolist():
-        if stems[row]:
-            families[stems[row], stations[row] if stations else ""].append(row)
+    families, known = defaultdict(list), set(stems)
+    for row, (stem, name) in enumerate(zip(stems, ids, strict=True)):
+        # B6_1 is a part of B6, and also the whole of B6_1_a and B6_1_b.
+        if stem and (repeated[row] or stem in parents or name in parents):
+            for family in {stem, name} if name in parents else {stem}:
+                families[family, stations[row] if stations else ""].append(row)
+    numbered_by_mjd = 2 * sum(bool(re.search(f"{_MJD}$", stem)) for stem in known) > len(known)
     # Whole days cannot tell a burst's components from its neighbours.
     timed = bool((mjd[np.isfinite(mjd)] % 1 != 0).any())
     some_plain = any(stem == name for stem, name in zip(stems, ids, strict=True))
@@ -131,7 +161,7 @@ def _by_id(
             continue
         if timed and np.isfinite(mjd[run]).sum() > 1:
             groups.append(_group(stem, run, ids, numbers))
-        elif len(set(names)) == 1 or _DATE.search(stem):
+        elif len(set(names)) == 1 or _are_of_one_day(stem, names, by_mjd=numbered_by_mjd):
             for name in dict.fromkeys(names) if numbers or not scattered else ():
                 if 1 < len(rows := [r for r in run if ids[r] == name]) <= _MOST_COMPONENTS:
                     groups.append(_group(name, rows, ids, numbers))
@@ -142,6 +172,17 @@ def _by_id(
         else:
             doubtful += names
     return groups, doubtful
+
+
+def _are_of_one_day(stem: str, names: list[str], *, by_mjd: bool) -> bool:
+    """Whether the ids count a day's bursts. `by_mjd`: most ids in the table end in an MJD."""
+    # A number after the day is a time, however like a date it looks. A source's name is no day.
+    days = re.sub(r"(?i)frb[ _]?\d{6,8}[a-z]?(?=[ _-]\D*\d{5})", "", stem)
+    day = re.search(f"({_CALENDAR})|{_MJD}", days)
+    if not day or day.end() < len(days):
+        return False
+    has_whole = stem in names and any(_FIRST.search(name[len(stem) :]) for name in names)
+    return not has_whole and (by_mjd or bool(day[1]))
 
 
 def _has_gaps(rows: list[int]) -> bool:
@@ -166,7 +207,7 @@ def _group(stem: str, rows: list[int], ids: list[str], numbers: list[str] | None
     marks = [ids[row][len(stem) :] or (numbers[row] if numbers else "") for row in rows]
     plain = [row for row, mark in zip(rows, marks, strict=True) if not mark or _WHOLE.match(mark)]
     # Beside B6b alone, B6 is the first component; beside B6a it is the whole burst.
-    has_first = any(re.search(r"(?<![a-z\d])(a|i|0?[01])\)?$|[bcpt]1$", m.lower()) for m in marks)
+    has_first = any(map(_FIRST.search, marks))
     if len(plain) == 1 and has_first:
         return _with_whole(Group(stem, rows), plain[0])
     return Group(stem, rows)

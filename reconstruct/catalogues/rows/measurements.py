@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from frbsim.instrument.catalogue import LOWER_LIMIT
 from frbsim.instrument.survey import Conventions, Role, Survey
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Floats, Mask
@@ -19,6 +20,7 @@ from reconstruct.catalogues.formats.cells import Numbers, decimal_marks, limit_s
 from reconstruct.catalogues.formats.labels import EXTRA_NAMES, OWN_NAMES
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.units import converted, factor_to, is_common_unit
+from reconstruct.catalogues.rows.flags import UNUSABLE_FLUENCE, raised_flags, truth_values
 from reconstruct.catalogues.rows.spectral_models import running_edges_mhz
 
 _NOUNS: dict[Role, str] = {
@@ -43,12 +45,14 @@ _ERROR_NAMES: dict[Role, str] = {
     "nu_high": "nu_high_error_mhz",
     "nu_centre": "nu_centre_error_mhz",
     "sigma": "sigma_error_mhz",
+    "spectral_index": "spectral_index_error",
+    "spectral_running": "spectral_running_error",
 }
 # Where widths are optional, losing more rows than this for them does more harm than ignoring them.
 _MOST_WITHOUT_WIDTH = 0.1
 _MOST_SUMMARY_ROWS = 5
 _TRAILING_UNIT = re.compile(r"(.{0,60}[\d)])\s*(\D{1,20})")
-_SUMMARY_ID = re.compile(r"(total|sum|mean|median|average):?", re.IGNORECASE)
+SUMMARY_ID = re.compile(r"(total|sum|mean|median|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,14 @@ def measure(
 
     for index in np.flatnonzero(np.isin(raw.rows, list(raw.faults))).tolist():
         verdicts.condemn(index, "its cells do not match the columns", raw.faults[raw.rows[index]])
+    flags, doubts = raised_flags(raw, layout.dialect, keep=bool(conventions.keep_flagged))
+    warnings += doubts
+    for reason, rows in flags.items():
+        verdicts.discard(rows, reason, gap=reason == UNUSABLE_FLUENCE)
+    at_least = np.zeros(len(raw), dtype=bool)
+    if fluences := numbers.get("fluence"):
+        at_least = (fluences.limits > 0) & (fluences.values > 0)
+        numbers["fluence"] = replace(fluences, limits=np.where(at_least, 0, fluences.limits))
     for role, parsed in numbers.items():
         noun, label = _NOUNS[role], shortened(matches[role].column.name)
         if role in needed:
@@ -127,7 +139,7 @@ def measure(
         role: parsed.values if role in EDGES else np.where(parsed.limits, np.nan, parsed.values)
         for role, parsed in numbers.items()
     }
-    wanted = [role for role in (*layout.pair, "width", "fluence") if role in numbers.keys() & UNITS]
+    wanted = [role for role in (*layout.pair, "width", "fluence") if role in numbers]
     found = read_errors(raw, conventions, matches, {role: numbers[role] for role in wanted}, marks)
     errors = found.values
     low_is_limit = high_is_limit = np.zeros(len(raw), dtype=bool)
@@ -141,16 +153,22 @@ def measure(
         _judge_edges(verdicts, values["nu_low"], values["nu_high"], fitted=fitted)
     if "snr" in values:
         values["snr"] = np.where(values["snr"] > 0, values["snr"], np.nan)
-    summary = np.array([not i[-1].isdigit() and bool(_SUMMARY_ID.fullmatch(i)) for i in ids])
+    summary = np.array([not i[-1].isdigit() and bool(SUMMARY_ID.fullmatch(i)) for i in ids])
     # Without ids, the word stands in the first column, below the bursts.
     for index in range(max(0, len(raw) - _MOST_SUMMARY_ROWS), len(raw)):
-        summary[index] |= bool(_SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()))
+        summary[index] |= bool(SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()))
     verdicts.discard(summary, "a summary row")
+    if "fluence" in values:
+        no_bursts = (
+            summary | np.isin(raw.rows, list(raw.faults)) | flags.get(UNUSABLE_FLUENCE, False)
+        )
+        values["fluence"][no_bursts] = np.nan
 
     missing = np.full(len(raw), np.nan)
     columns = {name: values.get(role, missing) for role, name in OWN_NAMES.items()}
     extras = {name: values[role] for role, name in EXTRA_NAMES.items() if role in values}
     extras |= {name: errors[role] for role, name in _ERROR_NAMES.items() if role in errors}
+    extras |= {LOWER_LIMIT: at_least.astype(float)} if at_least.any() else {}
     table = pd.DataFrame({**columns, "id": ids, "reason": verdicts.reasons.tolist(), **extras})
     notes = [*(["decimal commas"] if "," in marks else []), *found.notes]
     warnings += found.warnings
@@ -249,6 +267,8 @@ def _numbers(raw: RawTable, role: Role, match: Match, marks: set[str]) -> Number
     limits = parsed.limits
     if (flags := raw.get(f"l_{match.column.name}")) is not None:
         limits = np.where(limits, limits, [limit_sign(flag) for flag in flags.texts()])
+    if role == "fluence" and (flags := raw.get(LOWER_LIMIT)) is not None:
+        limits = np.where(truth_values(flags) == 1, 1, limits)
     errors = None if parsed.errors is None else parsed.errors * match.factor
     values = converted(parsed.values, match.factor)
     return replace(parsed, values=values, limits=limits, errors=errors)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from frbsim.instrument.catalogue import LOWER_LIMIT
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats, Mask
@@ -11,7 +12,11 @@ from reconstruct.catalogues.columns.layout import RUNNING
 from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.rows.components import Group
 from reconstruct.catalogues.rows.measurements import with_model_edges
-from reconstruct.catalogues.rows.spectral_models import merged_gaussian, merged_running
+from reconstruct.catalogues.rows.merged_spectra import (
+    merged_crossings,
+    merged_gaussian,
+    merged_running,
+)
 
 _FLUENCES = {"fluence_jy_ms", "fluence_error_jy_ms"}
 _ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
@@ -35,10 +40,11 @@ def count_once(
     repeats = {key: _repeats(columns[key], groups) for key in columns.keys() & _ADDITIVE}
     kept = np.ones(len(table), dtype=bool)
     kept[[group.whole for group in groups if group.whole is not None]] = False
+    kept[[row for group in groups for row in group.nested]] = False
     shared = sum(repeats["fluence_jy_ms"])
-    sizes = f"{counted(sum(len(group.parts) for group in groups), 'row')} are components of "
+    count = sum(len(group.parts) + len(group.nested) for group in groups)
     names = listed(group.name or ids[group.parts[0]] for group in groups)
-    sizes += f"{counted(len(groups), 'burst')} ({names})"
+    sizes = f"{counted(count, 'row')} are components of {counted(len(groups), 'burst')} ({names})"
 
     if survey.catalogue.sub_bursts == "separate":
         for group, repeated in zip(groups, repeats["fluence_jy_ms"], strict=True):
@@ -82,6 +88,8 @@ def count_once(
     if partial:
         warning += f" The fluence lacks a component that has no measurement, in {partial:,}."
     warning += " If they are bursts of their own, give --sub-bursts separate."
+    if LOWER_LIMIT in table and not table[LOWER_LIMIT][kept].any():
+        table = table.drop(columns=LOWER_LIMIT)
     return table[kept].reset_index(drop=True), [warning]
 
 
@@ -119,6 +127,8 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
             merged[key] = parts[key][row]
     for key in same:
         merged[key] = np.fmax.reduce(parts[key])
+    if LOWER_LIMIT in parts:
+        merged[LOWER_LIMIT] = parts[LOWER_LIMIT].max()
     if "snr" in parts and "snr" not in same:
         merged["snr"] = _in_quadrature(parts["snr"])
     widths_ms = parts["width_ms"]
@@ -136,6 +146,8 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
             merged["fluence_error_jy_ms"] = _in_quadrature(errors) / weights.sum()
 
     kind = survey.catalogue.kind
+    if has_own and kind.crosses_threshold and survey.telescope.threshold_jy_ms:
+        merged |= merged_crossings(parts, seen, merged, survey.telescope)
     if keys := _parameters(kind):
         first, second = (parts[key] for key in keys)
         fit = np.isfinite(first + second) & (weights > 0) & ((second > 0) | kind.lists_running)

@@ -8,18 +8,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.survey import Column, Conventions
+from frbsim.instrument.survey import Column, Conventions, Role
 from frbsim.support.arrays import Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.columns.categories import selecting
-from reconstruct.catalogues.columns.matching import find_column
-from reconstruct.catalogues.formats.cells import is_missing
-from reconstruct.catalogues.formats.labels import rank, simplified
+from reconstruct.catalogues.columns.matching import SPECTRAL_ROLES, find_column
+from reconstruct.catalogues.formats.cells import decimal_marks, is_date, is_missing, parse_numbers
+from reconstruct.catalogues.formats.labels import COMMON, OWN, rank, simplified
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+from reconstruct.catalogues.formats.times import parse_moments
 
 _BLINKVERSE_COLUMNS = ("PulseID", "Source", "Telescope", "Reference", "Freq_low", "Freq_high")
 _SAMPLE = ("Reference", "Source", "Telescope")
+_SIGN = re.compile(r"\s*([<>]=?)$")
+_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+_MODELLED: tuple[Role, ...] = (*SPECTRAL_ROLES, "nu_peak", "width", "fluence", "snr")
 # From this many sources on, a table is a sky survey rather than a repeater with strays.
 _MANY_SOURCES = 10
 _SOURCE_LABELS = re.compile("rpname|repeater(name|of)|(source|src|object|target)(name)?")
@@ -66,7 +70,9 @@ def select_rows(table: RawTable, conventions: Conventions) -> RawTable:
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Check that it is complete.")
     total, notes, warnings = len(table), [*table.notes], [*table.warnings]
-    wanted = [(find_column(table, k, "to select by"), v) for k, v in conventions.select.items()]
+    bounds = {k: v for k, v in conventions.select.items() if _SIGN.search(k) and not table.get(k)}
+    texts = {key: text for key, text in conventions.select.items() if key not in bounds}
+    wanted = [(find_column(table, key, "to select by"), text) for key, text in texts.items()]
     blinkverse, reference = is_blinkverse(table), conventions.blinkverse_reference
     if blinkverse and reference:
         if not any(column.name == "Reference" for column, _ in wanted):
@@ -90,7 +96,10 @@ def select_rows(table: RawTable, conventions: Conventions) -> RawTable:
         kept = matches
         how = f"is '{text}'" if whole else f"contains '{text}' ({_commonest(cells[kept])})"
         notes.append(f"selected: '{column.name}' {how}")
-    notes.append(f"{kept.sum():,} of {total:,} rows" if wanted else counted(total, "row"))
+    for key, bound in bounds.items():
+        kept = _within(table, kept, key, bound, warnings)
+        notes.append(f"selected: {key}{bound}")
+    notes.append(f"{kept.sum():,} of {total:,} rows" if wanted or bounds else counted(total, "row"))
     # A row with slipped cells may belong to the sample whatever its cell says.
     kept |= np.isin(table.rows, list(table.faults))
     table = table if kept.all() else table.take(kept)
@@ -101,6 +110,41 @@ def select_rows(table: RawTable, conventions: Conventions) -> RawTable:
         warnings += _check_one_sample(table, selected=bool(wanted))
     warnings += _check_one_source(table, conventions)
     return replace(table, notes=notes, warnings=warnings)
+
+
+def _within(table: RawTable, kept: Mask, key: str, bound: str, warnings: list[str]) -> Mask:
+    """Those of the kept rows that meet a bound. `key` is a column's name and a sign, as "MJD<"."""
+    name, sign, _ = _SIGN.split(key)
+    column = find_column(table, name, "to select by")
+    cells, limits = column.cells[kept], np.array([bound], dtype=object)
+    marks = decimal_marks([cells])
+    if is_date(bound) or any(map(is_date, cells[:100])):
+        values, limit = parse_moments(cells, marks)[0], parse_moments(limits, {"."})[0][0]
+    else:
+        values = parse_numbers(cells, marks, thousands=True, signed=True).values
+        limit = parse_numbers(limits, {"."}, thousands=False, signed=True).values[0]
+    if np.isnan(limit):
+        raise InputError(f"In --select '{key}{bound}', write the bound as 59880.5 or 2022-10-28.")
+    meets, unknown = _COMPARISONS[sign](values, limit), int(np.isnan(values).sum())
+    if not meets.any():
+        span = f"run from {np.fmin.reduce(values):.10g} to {np.fmax.reduce(values):.10g}"
+        raise InputError(
+            f"{table.name}: no row{'' if kept.all() else ' selected so far'} has {key}{bound}. The "
+            f"values of '{column.name}' {span if unknown < len(values) else 'are no numbers'}."
+        )
+    if unknown:
+        warnings.append(
+            f"{table.name}: {counted(unknown, 'row')} with no value in '{column.name}' left out by "
+            f"{key}{bound}."
+        )
+    if not meets.all() and any(rank(role, column.name) in (OWN, COMMON) for role in _MODELLED):
+        warnings.append(
+            f"{table.name}: {key}{bound} cuts on a property of the bursts. The fit does not know "
+            "of that cut, and takes the bursts beyond it never to have happened."
+        )
+    selected = kept.copy()
+    selected[kept] = meets
+    return selected
 
 
 def _commonest(cells: np.ndarray) -> str:

@@ -62,7 +62,7 @@ def find_mixture(raw: RawTable, used: list[RawColumn], table: pd.DataFrame) -> M
     for column, counts in categories(raw):
         if len(counts) < 2 or column.name in names:
             continue
-        noun = _noun(column, counts)
+        noun = hardware_noun(column, counts)
         if not noun and (all(map(is_number, counts)) and len(counts) > 4):
             continue
         texts = column.texts()
@@ -111,7 +111,8 @@ def refuse_receiver_edges(name: str, table: pd.DataFrame, mixture: Mixture) -> N
         )
 
 
-def _noun(column: RawColumn, counts: dict[str, int]) -> str:
+def hardware_noun(column: RawColumn, counts: dict[str, int]) -> str:
+    """What a column of few values tells apart, such as "telescope"; "" if nothing of the kind."""
     name = split_label(column.name)[0]
     for noun, labels in _LABELS.items():
         if re.fullmatch(f"(?:{labels})s?(?:name|id|code|used)?", name):

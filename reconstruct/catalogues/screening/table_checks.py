@@ -1,15 +1,19 @@
 """Warnings for the mistakes that leave a table readable but its result wrong."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import OVER_BAND
+from frbsim.instrument.catalogue import LOWER_LIMIT, OVER_BAND
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.rows.classification import BELOW_THRESHOLD, TOO_NARROW
+from reconstruct.catalogues.rows.flags import FLAGS
 
 _LARGE_SHARE = 0.1
+_BRIGHTEST = 10
 # The faintest of a sample lies near the threshold; this many times above it, something is off.
 _FAR_ABOVE_THRESHOLD = 10
 _FAINTEST_AT_MOST_JY_MS = 5
@@ -19,10 +23,11 @@ _USUAL_WIDTHS_MS = (0.02, 200)
 def survey_warnings(survey: Survey) -> list[str]:
     telescope = survey.telescope
     if telescope.threshold_jy_ms is None or "threshold_width_ms" in telescope.model_fields_set:
-        return []
+        return survey.source.checked()
     return [
+        *survey.source.checked(),
         f"The threshold of {telescope.threshold_jy_ms:g} Jy ms is taken to hold at a width of "
-        "1 ms. State its width with --threshold-width (threshold_width_ms in [telescope])."
+        "1 ms. State its width with --threshold-width (threshold_width_ms in [telescope]).",
     ]
 
 
@@ -30,7 +35,11 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
     """Warn if a large share is discarded, and refuse if all is."""
     counts = classified["reason"][classified["reason"] != ""].value_counts()
     total, discarded = len(classified), int(counts.sum())
-    if discarded <= _LARGE_SHARE * total:
+    # Flagged rows have their own warning.
+    if (
+        discarded < total
+        and counts.drop(list(FLAGS), errors="ignore").sum() <= _LARGE_SHARE * total
+    ):
         return []
     commonest = classified[classified["reason"] == counts.index[0]][["nu_low_mhz", "nu_high_mhz"]]
     advice = "Check that the right columns were read; frbsim inspect shows them."
@@ -42,6 +51,8 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
         )
     elif survey.catalogue.kind.has_spectra and commonest.isna().any(axis=1).all():
         advice += " To use every burst's fluence and no edges, give --edges none."
+    elif counts.index[0] in FLAGS:
+        advice = "--keep-flagged keeps the rows that the table flags."
     elif counts.index[0] == TOO_NARROW:
         advice = "Check --min-bandwidth and the unit of the frequencies."
     reasons = "; ".join(f"{reason}: {count:,}" for reason, count in counts.items())
@@ -49,6 +60,39 @@ def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> list[
     if discarded == total:
         raise InputError(problem)
     return [problem]
+
+
+def brightest_warnings(name: str, classified: pd.DataFrame) -> list[str]:
+    """The bright end and the total energy rest on a few rows, so losing one of them matters."""
+    ranked = classified[classified["fluence_jy_ms"] > 0].sort_values(
+        "fluence_jy_ms", ascending=False, kind="stable"
+    )
+    lost, count = (ranked["reason"] != "").to_numpy(), min(_BRIGHTEST, math.ceil(len(ranked) / 5))
+    gone = ranked[:count][lost[:count]]
+    if gone.empty:
+        return []
+    which = f"{len(gone)} of the {count} brightest bursts"
+    if lost[: len(gone)].all():
+        which = f"the {len(gone)} brightest bursts" if len(gone) > 1 else "the brightest burst"
+    share = gone["fluence_jy_ms"].sum() / ranked["fluence_jy_ms"].sum()
+    rows = listed(f"{x}: {why}" for x, why in zip(gone["id"], gone["reason"], strict=True))
+    return [
+        f"{name}: the discards include {which} ({rows}), with {share:.0%} of the table's fluence. "
+        "The bright end of the energy function and the total energy lack them. If they are real "
+        "bursts, complete their rows."
+    ]
+
+
+def lower_limit_warnings(name: str, used: pd.DataFrame) -> list[str]:
+    ids = used["id"][used[LOWER_LIMIT] > 0] if LOWER_LIMIT in used else []
+    if not len(ids):
+        return []
+    most = " With so many, little in the table bounds the energies from above."
+    return [
+        f"{name}: the fluence is a lower limit in {len(ids):,} of {counted(len(used), 'burst')} "
+        f"(id {listed(ids)}). Only the flexible method allows for that. The others, and the "
+        f"observed energies, take a limit at face value.{most if 2 * len(ids) > len(used) else ''}"
+    ]
 
 
 def scale_warnings(name: str, used: pd.DataFrame, *, width_has_unit: bool) -> list[str]:

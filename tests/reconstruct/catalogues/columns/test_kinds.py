@@ -165,7 +165,9 @@ def test_what_was_assumed_is_remarked():
 
 
 def test_burstfits_fluence_is_cut_to_the_band():
-    reading = read(frame("mu_f,sigma_f,S,sigma_t\n1500,100,2,1\n1400,100,1,2"), BAND)
+    reading = read(
+        frame("mu_f,sigma_f,S,sigma_t\n1500,100,2,1\n1400,100,1,2"), BAND, burstfit_s="band"
+    )
     assert seen(reading) == pytest.approx([500, 500 * (norm.cdf(1) - norm.cdf(-4))], rel=1e-5)
     assert reading.table["width_ms"][0] == pytest.approx(2.5066, rel=1e-4)
 

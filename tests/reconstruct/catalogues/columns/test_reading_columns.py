@@ -46,7 +46,7 @@ def test_printed_numbers(cell, value):
     ("column", "cell", "reason"),
     [
         *[("fluence", cell, "no fluence") for cell in ("", "--", "—", "null", "−9999", None)],
-        ("fluence", ">0.4", "the fluence is a limit"),
+        ("fluence", "<0.4", "the fluence is a limit"),
         ("width", "<2", "the width is a limit"),
         ("width", 0, "the width is zero"),
         ("nu_low", 0, "the lower edge is zero"),
@@ -63,7 +63,7 @@ def test_incomplete_rows_stay_with_their_reason(column, cell, reason):
 
 
 def test_a_limit_flag_makes_a_limit_and_its_value_is_not_kept():
-    table = read(l_fluence=["", ">"]).table
+    table = read(l_fluence=["", "<"]).table
     assert table["reason"][1] == "the fluence is a limit"
     assert np.isnan(table["fluence_jy_ms"][1])
 

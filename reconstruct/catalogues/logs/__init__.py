@@ -1,0 +1,1 @@
+"""Observing logs: a row for each session, the empty ones too."""
