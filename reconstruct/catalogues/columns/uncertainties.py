@@ -111,7 +111,11 @@ def _name_unused(
     for column in raw.columns:
         name = _parts(column)[0]
         subjects, bare = _subjects(name), _BARE.fullmatch(name)
-        if column.name in taken or not (subjects or bare or _WORD.search(column.name)) or not has_values(column):
+        if (
+            column.name in taken
+            or not (subjects or bare or _WORD.search(column.name))
+            or not has_values(column)
+        ):
             continue
         unused.append(f"'{column.name}'")
         if of_column := names.intersection(subjects):

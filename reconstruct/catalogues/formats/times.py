@@ -50,7 +50,7 @@ def parse_moments(cells: NDArray[Any], marks: set[str]) -> tuple[Floats, Faults]
     """MJDs from MJDs, Julian dates, Unix times or dates, which are UTC unless they name a zone."""
     texts = [str(cell).strip() for cell in cells.tolist()]
     dated = np.array([is_date(text) for text in texts], dtype=bool)
-    numbers = parse_numbers(np.where(dated, None, cells), marks, thousands=True)
+    numbers = parse_numbers(np.where(dated, "", cells.astype(object)), marks, thousands=True)
     mjd, faults = numbers.values, dict.fromkeys(numbers.faults, "is neither an MJD nor a date")
     mjd = np.where((mjd > 2.44e6) & (mjd < 2.5e6), mjd - _JD_OF_MJD_0, mjd)
     mjd = np.where((mjd > 5e8) & (mjd < 5e9), mjd / SECONDS_PER_DAY + _UNIX_EPOCH_MJD, mjd)

@@ -78,7 +78,8 @@ def _flattened(groups: list[Group], table: pd.DataFrame) -> list[Group]:
     # A part's name is longer than its burst's, so the innermost come first.
     for place in sorted(range(len(groups)), key=lambda place: -len(groups[place].name)):
         group = groups[place]
-        parts, nested = [], list(group.nested)
+        parts: list[int] = []
+        nested = list(group.nested)
         for row in group.parts:
             inner = flat.pop(owners.get(row, -1), Group("", [row]))
             if inner.whole is not None and usable[inner.whole]:
