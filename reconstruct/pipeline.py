@@ -19,6 +19,7 @@ from reconstruct.catalogues import Reading, read_catalogue
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.several import read_several
+from reconstruct.checks.guards import guarded
 from reconstruct.checks.suite import check_together
 from reconstruct.combining import joined
 from reconstruct.methods.interface import Components, Observation
@@ -35,12 +36,12 @@ class Destination:
 
     def claimed(
         self, reading: Reading, settings: FitSettings
-    ) -> AbstractContextManager[FitSettings]:
+    ) -> AbstractContextManager[tuple[Reading, FitSettings]]:
         """Refuse now, before the long steps, if the result would have nowhere to go.
 
-        Yields the settings to fit with: a folder may have been begun under older defaults.
+        Yields what to fit, and how: a folder may have been begun under older defaults.
         """
-        return nullcontext(settings)
+        return nullcontext((reading, settings))
 
     def stored_fit(self, reading: Reading, *, checked: bool) -> Reconstruction | None:
         """An earlier fit of the same catalogue, if the run should go on from it."""
@@ -65,7 +66,7 @@ def process(
     *,
     checks: bool,
 ) -> Reconstruction:
-    """Read, classify, fit, check, analyse, calibrate, store, draw."""
+    """Read, classify, fit, check, analyse, guard, calibrate, store, draw."""
     require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
     reading = _read(tables, surveys, settings)
     parts, notes = reading.parts or {"": reading}, []
@@ -77,7 +78,7 @@ def process(
         notes += more
     for note in notes:
         destination.announce(note)
-    with destination.claimed(reading, settings) as settings:
+    with destination.claimed(reading, settings) as (reading, settings):
         result = destination.stored_fit(reading, checked=checks)
         result = result or _fit(reading, classified, notes, settings, destination.announce, checks)
         result = destination.calibrate(result)
@@ -136,7 +137,7 @@ def _fit(
         checked = check_together(parts, results[settings.leading_method], announce)
         parts = {name: analyse(x) for name, x in checked.items()}
     result = joined(reading, parts, results[settings.leading_method])
-    return replace(result, notes=notes + result.notes)
+    return guarded(replace(result, notes=notes + result.notes))
 
 
 @contextmanager

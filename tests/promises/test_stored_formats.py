@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -133,3 +134,23 @@ def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, mo
     monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
     again = calibrate(result, 1, out / "calibration", jobs=1, progress=False)
     assert again.warnings.count(result.warnings[-1]) == 1
+
+
+def test_a_fit_of_0_2_0_goes_on_with_the_threshold_edges_that_it_assumed(tmp_path, monkeypatch):
+    old = shutil.copytree(ROOT / "tests/stored/format-2-disagreeing", tmp_path / "old")
+    fit, fitted_with = load_result(old / "result"), []
+    assert fit.survey.catalogue.edges == "threshold"
+
+    def refit(reading, *_):
+        fitted_with.append(reading.survey.catalogue.edges)
+        return replace(fit, survey=reading.survey, numerics=None)
+
+    monkeypatch.setattr("reconstruct.pipeline._fit", refit)
+    command = ["reconstruct", old / "bursts.csv", "--survey", old / "survey.toml", "--no-checks"]
+    command += ["--method", "flexible", "--effective-samples", 50, "--no-report", "--out"]
+    for _ in ("in format 2", "and then in format 3"):
+        assert "edges at the threshold" in frbsim(*command, old / "result").stderr
+    frbsim(*command, old / "new")
+    assert fitted_with == ["threshold", "threshold", None]
+    refused = frbsim(*command, old / "new", "--edges", "threshold", code=2)
+    assert "not the same settings" in refused.stderr

@@ -33,8 +33,11 @@ def _plain_errors(after_interrupt: str = "Nothing was written.") -> Iterator[Non
     """One message and no traceback: exit 2 for a mistake, 1 for a failing machine."""
     try:
         from frbsim.support.errors import InputError
+        from frbsim.support.shadowing import shadowing
 
         try:
+            if cause := shadowing():
+                raise InputError(cause)
             with terminate_as_interrupt():
                 yield
         except (InputError, OSError) as error:
@@ -133,6 +136,7 @@ def reconstruct(
         from validation.cli import survey_options
         from validation.cli.commands import reconstructing
         from validation.cli.destination import Request
+        from validation.storage.records import RUN_FILE, read_run
 
         def settings_for(methods: Sequence[str] | None) -> FitSettings:
             count: Any = int(components) if components in ("1", "2", "3") else components
@@ -140,6 +144,8 @@ def reconstruct(
                 resolved, methods, count, population, effective_samples, seed, min_energy
             )
 
+        if population and (population / RUN_FILE).exists():
+            read_run(population)  # which refuses a damaged folder
         with noting_inputs() as inputs:
             resolved = survey_options.required_surveys(context.params)
             settings = settings_for(method)

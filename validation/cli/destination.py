@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey, load_survey
 from frbsim.populations import population_file
 from frbsim.support.errors import InputError
@@ -18,13 +19,12 @@ from validation.calibration.matched import calibrate, shared_settings
 from validation.campaigns.running.store import STORE_NAME, stored_settings
 from validation.cli.console import progress
 from validation.reports.tables.journal_tables import paper_tables
+from validation.storage.damage import MAIN_TABLES, digest_of_result
 from validation.storage.folders import REPORT_FILE, Run, claimed, staged, unlike
 from validation.storage.numerics import numerics
 from validation.storage.records import differences, earlier_run
 from validation.storage.result_folder import (
     CALIBRATION_FOLDER,
-    MAIN_TABLES,
-    digest_of_result,
     load_result,
     restated_settings,
     result_identity,
@@ -60,7 +60,9 @@ class ResultFolder(Destination):
         progress(step)
 
     @contextmanager
-    def claimed(self, reading: Reading, settings: FitSettings) -> Iterator[FitSettings]:
+    def claimed(
+        self, reading: Reading, settings: FitSettings
+    ) -> Iterator[tuple[Reading, FitSettings]]:
         out, request = self._out, self._request
         begun = stored_settings(out / CALIBRATION_FOLDER / STORE_NAME)
         if request.fallback and request.fallback != settings:
@@ -72,6 +74,13 @@ class ResultFolder(Destination):
                     f"{out} goes on with the methods that it was begun with: "
                     f"{', '.join(settings.methods)}. For the others, choose another --out."
                 )
+        assuming = _with_threshold_edges(reading)
+        if not self._same_run(reading, settings) and self._same_run(assuming, settings):
+            reading = assuming
+            progress(
+                f"{out} goes on with edges at the threshold, as it was begun. To fit what the "
+                "edges mean, choose another --out."
+            )
         surveys = survey_files(surveys_of(reading))
         if self._same_run(reading, settings):
             self._kept_surveys = [out / k for k, x in surveys.items() if _holds(out / k, x)]
@@ -93,17 +102,22 @@ class ResultFolder(Destination):
             self._earlier = self._same_run(reading, settings)
             if not self._earlier and (earlier_run(out) or {}).get("calibration_trials"):
                 progress(f"The result in {out} will be replaced, with its calibrated rows.")
-            yield settings
+            yield reading, settings
 
     def stored_fit(self, reading: Reading, *, checked: bool) -> Reconstruction | None:
         """A calibration goes on from the fit that it began with, unless the code has changed."""
         run = self._earlier
-        if not (run and self._trials and run["numerics"] == numerics()):
+        if not (run and self._trials and run.get("numerics") == numerics()):
             return None
-        if (checked and not run["checked"]) or run["sha256"] != digest_of_result(self._out, run):
+        if "checked" not in run or (checked and not run["checked"]):
+            return None
+        try:
+            result = load_result(self._out)
+        except InputError:
+            progress("The stored fit is damaged, so it is made again")
             return None
         progress("Going on from the stored fit")
-        return replace(load_result(self._out), name=reading.name)
+        return replace(result, name=reading.name)
 
     def calibrate(self, result: Reconstruction) -> Reconstruction:
         request, calibrated = self._request, self._earlier.get("calibration_trials")
@@ -153,6 +167,16 @@ class ResultFolder(Destination):
         run = earlier_run(self._out)
         identity = result_identity(reading, settings)
         return run if run and not unlike(run, identity, restated_settings) else {}
+
+
+def _with_threshold_edges(reading: Reading) -> Reading:
+    """What 0.2.0 made of edges whose meaning was not stated."""
+    if reading.parts:
+        return replace(
+            reading, parts={k: _with_threshold_edges(x) for k, x in reading.parts.items()}
+        )
+    stated = {"catalogue.edges": reading.survey.catalogue.edges or Kind.THRESHOLD.value}
+    return replace(reading, survey=reading.survey.changed(stated))
 
 
 def _holds(path: Path, survey: Survey) -> bool:

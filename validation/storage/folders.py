@@ -4,6 +4,7 @@ A file is frbsim's to replace only if the folder's run.json lists it and it is n
 No option lifts that rule.
 """
 
+import json
 import os
 import shutil
 import tempfile
@@ -12,14 +13,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from frbsim.support.errors import InputError
-from validation.storage.records import RUN_FILE, differences, earlier_run, read_run, write_run
+from validation.storage.digests import SUFFIXES, digests_of
+from validation.storage.locks import LOCK_FILE, acquired, is_foreign
+from validation.storage.records import RUN_FILE, as_stored, differences, earlier_run, for_storing
 
 REPORT_FILE = "report.html"
 STAGING_PREFIX = ".frbsim-staging-"
-_LOCK_FILE = ".lock"
 
 Run = dict[str, Any]
 
@@ -62,7 +62,7 @@ def claimed(
     run = earlier_run(folder)
     _require_replaceable(folder, names, run, inputs)
     if not force:
-        if run is None and not begun and any(x.name != _LOCK_FILE for x in folder.glob("*")):
+        if run is None and not begun and any(x.name != LOCK_FILE for x in folder.glob("*")):
             raise _occupied(folder, "other files")
         if run and (different := unlike(run, identity, restated)):
             how = "" if "kind" in different else f" (not the same {', '.join(different)})"
@@ -73,17 +73,13 @@ def claimed(
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Create the folder and keep other processes out. The system frees the lock on any exit."""
-    created, path = not folder.exists(), folder / _LOCK_FILE
-    if path.is_symlink() or (path.exists() and path.stat().st_size):  # locking would empty it
-        raise _not_ours(path)
+    """Create the folder and keep other processes out."""
+    created, path = not folder.exists(), folder / LOCK_FILE
     try:
+        if is_foreign(path):
+            raise _not_ours(path)
         folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(path).acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"Another process is writing to {folder}. Wait, or choose another --out."
-        ) from None
+        lock = acquired(path)
     except OSError as error:
         raise InputError(
             f"{folder} cannot be written: {error.strerror}. Choose another --out."
@@ -108,14 +104,36 @@ def staged(
     Files that an earlier run of the same command listed as its own are removed, unless
     `keep_others` or they are `inputs`. No other file ever is.
     """
-    scratch = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=folder))
-    try:
+    with _scratch(folder) as scratch:
         yield scratch
         fresh, earlier = _files(scratch), earlier_run(folder)
         _require_replaceable(folder, fresh, earlier, inputs)
         kept = {x for x in _own(earlier, run) if keep_others or _is_among(folder / x, inputs)}
-        write_run(run | {"files": sorted(fresh | kept)}, scratch / "run.part")
+        digests = {x: digests_of(scratch / x) for x in sorted(fresh) if x.endswith(SUFFIXES)}
+        listed = {"files": sorted(fresh | kept)}
+        # A folder that is only redrawn keeps its record, and with that its format.
+        record = as_stored(folder) if keep_others else for_storing(run) | {"digests": digests}
+        text = json.dumps(record | listed, indent=2, ensure_ascii=False)
+        (scratch / "run.part").write_text(text + "\n", encoding="utf-8")
         (scratch / "run.part").replace(scratch / RUN_FILE)
+
+
+@contextmanager
+def _scratch(folder: Path) -> Iterator[Path]:
+    """Settled on any exit. A failed write names its file, which the system's error may not."""
+    scratch = folder / STAGING_PREFIX
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=folder))
+        yield scratch
+    except OSError as error:
+        written = [scratch / x for x in _files(scratch)]
+        path = Path(error.filename or max(written, key=os.path.getmtime, default=scratch))
+        if path.is_relative_to(scratch):
+            path = folder / str(path.relative_to(scratch)).replace("run.part", RUN_FILE)
+        raise OSError(
+            f"{path}: {error.strerror or error}. The folder is as it was. Check the disk's space, "
+            "quota and permissions."
+        ) from error
     finally:
         _settle(scratch, folder)
 
@@ -126,8 +144,7 @@ def _settle(scratch: Path, folder: Path) -> None:
     If this is cut short, the next writer finishes it. Else the files moved so far would be
     listed nowhere, and count as the user's.
     """
-    if (scratch / RUN_FILE).exists():
-        run = read_run(scratch)
+    if run := earlier_run(scratch):
         for stale in _own(earlier_run(folder), run) - set(run["files"]):
             if (folder / stale).resolve().is_relative_to(folder.resolve()):
                 (folder / stale).unlink(missing_ok=True)

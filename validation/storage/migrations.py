@@ -5,12 +5,15 @@ Only here may logic read prose. The wordings are frozen: they never follow today
 
 import re
 from collections.abc import Collection
+from typing import Any
 
 import pandas as pd
 
 from reconstruct.results import notices
 from reconstruct.results.notices import Notice
+from validation.storage.numerics import FORMAT_1_NUMERICS
 
+SENTENCES = ("warnings", "notes", "details")  # the keys of run.json that hold notices
 _WORDINGS = {
     r"The total energy depends on the model": notices.TOTAL_DEPENDS_ON_MODEL,
     r"The energy function depends on the model": notices.SLOPE_DEPENDS_ON_MODEL,
@@ -20,6 +23,21 @@ _WORDINGS = {
     r"The (?P<method>paper|joint|flexible) [^.]*? did not converge \(": notices.UNCONVERGED,
 }
 _CHECKS_OF_SHARING = ("predicted by", "offset from the rest")
+
+
+def migrated(run: dict[str, Any]) -> dict[str, Any]:
+    """An older format's run.json, with what today's would have said."""
+    names = []
+    if run["format_version"] == 1:
+        run = {"numerics": FORMAT_1_NUMERICS, "posteriors": []} | run
+    if run["kind"] == "reconstruct":
+        settings = run.get("settings", {})
+        names = [x["name"] for x in settings.get("surveys", {}).values()]
+        if "flexible" in settings.get("fit", {}).get("methods", ()):
+            # It then took edges of unstated meaning for threshold crossings.
+            for survey in settings["surveys"].values() if names else [settings["survey"]]:
+                survey["catalogue"].setdefault("edges", "threshold")
+    return run | {k: [recognised(x, names) for x in run[k]] for k in SENTENCES if k in run}
 
 
 def recognised(sentence: str, surveys: Collection[str]) -> Notice:

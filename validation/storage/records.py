@@ -11,13 +11,12 @@ from frbsim.support.errors import InputError
 from frbsim.support.settings import dotted_items
 from frbsim.support.text import decode
 from reconstruct.results.notices import Notice
-from validation.storage.migrations import recognised
-from validation.storage.numerics import FORMAT_1_NUMERICS, numerics
+from validation.storage.damage import require_whole
+from validation.storage.migrations import SENTENCES, migrated
+from validation.storage.numerics import numerics
 
 FORMAT_VERSION = 3
 RUN_FILE = "run.json"
-# Released scripts read these as lists of strings, so the notices' other fields lie beside them.
-_SENTENCES = ("warnings", "notes", "details")
 _LIBRARIES = ("frbsim", "numpy", "scipy", "emcee", "pandas", "astropy", "joblib", "matplotlib")
 
 
@@ -38,10 +37,14 @@ def run_record(
     }
 
 
-def write_run(run: dict[str, Any], path: Path) -> None:
-    if run["format_version"] >= 3:  # a folder that is only redrawn keeps its format
-        run = run | {"notices": {k: list(map(_fields, run[k])) for k in _SENTENCES if k in run}}
-    path.write_text(json.dumps(run, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+def for_storing(run: dict[str, Any]) -> dict[str, Any]:
+    """Released scripts read lists of strings, so the notices' other fields lie beside them."""
+    return run | {"notices": {k: list(map(_fields, run[k])) for k in SENTENCES if k in run}}
+
+
+def as_stored(folder: Path) -> dict[str, Any]:
+    """Its run.json, neither checked nor migrated."""
+    return json.loads(decode((folder / RUN_FILE).read_bytes())[0])
 
 
 def _fields(sentence: str) -> dict[str, str]:
@@ -49,9 +52,6 @@ def _fields(sentence: str) -> dict[str, str]:
 
 
 def _notices(run: dict[str, Any], key: str) -> list[Notice]:
-    if run["format_version"] < 3:
-        surveys = run["settings"].get("surveys", {}) if run["kind"] == "reconstruct" else {}
-        return [recognised(x, [survey["name"] for survey in surveys.values()]) for x in run[key]]
     return [
         Notice.of(x.removeprefix(f"{fields['survey']}: ") if "survey" in fields else x, **fields)
         for x, fields in zip(run[key], run["notices"][key], strict=True)
@@ -67,7 +67,7 @@ def require_known_format(version: int, path: Path) -> None:
 
 
 def read_run(folder: Path, kind: str | None = None) -> dict[str, Any]:
-    """A folder's run.json; with `kind`, it must come from that command."""
+    """The run.json of a folder that is whole; with `kind`, it must come from that command."""
     run = earlier_run(folder)
     if run is None:
         raise InputError(
@@ -77,6 +77,7 @@ def read_run(folder: Path, kind: str | None = None) -> dict[str, Any]:
         raise InputError(
             f"{folder} was made by `frbsim {run['kind']}`. Give one from `frbsim {kind}`."
         )
+    require_whole(folder / RUN_FILE, run)
     return run
 
 
@@ -86,15 +87,18 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
     if not (path.exists() or path.is_symlink()):
         return None
     try:
-        run = json.loads(decode(path.read_bytes())[0])
+        run = as_stored(folder)
         version = int(run["format_version"])
         if version <= FORMAT_VERSION:
             run["files"] = [name for name in run["files"] if _is_inside(name)]
-            run = {"numerics": FORMAT_1_NUMERICS} | run | {"kind": run["kind"]}
-            run |= {key: _notices(run, key) for key in _SENTENCES if key in run}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            run |= {"kind": str(run["kind"]), "format_version": version}
+            if version < 3:
+                return migrated(run)
+            run |= {key: _notices(run, key) for key in SENTENCES if key in run}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        why = f": it lacks {error}" if isinstance(error, KeyError) else ""
         raise InputError(
-            f"{path} is not as frbsim wrote it. Move it away, or use another folder."
+            f"{path} is not as frbsim wrote it{why}. Move it away, or use another folder."
         ) from None
     require_known_format(version, path)
     return run
@@ -103,7 +107,7 @@ def earlier_run(folder: Path) -> dict[str, Any] | None:
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, str]:
     """Each setting that differs, by its dotted name, with words that say how."""
     before, after = (
-        # Format 1 leaves threshold edges unstated.
+        # Simulated edges are at the threshold either way. For a fit, see `result_folder`.
         {k: x for k, x in dotted_items(table) if not (k.endswith(".edges") and x == "threshold")}
         for table in (old, new)
     )

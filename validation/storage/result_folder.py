@@ -1,6 +1,5 @@
 """A reconstruction on disk: CSV, TOML and JSON, and nothing pickled."""
 
-import hashlib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,9 @@ from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations import load_population, population_file
 from reconstruct.catalogues import Reading, read_own_csv, write_csv
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE
 from reconstruct.methods.settings import FitSettings
+from validation.storage.damage import MAIN_TABLES
 from validation.storage.migrations import with_sharing_marked
 from validation.storage.posteriors import (
     kept_posteriors,
@@ -24,7 +25,6 @@ from validation.storage.records import read_run, run_record
 KIND = "reconstruct"
 CALIBRATION_FOLDER = "calibration"
 SURVEY_FILE = "survey.toml"
-MAIN_TABLES = {"summary": "summary.csv", "bursts": "bursts.csv", "catalogue": "classified.csv"}
 
 
 def write_toml(table: dict[str, Any], path: Path) -> None:
@@ -52,30 +52,18 @@ def restated_settings(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _resolved(surveys: list[Survey], settings: FitSettings) -> dict[str, Any]:
-    if len(surveys) == 1:
-        return {"survey": surveys[0].to_dict(), "fit": settings.to_dict()}
-    return {
-        "surveys": {str(i): x.to_dict() for i, x in enumerate(surveys, 1)},
-        "fit": settings.to_dict(),
-    }
+    tables = {str(i): x.to_dict() for i, x in enumerate(surveys, 1)}
+    resolved: dict[str, Any] = {"surveys": tables} if surveys[1:] else {"survey": tables["1"]}
+    # To this method alone, edges of unstated meaning are not threshold edges.
+    if FLEXIBLE.name in settings.methods:
+        unstated = [i for i, x in enumerate(surveys, 1) if x.catalogue.edges is None]
+        resolved |= {"edges_not_assumed": unstated} if unstated else {}
+    return resolved | {"fit": settings.to_dict()}
 
 
 def _stored_surveys(stored: dict[str, Any], origin: str) -> list[Survey]:
     tables = stored["surveys"].values() if "surveys" in stored else [stored["survey"]]
     return [Survey.parse(table, origin) for table in tables]
-
-
-def digest_of_result(folder: Path, run: dict[str, Any]) -> str:
-    """Of the files that `load_result` reads, so that an edited one is not taken for the fit."""
-    paths = [folder / name for name in MAIN_TABLES.values()]
-    paths += [population_file(folder, kind) for kind in run["populations"].values()]
-    paths += [folder / f"draws-{method}.csv" for method in run["draws"]]
-    paths += [folder / "tables" / f"{name}.csv" for name in run["tables"]]
-    paths += [folder / posterior_name(method) for method in run["posteriors"]]
-    digest = hashlib.sha256()
-    for path in paths:
-        digest.update(path.read_bytes() if path.is_file() else b"absent")
-    return digest.hexdigest()
 
 
 def result_record(result: Reconstruction) -> dict[str, Any]:
@@ -138,7 +126,7 @@ def load_result(folder: str | Path) -> Reconstruction:
         details=run["details"],
         posteriors={
             method: read_posterior(folder / posterior_name(method), populations[method])
-            for method in run.get("posteriors", ())  # format 1 kept none
+            for method in run["posteriors"]
         },
         numerics=run["numerics"],
         surveys={str(x.name): x for x in surveys if surveys[1:]},

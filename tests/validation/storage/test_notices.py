@@ -8,7 +8,7 @@ from reconstruct.results import notices
 from reconstruct.results.notices import Notice
 from validation.storage.folders import staged
 from validation.storage.migrations import recognised
-from validation.storage.records import read_run, run_record
+from validation.storage.records import earlier_run, run_record
 
 
 def test_notices_come_back_whole_and_scripts_still_find_strings(tmp_path):
@@ -20,7 +20,7 @@ def test_notices_come_back_whole_and_scripts_still_find_strings(tmp_path):
     record = run_record("other", {}, 1, "", warnings) | {"notes": [Notice("new", "A note.")]}
     with staged(tmp_path, record):
         pass
-    run = read_run(tmp_path)
+    run = earlier_run(tmp_path)
     for key in ("warnings", "notes"):
         assert list(map(vars, run[key])) == [vars(Notice.of(x)) for x in record[key]]
     assert json.loads((tmp_path / "run.json").read_text("utf-8"))["warnings"] == [

@@ -11,10 +11,11 @@ from reconstruct.catalogues import write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
 from validation.reports.tables.text_tables import comparison_table, side_by_side_key
+from validation.storage.damage import digest_of_result
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import read_run, run_record
 from validation.storage.result_folder import KIND as RESULT_KIND
-from validation.storage.result_folder import digest_of_result, load_result
+from validation.storage.result_folder import load_result
 
 KIND = "compare"
 
@@ -40,7 +41,7 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
 
     out = out or RESULTS_FOLDER / "comparison"
     record["compared"] = {
-        label: {"folder": _relative(path, out), "sha256": digest_of_result(path, _run(path))}
+        label: {"folder": _relative(path, out), "sha256": _digest(path)}
         for label, path in zip(labels, paths, strict=True)
     }
     identity = {key: record[key] for key in ("kind", "input_sha256")}
@@ -66,7 +67,7 @@ def compared_results(folder: Path, record: dict[str, Any]) -> dict[str, Reconstr
     for label, entry in record.get("compared", {}).items():
         path = folder / entry["folder"]
         try:
-            if digest_of_result(path, _run(path)) != entry["sha256"]:
+            if _digest(path) != entry["sha256"]:
                 return {}
         except InputError:
             return {}
@@ -74,8 +75,8 @@ def compared_results(folder: Path, record: dict[str, Any]) -> dict[str, Reconstr
     return results
 
 
-def _run(result: Path) -> dict[str, Any]:
-    return {"posteriors": ()} | read_run(result, RESULT_KIND)  # format 1 kept none
+def _digest(result: Path) -> str:
+    return digest_of_result(result, read_run(result, RESULT_KIND))
 
 
 def _relative(path: Path, out: Path) -> str:

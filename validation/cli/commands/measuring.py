@@ -29,7 +29,7 @@ def run(
 ) -> None:
     with noting_inputs() as inputs:
         resolved = None if survey is None else load_survey(survey).for_simulated_data()
-    if resolved and not resolved.catalogue.kind.crosses_threshold:  # as its published table may not
+    if resolved:  # whatever its published table gives
         resolved = resolved.changed({"catalogue.edges": Kind.THRESHOLD.value})
     inputs.update(files)
     result = measure_spectra(

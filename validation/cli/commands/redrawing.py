@@ -18,8 +18,9 @@ from validation.reports.pages.result import write_result_report
 from validation.reports.pages.simulation import write_simulation_report
 from validation.reports.pages.spectra import redraw_spectra_report
 from validation.storage import result_folder
+from validation.storage.damage import TRIALS_FILE, damaged
 from validation.storage.folders import Run, locked, staged
-from validation.storage.records import read_run
+from validation.storage.records import earlier_run, read_run
 
 
 def _result(folder: Path, record: Run, scratch: Path) -> None:
@@ -27,6 +28,8 @@ def _result(folder: Path, record: Run, scratch: Path) -> None:
 
 
 def _campaign(folder: Path, record: Run, scratch: Path) -> None:
+    if not (folder / TRIALS_FILE).exists():
+        raise damaged(folder / TRIALS_FILE, "is missing", record)
     write_campaign_report(runner.load_campaign(folder), record, scratch)
 
 
@@ -58,7 +61,7 @@ def run(folder: Path) -> None:
 
 
 def redraw(folder: Path) -> None:
-    kind = read_run(folder)["kind"]
+    kind = (earlier_run(folder) or read_run(folder))["kind"]
     if kind not in _WRITERS:
         raise InputError(f"{folder} was made by `frbsim {kind}`, which this version does not know.")
     with locked(folder), staged(folder, record := read_run(folder), keep_others=True) as scratch:
