@@ -26,8 +26,9 @@ SHORTEST_SLOPE_DEX = 0.5
 FEWEST_UNDER_SLOPE = 25  # Poisson noise alone is then a fifth of the count
 _NO_WIDTH = 1e-6  # as a share of the estimate
 _VISIBLE = 1e-3  # the least share of a total that shows in three digits
+_SLOPE = "cumulative_slope"
 # No catalogue can fix these exactly, whereas exact spectra do fix a total.
-_NEVER_EXACT = ("cumulative_slope", COUNT_ABOVE, "mu_peak", "mean_nu_peak")
+_NEVER_EXACT = (_SLOPE, COUNT_ABOVE, "mu_peak", "mean_nu_peak")
 _MOST_NAMED = 3
 _CHECK_ROW = "Check that in the table, and correct it or leave it out."
 
@@ -155,9 +156,10 @@ def _of_slope(result: Reconstruction, method: str) -> Iterator[Finding]:
     rows, scale = _rows(result.summary, method), EnergyScale.of(result.survey)
     rows = rows.query("survey == ''") if result.surveys else rows
     values = dict(zip(rows["quantity"], rows["estimate"], strict=True))
-    if f"slope_to_{scale.name}" not in values:
+    ends = [f"slope_{end}_{scale.name}" for end in ("from", "to")]
+    if not {_SLOPE, *ends} <= values.keys():
         return
-    low, high = (values[f"slope_{end}_{scale.name}"] / scale.per_fluence for end in ("from", "to"))
+    low, high = (values[end] / scale.per_fluence for end in ends)
     count = 0
     for part in result.parts.values():
         fluence = _rows(part.bursts, method)[FLUENCE].dropna().to_numpy()
@@ -166,7 +168,7 @@ def _of_slope(result: Reconstruction, method: str) -> Iterator[Finding]:
     if (dex := np.log10(high / low)) < SHORTEST_SLOPE_DEX or count < FEWEST_UNDER_SLOPE:
         text = (
             f"the cumulative slope spans {dex:.2f} dex, in which lie {count} bursts. With under "
-            f"{SHORTEST_SLOPE_DEX} dex or {FEWEST_UNDER_SLOPE} bursts it is a local gradient that "
-            "leans on the prior, and not a power law's index. Quote the counts above each energy."
+            f"{SHORTEST_SLOPE_DEX} dex or {FEWEST_UNDER_SLOPE} bursts it is a rough local "
+            "gradient, and not a power law's index. Prefer the counts above each energy."
         )
         yield notices.WEAK_SLOPE, text

@@ -190,10 +190,12 @@ def summary_rows(method: str, quantities: dict[str, Estimate]) -> pd.DataFrame:
 
 
 def draws_table(result: Result) -> pd.DataFrame:
-    """Columns as long as the longest belong together row by row; the rest are padded with NaN."""
-    return pd.DataFrame(
-        {k: pd.Series(x.draws) for k, x in result.quantities.items() if x.draws is not None}
-    )
+    """A row is one `draw` of one `chain`. Columns from other runs are padded with NaN."""
+    columns = {k: pd.Series(x.draws) for k, x in result.quantities.items() if x.draws is not None}
+    if columns and result.chains and result.posterior:
+        draw, chain = np.divmod(np.arange(result.posterior.size), result.chains)
+        columns = {"chain": pd.Series(chain), "draw": pd.Series(draw)} | columns
+    return pd.DataFrame(columns)
 
 
 def _burst_rows(
