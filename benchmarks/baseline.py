@@ -70,7 +70,7 @@ def fit_edges(catalogue, band, effective_samples, seed):
     reached = 0
     while reached < effective_samples:
         state = sampler.run_mcmc(state, 50)
-        reached = diagnose(sampler.get_chain(discard=BURN_IN))[0].min()
+        reached = diagnose(sampler.get_chain(discard=BURN_IN)).bulk.min()
     return np.median(sampler.get_chain(discard=BURN_IN, flat=True), axis=0), reached
 
 

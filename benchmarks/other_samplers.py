@@ -37,7 +37,7 @@ def against_numpyro(seed: int) -> None:
     for label, hessian in (("at its defaults", False), ("given our Hessian", True)):
         their_s, draws = _nuts(model, nodes, optimum, seed, hessian=hessian)
         ours, theirs = model.monitored(sample.draws), model.monitored(draws)
-        rate = diagnose(theirs[:, None])[0].min() / their_s
+        rate = diagnose(theirs[:, None]).bulk.min() / their_s
         print(
             f"  NUTS {label}: {rate:.1f}, so {our_rate / rate:.1f} times.", _agreement(ours, theirs)
         )

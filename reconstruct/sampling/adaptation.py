@@ -10,7 +10,6 @@ import numpy as np
 from frbsim.support.arrays import Floats
 from reconstruct.sampling.laplace import Approximation
 
-_TARGET_ACCEPTANCE = 0.75
 _FEWEST_POINTS = 4
 
 
@@ -18,12 +17,14 @@ class Tuning:
     def __init__(self, optimum: Approximation) -> None:
         self.first = self.metric = optimum
         self.step, self._adaptations = 0.9 * len(optimum.centre) ** -0.25, 0
+        self.least_step = 0.0
 
-    def adapt_step(self, chances: Floats) -> None:
+    def adapt_step(self, chances: Floats, target_acceptance: float) -> None:
         if len(chances):
             self._adaptations += 1
             rate = 1.5 / self._adaptations**0.4
-            self.step *= np.exp((chances.mean() - _TARGET_ACCEPTANCE) * rate)
+            self.step *= np.exp((chances.mean() - target_acceptance) * rate)
+            self.step = max(self.step, self.least_step)
 
     def match_metric(self, prior: Approximation, points: Floats, gradients: Floats) -> None:
         """The geometric mean of the draws' covariance and the inverse of their gradients'."""

@@ -1,6 +1,7 @@
 """Hamiltonian chains: the kernel, its adaptation and the stopping rule, put together."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,18 +11,20 @@ from reconstruct.sampling.adaptation import Tuning
 from reconstruct.sampling.hamiltonian import State, glide
 from reconstruct.sampling.jumps import draw_labels, jump, ln_share
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
-from reconstruct.sampling.stopping import Sample, stages
+from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 
-_CHAINS = 8
+CHAINS = 8  # the flexible method's node sums take as long for this many points as for one
 # Sampling gives up, and says so, after this many draws for each effective one wanted.
-PATIENCE = 25
+PATIENCE = 30
+_TARGET_ACCEPTANCES = (0.8, 0.9, 0.96, 0.99)  # the next is taken if divergences are not rare
+_RARE = 0.003  # as a share of the trajectories
+_FEW = 2  # divergences that are rare in however short a run
 _PATH_LENGTH = 2.5  # in units of the posterior's width
 _LONGEST_PATH = 5.5
 _SLOW = 0.2  # effective samples for each draw
 _MOST_LEAPFROGS = 32
 _WINDOW = 8
 _FEWEST_MOVES = 0.4  # as a share of the median chain's
-_LEAST_LIMIT = 800  # steps: R̂ takes as long to settle, however few samples are wanted
 _RELEARNING = 64  # steps before a long run may first match its metric again
 _APART = 1.3  # an R̂ that suggests a trapped chain
 
@@ -39,10 +42,11 @@ class Chains:
         log_density: LogDensity | None = None,
     ) -> None:
         if start is None:
-            start = (optimum.centre + optimum.draw_normal(_CHAINS, rng)) / 2
+            start = (optimum.centre + optimum.draw_normal(CHAINS, rng)) / 2
         self._rng, self._path, self._log_density = rng, _PATH_LENGTH, log_density
         # Jumps do the work of the longest paths.
         self._most_leapfrogs = _MOST_LEAPFROGS // 2 if others else _MOST_LEAPFROGS
+        self._caution = self._divergences = 0
         self._tunings = [Tuning(x) for x in (optimum, *others)]
         self._with_gradient, self._state = with_gradient, State(start, *with_gradient(start))
 
@@ -84,28 +88,48 @@ class Chains:
             points, heights, _ = map(np.concatenate, zip(*states, strict=True))
             return points, np.column_stack([monitor(points), *[heights] * watch_height])
 
-        count = len(self._state.points)
-        ideal_steps = max(effective_samples / count, 12)
-        limit = most_steps or max(int(PATIENCE * ideal_steps), _LEAST_LIMIT)
-        first = min(int(2 * ideal_steps), _RELEARNING if patient else limit, limit)
-        doubted, relearn_at = 0, _RELEARNING
-        for found, last in stages(run_to, effective_samples, first, limit if patient else first):
-            if last:
-                yield found
-                return
-            steps, size = len(states), found.convergence.effective_samples
-            if found.convergence.r_hat > _APART and steps >= 2 * doubted:
-                doubted = steps
-                yield Sample(found.draws[-3 * count :], found.convergence)
-            # Along a ridge that the metric underrates, progress grows as the path's square.
-            if size < _SLOW * steps * count:
-                self._path = min(1.3 * self._path, _LONGEST_PATH)
-                # A warm-up is too short to see such a ridge's length. It pays if much is left.
-                if steps >= relearn_at and size < effective_samples / 3:
-                    relearn_at = 2 * steps
-                    self._match_metrics(states, afresh=False)
-                    self.warm_up(0)
-            announce(f"Sampling: {min(size, effective_samples):.0f} of {effective_samples} draws")
+        first = int((1 if patient else 2) * effective_samples / CHAINS)
+        limit = most_steps or step_limit(effective_samples, CHAINS, PATIENCE)
+        first, limit = (min(first, _RELEARNING), limit) if patient else (first, min(first, limit))
+        while True:
+            states.clear()
+            self._divergences, doubted, relearn_at = 0, 0, _RELEARNING
+            for found, last in stages(run_to, effective_samples, first, limit):
+                steps, so_far = len(states), found.convergence
+                rare = self._divergences <= max(_FEW, _RARE * len(found.draws))
+                if so_far.r_hat > _APART and steps >= 2 * doubted and not last:
+                    doubted = steps
+                    yield replace(found, draws=found.draws[-3 * CHAINS :])
+                if patient and not rare and self._take_more_care(states):
+                    break
+                if last:
+                    verdict = replace(
+                        so_far, converged=so_far.converged and rare, divergences=self._divergences
+                    )
+                    yield replace(found, convergence=verdict)
+                    return
+                done = progress(so_far, effective_samples)
+                # Along a ridge that the metric underrates, progress grows as the path's square.
+                if so_far.effective_samples < _SLOW * len(found.draws):
+                    self._path = min(1.3 * self._path, _LONGEST_PATH)
+                    # A warm-up is too short to see such a ridge's length. It pays if much is left.
+                    if steps >= relearn_at and done < 1 / 3:
+                        relearn_at = 2 * steps
+                        self._match_metrics(states, afresh=False)
+                        self.warm_up(0)
+                announce(f"Sampling: {min(done, 1):.0%} of the way")
+
+    def _take_more_care(self, states: list[State]) -> bool:
+        """Shorten the steps, if they can still be."""
+        if self._caution + 1 == len(_TARGET_ACCEPTANCES):
+            return False
+        self._caution += 1
+        self._match_metrics(states, afresh=False)
+        for tuning in self._tunings:
+            # At a prior's bound no step is short enough, so the adaptation needs a floor.
+            tuning.step, tuning.least_step = 0.7 * tuning.step, 0.4 * tuning.step
+        self._free_the_stuck([self._advance(adapting=True) for _ in range(2 * _WINDOW)])
+        return True
 
     def _advance(self, *, adapting: bool = False) -> State:
         """One trajectory for each chain, and then its jumps."""
@@ -120,9 +144,12 @@ class Chains:
         steps[rng.random(len(labels)) < 0.1] /= 3
         # The count must not depend on where the chains are.
         leapfrogs = min(self._most_leapfrogs, int(np.ceil(self._path / np.median(typical))))
-        state, chances = glide(state, self._with_gradient, factor, steps, leapfrogs, rng, weight)
+        state, chances, diverged = glide(
+            state, self._with_gradient, factor, steps, leapfrogs, rng, weight
+        )
+        self._divergences += 0 if adapting else int(diverged.sum())
         for i, tuning in enumerate(self._tunings if adapting else ()):
-            tuning.adapt_step(chances[labels == i])
+            tuning.adapt_step(chances[labels == i], _TARGET_ACCEPTANCES[self._caution])
         if len(optima) > 1:
             assert self._log_density
             points = jump(optima, labels, state.points, state.heights, self._log_density, rng)

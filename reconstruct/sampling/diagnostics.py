@@ -1,10 +1,13 @@
-"""Split R̂ and effective sample size on normal scores (Vehtari et al. 2021).
+"""R̂, and the bulk and tail effective sample sizes, of Vehtari et al. (2021, arXiv:1903.08008).
 
-emcee's own autocorrelation time centres each walker on its own mean, so it cannot see
-walkers that sit on different optima, and is too hopeful for short chains.
+Every chain is split in two, so that a drift shows. R̂ is the larger of two: that of the draws'
+normal scores, which sees chains in different places, and that of their distances from the
+median, which sees chains of different widths. The tail size is that of the 5% or the 95%
+quantile, whichever is smaller.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -12,40 +15,75 @@ from scipy.special import ndtri
 
 from frbsim.support.arrays import Floats
 
+_TAILS = (0.05, 0.95)
+_TINY = 1e-12  # a variance that keeps a constant quantity from giving 0 / 0
+
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst of the monitored quantities."""
+    """The worst of the monitored quantities, and how many of the kept trajectories diverged."""
 
     effective_samples: float
     r_hat: float
     converged: bool
+    divergences: int = 0
+    tail_effective_samples: float = np.nan
 
 
-def diagnose(chains: Floats) -> tuple[Floats, Floats]:
-    """Effective sample size and R̂ of each quantity in `chains` (steps, walkers, quantities)."""
+class Diagnosis(NamedTuple):
+    """One value for each quantity."""
+
+    bulk: Floats
+    tail: Floats
+    r_hat: Floats
+
+
+def diagnose(chains: Floats) -> Diagnosis:
+    """`chains` has the shape (steps, chains, quantities), with at least 6 steps."""
     half = len(chains) // 2
-    split = np.concatenate([chains[:half], chains[half : 2 * half]], axis=1)
-    scores = _normal_scores(split.reshape(-1, split.shape[-1])).reshape(split.shape)
-    means = scores.mean(axis=0)
-    length = fft.next_fast_len(2 * half)
-    power = np.abs(fft.rfft(scores - means, length, axis=0)) ** 2
-    autocovariance = fft.irfft(power.mean(axis=1), length, axis=0)[:half] / half
-    within = np.maximum(autocovariance[0] * half / (half - 1), 1e-12)
-    pooled = autocovariance[0] + means.var(axis=0, ddof=1) + 1e-12
+    split = np.concatenate([chains[:half], chains[-half:]], axis=1)
+    scores = _normal_scores(split)
+    folded = _normal_scores(np.abs(split - np.median(split, axis=(0, 1))))
+    tails = [_effective_size(1.0 * (split <= x)) for x in np.quantile(chains, _TAILS, axis=(0, 1))]
+    return Diagnosis(
+        _effective_size(scores), np.minimum(*tails), np.maximum(_r_hat(scores), _r_hat(folded))
+    )
+
+
+def _variances(split: Floats) -> tuple[Floats, Floats]:
+    """Within a chain, and of the posterior as all the chains together estimate it."""
+    within, between = split.var(axis=0, ddof=1).mean(axis=0), split.mean(axis=0).var(axis=0, ddof=1)
+    return within + _TINY, within * (1 - 1 / len(split)) + between + _TINY
+
+
+def _r_hat(split: Floats) -> Floats:
+    within, pooled = _variances(split)
+    return np.sqrt(pooled / within)
+
+
+def _effective_size(split: Floats) -> Floats:
+    steps, draws = len(split), split[..., 0].size
+    length = fft.next_fast_len(2 * steps)
+    power = np.abs(fft.rfft(split - split.mean(axis=0), length, axis=0)) ** 2
+    autocovariance = fft.irfft(power.mean(axis=1), length, axis=0)[:steps] / steps
+    within, pooled = _variances(split)
     correlation = 1 - (within - autocovariance) / pooled
     correlation[0] = 1
 
     # Geyer's rule: sum neighbouring lags in pairs while the sums are positive and falling.
-    pairs = correlation[0 : half - 1 : 2] + correlation[1:half:2]
-    time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
-    return half * split.shape[1] / np.maximum(time, 1), np.sqrt(pooled / within)
+    even, odd = correlation[0 : steps - 2 : 2], correlation[1 : steps - 1 : 2]
+    pairs = np.maximum(np.minimum.accumulate(even + odd), 0)[:-1]
+    next_lag = np.take_along_axis(even, (pairs > 0).sum(axis=0)[None], axis=0)[0]
+    time = 2 * pairs.sum(axis=0) - 1 + np.maximum(next_lag, 0)
+    return draws / np.maximum(time, 1 / np.log10(draws))
 
 
-def _normal_scores(draws: Floats) -> Floats:
+def _normal_scores(split: Floats) -> Floats:
     """Repeats, which rejected moves leave, share their middle rank."""
-    scores = np.empty_like(draws)
+    draws = split.reshape(-1, split.shape[-1])
+    scores = np.empty(draws.shape)
     for column, values in enumerate(draws.T):
         _, position, repeats = np.unique(values, return_inverse=True, return_counts=True)
-        scores[:, column] = ndtri((np.cumsum(repeats) - repeats / 2) / len(values))[position]
-    return scores
+        ranks = np.cumsum(repeats) - (repeats - 1) / 2
+        scores[:, column] = ndtri((ranks - 3 / 8) / (len(values) + 1 / 4))[position]
+    return scores.reshape(split.shape)

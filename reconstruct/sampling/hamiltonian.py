@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Mask
 from reconstruct.sampling.laplace import WithGradient
+
+_DIVERGENT = 1000  # an error in the energy, as in Stan
 
 
 class State(NamedTuple):
@@ -25,21 +27,27 @@ def glide(
     leapfrogs: int,
     rng: np.random.Generator,
     ln_weight: Callable[[Floats], Floats] | None = None,
-) -> tuple[State, Floats]:
-    """The next state, and each chain's chance of acceptance.
+) -> tuple[State, Floats, Mask]:
+    """The next state, each chain's chance of acceptance, and whether its trajectory diverged.
 
     `factor` is a square root of the metric, (d, d) or (chains, d, d), and `steps` is (chains, 1).
     The density times exp(`ln_weight`) is left invariant.
     """
-    first = rng.standard_normal(state.points.shape)
-    points, momentum = state.points, first + steps / 2 * _times(state.gradients, factor)
-    with np.errstate(over="ignore", invalid="ignore"):  # a trajectory can diverge
-        for leap in range(1, leapfrogs + 1):
+    points, momentum = state.points, rng.standard_normal(state.points.shape)
+    energy = (momentum**2).sum(axis=1) / 2 - state.heights
+    kick, diverged = steps / 2 * _times(state.gradients, factor), np.zeros(len(points), bool)
+    with np.errstate(all="ignore"):
+        for _ in range(leapfrogs):
+            momentum = momentum + kick
             points = points + steps * _times(momentum, factor.swapaxes(-1, -2))
+            # A chain that has diverged waits at its start, where the density can be computed.
+            points[diverged] = state.points[diverged]
             heights, gradients = with_gradient(points)
-            kick = steps if leap < leapfrogs else steps / 2
-            momentum = momentum + kick * _times(gradients, factor)
-        gain = heights - state.heights + (first**2 - momentum**2).sum(axis=1) / 2
+            kick = steps / 2 * _times(gradients, factor)
+            momentum = momentum + kick
+            gain = energy + heights - (momentum**2).sum(axis=1) / 2
+            diverged |= ~(np.abs(gain) < _DIVERGENT)
+        gain[diverged] = -np.inf
         weighted = gain + ln_weight(points) - ln_weight(state.points) if ln_weight else gain
     taken = rng.random(len(points)) < _chance(weighted)
     moved = State(
@@ -47,7 +55,7 @@ def glide(
         np.where(taken, heights, state.heights),
         np.where(taken[:, None], gradients, state.gradients),
     )
-    return moved, _chance(gain)
+    return moved, _chance(gain), diverged
 
 
 def _times(rows: Floats, matrix: Floats) -> Floats:

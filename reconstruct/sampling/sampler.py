@@ -1,7 +1,7 @@
 """Sample from the optima until the effective sample size reaches its target.
 
-A nearly Gaussian posterior is sampled by emcee, with a Student t independence proposal mixed
-with `DEMove`. Any other is sampled by Hamiltonian chains if its gradient is known.
+A nearly Gaussian posterior is sampled with a Student t independence proposal. Any other is
+sampled by Hamiltonian chains if its gradient is known, and by emcee if not.
 `DESnookerMove` is not used: in emcee 3.1.6 it samples the wrong distribution.
 """
 
@@ -13,30 +13,39 @@ import numpy as np
 from scipy.special import softmax
 
 from frbsim.support.arrays import Floats
-from reconstruct.sampling.chains import PATIENCE, Chains
+from reconstruct.results.notices import UNCONVERGED, Notice
+from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
 from reconstruct.sampling.diagnostics import Convergence
+from reconstruct.sampling.independence import independent_steps
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
-from reconstruct.sampling.stopping import Sample, stages
+from reconstruct.sampling.stopping import Sample, stages, step_limit
 
+DIVERGED = "diverged"
 _NEGLIGIBLE_SHARE = 0.002
 _PILOT_DRAWS = 384
 _MIN_PILOT_EFFICIENCY = 0.15
 _GOOD_PILOT_EFFICIENCY = 0.3
-_MAX_ENSEMBLE_SIZE = 19  # parameters; with more, no independence proposal is accepted often
-_ENSEMBLE_WALKERS = 40
-_HAMILTONIAN_WALKERS = 12
-_PATIENCE_BEFORE_SWITCHING = 14
+_MOST_PARAMETERS = 19  # with more, no independence proposal is accepted often
+_FEW_CHAINS = 4  # the fewest that Vehtari et al. (2021) allow
+_WALKERS = 16
+_BURN_IN = 100  # of emcee
+_PATIENCE_BEFORE_SWITCHING = 10
 _LAST_RESORT_PATIENCE = 150
 
 
 @dataclass(frozen=True)
 class Target:
-    """A posterior. `monitor` maps points (m, d) to the quantities that must converge."""
+    """A posterior. `monitor` maps points (m, d) to the quantities that must converge.
+
+    `refine` is shown the last sample, and perhaps some on the way. If it then changes the
+    density, the run is abandoned.
+    """
 
     log_density: LogDensity
     with_gradient: WithGradient | None = None
     monitor: Callable[[Floats], Floats] = lambda points: points
     patience: int = PATIENCE  # of Hamiltonian sampling
+    refine: Callable[[Sample], bool] = lambda _: False
 
 
 def sample(
@@ -50,24 +59,40 @@ def sample(
     shares = np.ones(1) if shares is None else shares
     kept = np.flatnonzero(shares > _NEGLIGIBLE_SHARE).tolist()
     optima, shares = [optima[i] for i in kept], shares[kept] / shares[kept].sum()
-    has_gradient = target.with_gradient is not None
-    if not has_gradient or (len(optima) == 1 and len(optima[0].centre) <= _MAX_ENSEMBLE_SIZE):
+    size = len(optima[0].centre)
+    if target.with_gradient is None or (len(optima) == 1 and size <= _MOST_PARAMETERS):
         proposal, start, efficiency = _pilot(target.log_density, optima[0], rng)
-        if efficiency >= _MIN_PILOT_EFFICIENCY or not has_gradient:
-            found = _sample_ensemble(target, proposal, start, efficiency, effective_samples, rng)
-            if found.convergence.converged or not has_gradient:
+        if efficiency >= _MIN_PILOT_EFFICIENCY:
+            found = _sample_independent(
+                target, proposal, start[:_FEW_CHAINS], effective_samples, rng
+            )
+            if target.refine(found) or found.convergence.converged:
                 return found
+        if target.with_gradient is None:
+            found = _sample_ensemble(target, proposal, start, effective_samples, rng)
+            target.refine(found)
+            return found
     return _sample_hamiltonian(target, optima, shares, effective_samples, rng)
 
 
 def convergence_warnings(convergence: Convergence, subject: str) -> list[str]:
-    if convergence.converged:
-        return []
-    return [
-        f"{subject} did not converge (effective sample size {convergence.effective_samples:.0f}, "
-        f"R̂ {convergence.r_hat:.2f}), so its estimates and intervals are uncertain. "
-        "Raise --effective-samples to run it for longer."
-    ]
+    warnings: list[str] = []
+    if not convergence.converged:
+        text = (
+            f"{subject} did not converge (effective sample size "
+            f"{convergence.effective_samples:.0f}, {convergence.tail_effective_samples:.0f} in the "
+            f"tails, R̂ {convergence.r_hat:.3f}), so its estimates and intervals are uncertain. "
+            "Raise --effective-samples to run it for longer."
+        )
+        warnings.append(Notice(UNCONVERGED, text))
+    if count := convergence.divergences:
+        text = (
+            f"{subject} had {count} divergent {'trajectory' if count == 1 else 'trajectories'}. "
+            "The chains may have missed a narrow part of the posterior, so check the tails of its "
+            "intervals against a run with another --seed."
+        )
+        warnings.append(Notice(DIVERGED, text))
+    return warnings
 
 
 def _pilot(
@@ -85,14 +110,40 @@ def _pilot(
             break
     # Adding Gumbel noise and sorting draws without replacement, so no two walkers coincide.
     order = np.argsort(-(ln_weights + rng.gumbel(size=_PILOT_DRAWS)))
-    return proposal, points[order[:_ENSEMBLE_WALKERS]], effective / _PILOT_DRAWS
+    return proposal, points[order[:_WALKERS]], effective / _PILOT_DRAWS
+
+
+def _sample_independent(
+    target: Target,
+    proposal: Approximation,
+    start: Floats,
+    effective_samples: int,
+    rng: np.random.Generator,
+) -> Sample:
+    draws, heights = start[:0], np.empty(0)
+
+    def run_to(steps: int) -> tuple[Floats, Floats]:
+        nonlocal draws, heights
+        latest, more = (
+            draws[-_FEW_CHAINS:] if len(draws) else start,
+            steps - len(draws) // _FEW_CHAINS,
+        )
+        points, values = independent_steps(target.log_density, proposal, latest, more, rng)
+        draws, heights = np.vstack([draws, points]), np.append(heights, values)
+        return draws, np.column_stack([target.monitor(draws), heights])
+
+    limit = step_limit(effective_samples, _FEW_CHAINS, 2 * _PATIENCE_BEFORE_SWITCHING)
+    for found, _ in stages(run_to, effective_samples, effective_samples // 2, limit):
+        # A chain sticks where the posterior's tail is heavier than the proposal's.
+        if len(draws) > _PATIENCE_BEFORE_SWITCHING * (found.convergence.effective_samples + 50):
+            break
+    return found
 
 
 def _sample_ensemble(
     target: Target,
     proposal: Approximation,
     start: Floats,
-    efficiency: float,
     effective_samples: int,
     rng: np.random.Generator,
 ) -> Sample:
@@ -100,23 +151,21 @@ def _sample_ensemble(
         fresh = proposal.draw_student(len(points), random)
         return fresh, proposal.ln_student(points) - proposal.ln_student(fresh)
 
-    share = 0.85 if efficiency >= _GOOD_PILOT_EFFICIENCY else 0.6
-    moves = [(emcee.moves.MHMove(independent), share), (emcee.moves.DEMove(), 1 - share)]
+    moves = [(emcee.moves.MHMove(independent), 0.6), (emcee.moves.DEMove(), 0.4)]
     sampler = emcee.EnsembleSampler(*start.shape, target.log_density, moves=moves, vectorize=True)
     # emcee silently ignores any other way of seeding it.
     state = emcee.State(start, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
-    warm_up = int(np.clip(2 / efficiency, 4, 100))
-    sampler.run_mcmc(state, warm_up, store=False, skip_initial_state_check=True)
+    sampler.run_mcmc(state, _BURN_IN, store=False, skip_initial_state_check=True)
 
     def run_to(steps: int) -> tuple[Floats, Floats]:
         sampler.run_mcmc(None, steps - sampler.iteration, skip_initial_state_check=True)
         draws = sampler.get_chain(flat=True)
         return draws, np.column_stack([target.monitor(draws), sampler.get_log_prob(flat=True)])
 
-    patience = _LAST_RESORT_PATIENCE if target.with_gradient is None else _PATIENCE_BEFORE_SWITCHING
-    ideal_steps = max(effective_samples / len(start), 10)
-    first, limit = int(2 * ideal_steps), int(patience * ideal_steps)
-    return next(x for x, last in stages(run_to, effective_samples, first, limit, 1.1, 2) if last)
+    limit = step_limit(effective_samples, _WALKERS, _LAST_RESORT_PATIENCE)
+    return next(
+        x for x, last in stages(run_to, effective_samples, effective_samples // 4, limit) if last
+    )
 
 
 def _sample_hamiltonian(
@@ -127,16 +176,19 @@ def _sample_hamiltonian(
     rng: np.random.Generator,
 ) -> Sample:
     assert target.with_gradient is not None
-    positions = np.arange(0.5, _HAMILTONIAN_WALKERS) / _HAMILTONIAN_WALKERS
+    positions = np.arange(0.5, CHAINS) / CHAINS
     homes = [optima[i] for i in np.searchsorted(np.cumsum(shares), positions)]
     centres = np.array([home.centre for home in homes])
     start = (centres + np.vstack([home.draw_normal(1, rng) for home in homes])) / 2
     start = np.where(np.isfinite(target.log_density(start))[:, None], start, centres)
     chains = Chains(target.with_gradient, optima[0], rng, start, optima[1:], target.log_density)
     # A longer run can afford to learn its metrics better.
-    chains.warm_up(3 + min(effective_samples // 250, 8))
-    most_steps = int(target.patience * max(effective_samples / len(start), 10))
-    *_, found = chains.sample(
+    warm = chains.warm_up(3 + min(effective_samples // 250, 8))
+    most_steps = step_limit(effective_samples, CHAINS, target.patience)
+    later = chains.sample(
         target.monitor, effective_samples, most_steps=most_steps, watch_height=True
     )
+    found = Sample(warm, Convergence(0, np.inf, False))
+    while not target.refine(found) and (longer := next(later, None)):
+        found = longer
     return found

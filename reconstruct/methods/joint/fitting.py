@@ -58,17 +58,23 @@ class Fitter:
         """Sample the posterior, with a finer rule for as long as the check asks for one."""
         optima = self._find_optima(components)
         patience = _MIXTURE_PATIENCE if components > 1 else PATIENCE
+        refined, error = False, 0.0
+
+        def refine(found: Sample) -> bool:
+            nonlocal refined, error
+            points = found.thinned(2 * _CHECK_DRAWS)
+            refined, error = self._quadrature.refine(points, QUADRATURE_TOLERANCE)
+            return refined
+
         while True:
             working = self._quadrature.working
             heights = working.ln_posterior(np.array([x.centre for x in optima]))
             shares = softmax(heights + np.array([x.ln_volume for x in optima]))
             slope = working.ln_posterior_with_gradient
-            target = Target(working.ln_posterior, slope, self._monitored, patience)
+            target = Target(working.ln_posterior, slope, self._monitored, patience, refine)
             found = sample(target, optima, effective_samples, self._rng, shares)
-            points = found.thinned(2 * _CHECK_DRAWS)
-            refined, error = self._quadrature.refine(points, QUADRATURE_TOLERANCE)
             if not refined:
-                fine = self._quadrature.for_bursts(points, brief=brief)
+                fine = self._quadrature.for_bursts(found.thinned(2 * _CHECK_DRAWS), brief=brief)
                 return Fit(found, optima[0].centre, len(optima), fine, error)
             optima = self._climb_from([x.centre for x in optima])
 

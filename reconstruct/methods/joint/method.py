@@ -71,14 +71,15 @@ def _from_fit(
 ) -> Result:
     points = found.sample.thinned(options.effective_samples)
     result = _derive(catalogue, survey, found.fine, points, options, rng)
-    # Moments are cheap, so they use more of the chain.
-    more = found.fine.frame.mixture(found.sample.thinned(2 * options.effective_samples))
-    moments = {k: Estimate.median_of(x, extrapolated=True) for k, x in more.quantities().items()}
+    mixtures = found.fine.frame.mixture(points)
+    moments = {
+        k: Estimate.median_of(x, extrapolated=True) for k, x in mixtures.quantities().items()
+    }
 
-    warnings = convergence_warnings(found.sample.convergence, "The joint method's fit")
-    if warnings and found.optima > 1:
-        warnings[0] += f" It has {found.optima} optima of similar height."
-    convergence = found.sample.convergence
+    convergence, subject = found.sample.convergence, "The joint method's fit"
+    if found.optima > 1:
+        subject += f", which has {found.optima} optima of similar height,"
+    warnings = convergence_warnings(convergence, subject)
     if found.quadrature_error > QUADRATURE_TOLERANCE:
         convergence = replace(convergence, converged=False)
         warnings.append(
@@ -100,10 +101,11 @@ def _from_fit(
         result,
         quantities=result.quantities | moments,
         posterior=Posterior(
-            best, len(more.weights), lambda i: SpectralPopulation.from_mixture(more[i])
+            best, len(mixtures.weights), lambda i: SpectralPopulation.from_mixture(mixtures[i])
         ),
         convergence=convergence,
         warnings=warnings,
+        chains=found.sample.chains,
     )
 
 

@@ -14,6 +14,8 @@ from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 # A small constant change is harmless, and this much can move no mean by more than that many σ.
 QUADRATURE_TOLERANCE = 0.2
 _FIRST_FINENESS = 1.3
+# Fewer leave a skewed posterior, whose trajectories need a truer gradient than the coarsest rule's.
+_FEW_BURSTS = 150
 _CHECK_RATIO = 2.5
 _MOST_FINENESS = 25
 _MOST_NODES = 8_000_000  # in the check: 0.5 GB of features
@@ -24,7 +26,8 @@ class Quadrature:
 
     def __init__(self, catalogue: Catalogue, telescope: Telescope) -> None:
         self._telescope, self._size = telescope, len(catalogue)
-        self._fineness, self._detection_level, self._moves = _FIRST_FINENESS, 0, 0
+        self._fineness, self._moves = _FIRST_FINENESS, 0
+        self._detection_level = int(self._size < _FEW_BURSTS)
         self._use(threshold_rule(catalogue, telescope))
 
     def refine(self, points: Floats, tolerance: float) -> tuple[bool, float]:

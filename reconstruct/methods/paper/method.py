@@ -36,7 +36,7 @@ _BRIEF_ORDERS, _FULL_ORDERS = (32, 11), (64, 22)  # of the nodes that give inter
 def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
-    warnings, convergence = [], None
+    warnings, convergence, chains = [], None, 0
     if options.population and options.population.describes_edges:
         draws = cast(BoundaryPopulation, options.population).edge_parameters[None]
         if out_of_band_probability(draws, survey.telescope.band_mhz)[0] > 1 - MIN_DETECTED_FRACTION:
@@ -44,8 +44,8 @@ def fit(
     else:
         edge_fit = EdgeFit(catalogue, survey.telescope)
         found = edge_fit.sample(options.effective_samples, rng)
-        draws = edge_fit.parameters(found.thinned(2 * options.effective_samples))
-        convergence = found.convergence
+        draws = edge_fit.parameters(found.thinned(options.effective_samples))
+        convergence, chains = found.convergence, found.chains
         warnings += convergence_warnings(convergence, "The paper method's fit")
         if edge_fit.leans_on_prior(found.draws):
             warnings.append(
@@ -58,8 +58,8 @@ def fit(
     bursts: dict[str, BurstEstimates] = {}
     marginals = {}
     if survey.telescope.threshold_jy_ms is not None:
-        chosen = np.linspace(0, len(draws) - 1, options.effective_samples).astype(int)
-        bursts, total = _energies(catalogue, survey, draws[chosen], median, options, rng, warnings)
+        each = draws if convergence else draws.repeat(options.effective_samples, axis=0)
+        bursts, total = _energies(catalogue, survey, each, median, options, rng, warnings)
         quantities |= energy_quantities(catalogue, survey, bursts[FLUENCE].values, total)
         marginals = _marginals(catalogue, bursts[FLUENCE].quantile(0.5))
 
@@ -76,6 +76,7 @@ def fit(
         convergence,
         warnings=warnings,
         notes=[] if bursts else [NO_THRESHOLD],
+        chains=chains,
     )
 
 

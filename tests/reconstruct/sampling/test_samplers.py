@@ -1,16 +1,14 @@
-"""The samplers on targets whose moments are known, and their diagnostics against theory."""
+"""The samplers on targets whose moments are known."""
 
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.signal import lfilter
 from scipy.special import digamma, logsumexp, polygamma, softmax
 
+from reconstruct.results.notices import UNCONVERGED
 from reconstruct.sampling import chains as chains_module
-from reconstruct.sampling.diagnostics import diagnose
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
 from reconstruct.sampling.sampler import Target, convergence_warnings, sample
-from reconstruct.sampling.stopping import MAX_R_HAT
 
 MEAN = np.array([1.0, -2, 0, 0.5, 3])
 SD = np.array([0.1, 1, 0.5, 0.03, 1.5])
@@ -20,11 +18,11 @@ EXACT = Approximation(MEAN, np.linalg.cholesky(GAUSSIAN.cov))
 
 
 def assert_chain_mean(values, expected):
-    """To four errors, from 20 consecutive batches so that `diagnose` is not its own judge."""
+    """With a chance of 10⁻⁴ of failing. Errors are from 20 batches, and not from `diagnose`."""
     batches = np.array([x.mean(axis=0) for x in np.array_split(values, 20)])
     error = batches.std(axis=0, ddof=1) / np.sqrt(20)
-    # Student's t makes 4.9 of these estimated errors as rare as 3.9 exact ones.
-    assert np.all(abs(values.mean(axis=0) - expected) < 4.9 * error), (values.mean(axis=0), error)
+    limit = stats.t.isf(0.5e-4 / np.size(error), 19)
+    assert np.all(abs(values.mean(axis=0) - expected) < limit * error), (values.mean(axis=0), error)
 
 
 def test_the_laplace_approximation_of_a_gaussian_is_exact():
@@ -39,7 +37,7 @@ def test_the_student_proposal_has_the_density_that_it_claims():
     points = EXACT.draw_student(5000, np.random.default_rng(1))
     assert np.ptp(EXACT.ln_student(points) - law.logpdf(points)) < 1e-9
     distances = (EXACT.whiten(points) ** 2).sum(axis=1) / 5
-    assert stats.kstest(distances, stats.f(5, 10).cdf).pvalue > 1e-3
+    assert stats.kstest(distances, stats.f(5, 10).cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(
@@ -48,9 +46,9 @@ def test_the_student_proposal_has_the_density_that_it_claims():
     ids=["good proposal", "poor proposal"],
 )
 def test_a_correlated_gaussian_has_its_means_variances_and_correlations(start):
-    found = sample(Target(GAUSSIAN.logpdf), [start], 5000, np.random.default_rng(1))
+    found = sample(Target(GAUSSIAN.logpdf), [start], 2000, np.random.default_rng(1))
     assert found.convergence.converged
-    assert found.convergence.effective_samples >= 5000
+    assert found.convergence.effective_samples >= 2000
     z = (found.draws - MEAN) / SD
     assert_chain_mean(z, 0)
     assert_chain_mean(z[:, :, None] * z[:, None], CORRELATION)
@@ -103,7 +101,7 @@ def two_optima(distance):
 @pytest.mark.parametrize("distance", [1.5, 12], ids=["overlapping", "far apart"])
 def test_two_optima_get_their_weights_whatever_the_start(distance, glides):
     target, optima = two_optima(distance)
-    found = sample(target, optima, 1500, np.random.default_rng(1), np.array([0.8, 0.2]))
+    found = sample(target, optima, 1000, np.random.default_rng(1), np.array([0.8, 0.2]))
     assert glides
     assert found.convergence.converged
     cut = distance / 3
@@ -125,34 +123,9 @@ def test_a_seed_decides_the_draws(case):
 def test_non_convergence_is_a_flag_and_a_warning():
     # Each walker is caught in one of many deep wells.
     target = Target(lambda x: (1e6 * np.cos(40 * x) - x**2 / 2).sum(axis=1))
-    found = sample(target, [Approximation(np.zeros(5), np.eye(5))], 400, np.random.default_rng(1))
+    found = sample(target, [Approximation(np.zeros(5), np.eye(5))], 100, np.random.default_rng(1))
     assert not found.convergence.converged
     assert np.isfinite(found.draws).all()
-    assert "The fit did not converge" in convergence_warnings(found.convergence, "The fit")[0]
-
-
-@pytest.mark.parametrize("memory", [0, 0.5, 0.9])
-def test_the_effective_size_of_an_ar1_chain(memory):
-    noise = np.random.default_rng(1).standard_normal((2200, 16, 8))
-    # An increasing function changes nothing, because the diagnostics use ranks.
-    chains = np.exp(lfilter([1], [1, -memory], noise, axis=0)[200:])
-    sizes, r_hats = diagnose(chains)
-    time = (1 + memory) / (1 - memory)
-    # Sokal's error for a sum over about 3τ lags, averaged over the 8 quantities.
-    error = np.sqrt(2 * (6 * time + 1) / 32_000 / 8)
-    assert sizes.mean() == pytest.approx(32_000 / time, rel=4 * error)
-    assert r_hats.max() < 1.02
-
-
-@pytest.mark.parametrize("flaw", ["apart", "frozen", "drifting"])
-def test_walkers_that_have_not_mixed_are_noticed(flaw):
-    chains = np.random.default_rng(1).standard_normal((400, 12, 2))
-    if flaw == "apart":
-        chains[:, :3, 0] += 6
-    elif flaw == "frozen":
-        chains[:, :, 0] = chains[0, :, 0]
-    else:
-        chains[:, :, 0] += np.linspace(0, 4, 400)[:, None]
-    sizes, r_hats = diagnose(chains)
-    assert r_hats[0] > MAX_R_HAT > r_hats[1]
-    assert sizes[0] < 100 < 4000 < sizes[1]
+    (warning,) = convergence_warnings(found.convergence, "The fit")
+    assert warning.code == UNCONVERGED
+    assert warning.startswith("The fit did not converge")

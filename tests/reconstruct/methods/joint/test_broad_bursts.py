@@ -40,9 +40,8 @@ def test_nodes_that_follow_a_population_integrate_its_narrow_ridge(tolerance_mhz
     survey = SURVEY.changed({"telescope.edge_tolerance_mhz": tolerance_mhz})
 
     class EdgesAlone(ThresholdEdges):
-        def realise(self, rows, t, offsets, *others):
-            nodes = super().realise(rows, t, offsets, *others)
-            return replace(nodes, ln_weight=self.true_edges(t, offsets)[2])
+        def realise(self, at):
+            return replace(super().realise(at), ln_weight=self.true_edges(at.t, at.offsets)[2])
 
     def masses(nodes):
         edges = np.stack([nodes.nu_low_mhz, nodes.nu_high_mhz], axis=-1)
@@ -60,7 +59,8 @@ def test_the_fit_does_not_collapse_onto_the_nodes():
     assert found.quadrature_error < 0.2
     truths = BROAD.quantities()
     for name, draws in found.fine.frame.mixture(found.sample.draws).quantities().items():
-        assert abs(draws.mean() - truths[name]) < 4 * draws.std(), name
+        # 5 sd, as there are 14 of them and the sd itself comes from 60 effective samples.
+        assert abs(draws.mean() - truths[name]) < 5 * draws.std(), name
 
 
 def test_catalogues_outside_the_validated_range_are_warned_of():

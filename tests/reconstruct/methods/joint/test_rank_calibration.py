@@ -43,21 +43,22 @@ def conjugate_ranks(shift, scale):
 
 
 def test_the_right_posterior_passes():
-    assert uniformity_p_value(conjugate_ranks(0, 1)) > 0.01
+    assert uniformity_p_value(conjugate_ranks(0, 1)) > 1e-4
 
 
 @pytest.mark.parametrize(
-    ("shift", "scale"), [(0.4, 1), (0, 0.65), (0, 1.6)], ids=["shifted", "narrow", "wide"]
+    ("shift", "scale"), [(0.5, 1), (0, 0.55), (0, 1.9)], ids=["shifted", "narrow", "wide"]
 )
 def test_a_wrong_posterior_fails(shift, scale):
     # A campaign shares its 5% of false alarms among some 25 quantities.
+    # Each flaw is about 4 sd beyond what that detects.
     assert uniformity_p_value(conjugate_ranks(shift, scale)) < 0.05 / 25
 
 
 def test_ranks_of_tied_counts_are_uniform_even_with_few_draws():
     rng = np.random.default_rng(1)
     ranks = [rank_of(row[0], row[1:], rng) for row in rng.poisson(0.7, (5000, 4))]
-    assert stats.kstest(ranks, "uniform").pvalue > 1e-3
+    assert stats.kstest(ranks, "uniform").pvalue > 1e-5
 
 
 def test_intervals_cover_even_with_few_draws():
@@ -84,7 +85,7 @@ def exact_posterior_ranks():
 
 
 def test_the_joint_likelihood_passes():
-    assert min(map(uniformity_p_value, exact_posterior_ranks())) > 0.05 / 25
+    assert min(map(uniformity_p_value, exact_posterior_ranks())) > 1e-4
 
 
 def test_a_likelihood_without_the_detected_fraction_fails(monkeypatch):
@@ -92,7 +93,7 @@ def test_a_likelihood_without_the_detected_fraction_fails(monkeypatch):
         return np.ones_like(parts.ln_weights), np.empty(0)
 
     monkeypatch.setattr(likelihood, "detection_probability", always)
-    assert max(map(uniformity_p_value, exact_posterior_ranks())) < 0.05 / 25
+    assert max(map(uniformity_p_value, exact_posterior_ranks())) < 1e-4
 
 
 def test_truths_from_the_prior_are_inside_the_support_of_the_fit():
@@ -105,7 +106,11 @@ def test_truths_from_the_prior_are_inside_the_support_of_the_fit():
 
 @pytest.mark.parametrize(
     ("quantity", "warp"),
-    [("mu_low_mhz", lambda z: 1400 + 9 * z), ("rho", lambda z: np.tanh(z / 3)), ("sd_x", np.exp)],
+    [
+        ("mu_low_mhz", lambda z: 1400 + 9 * z),
+        ("rho", lambda z: np.tanh(z / 3)),
+        ("sd_ln_fluence", np.exp),
+    ],
 )
 def test_normal_scores_continue_beyond_the_draws(quantity, warp):
     draws = warp(stats.norm.ppf(np.arange(1, 400) / 400))

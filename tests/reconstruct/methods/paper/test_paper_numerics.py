@@ -110,7 +110,7 @@ def test_the_posterior_is_the_likelihood_under_priors_flat_in_sigma_and_rho():
     # Few bursts, so that a wrong prior would show.
     fit = EdgeFit(observed(BOUNDARY.changed({"mu_high_mhz": 1600}), ARECIBO, 30)[0], TELESCOPE)
     rng = np.random.default_rng(1)
-    found = fit.sample(3000, rng)
+    found = fit.sample(1000, rng)
     draws = fit.parameters(found.draws)
     proposal = stats.multivariate_t(np.median(draws, axis=0), 1.5 * np.cov(draws.T), df=4)
     points = proposal.rvs(30_000, random_state=rng)
@@ -119,7 +119,7 @@ def test_the_posterior_is_the_likelihood_under_priors_flat_in_sigma_and_rho():
     weights /= weights.sum()
     error = np.sqrt(0.25 / found.convergence.effective_samples + 0.25 * (weights**2).sum())
     below = weights @ (points < np.median(draws, axis=0))
-    np.testing.assert_allclose(below, 0.5, atol=4 * error)
+    np.testing.assert_allclose(below, 0.5, atol=4.5 * error)  # for five medians
 
 
 def plain_ln_fluence(low, high, ratio):
