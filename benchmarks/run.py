@@ -1,6 +1,7 @@
-"""Every speed figure in docs/speed.md. Name sections to run only those.
+"""The speed figures in docs/speed.md that need no other program.
 
-Work on one core is timed in CPU seconds, and the rest by the clock: run it on an idle machine.
+Name sections to run only those. Work on one core is timed in CPU seconds, and the rest by the
+clock: run it on an idle machine.
 """
 
 import os
@@ -118,21 +119,6 @@ def inversion():
     print(f"largest relative difference in σ: {np.abs(slow / fast[0].sigma_mhz - 1).max():.0e}")
 
 
-def _campaign_seconds(count, jobs):
-    with tempfile.TemporaryDirectory() as out:
-        command = [FRBSIM, "campaign", CONFIGS / "boundary.toml", "--out", out, "--no-report"]
-        command += ["--trials", str(count), "--jobs", str(jobs)]
-        return timed(
-            subprocess.run, command, check=True, capture_output=True, clock=time.perf_counter
-        )[0]
-
-
-def workers():
-    """The whole command, start-up included."""
-    one, two = (_campaign_seconds(200, jobs) for jobs in (1, 2))
-    print(f"200 trials: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times")
-
-
 def _naive_campaign(count):
     with tempfile.TemporaryDirectory() as out:
         run_plan(
@@ -150,8 +136,8 @@ def memory():
 
 
 def scaling():
-    """One trial against the number of bursts."""
-    for method in ("paper", "joint", "flexible"):
+    """One trial against the number of bursts. against_release.py has the flexible method's."""
+    for method in ("paper", "joint"):
         for bursts, repeats in ((500, 8), (5000, 3), (50_000, 1)):
             scenario = scenario_of("spectral", methods=[method], bursts=bursts)
             seconds, megabytes = in_fresh_process(trial_seconds, scenario, range(repeats))
@@ -175,9 +161,7 @@ def start_up():
     )
 
 
-SECTIONS = {
-    x.__name__: x for x in (trials, flexible, inversion, workers, memory, scaling, start_up)
-}
+SECTIONS = {x.__name__: x for x in (trials, flexible, inversion, memory, scaling, start_up)}
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores")

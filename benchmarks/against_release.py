@@ -1,0 +1,175 @@
+"""This checkout's speed against that of release 0.2.0, on one machine. Name rows to run only those.
+
+Both run the same commands. The release's figures are kept in results/bench, since they take
+hours: delete that folder on another machine. The real samples need `frbsim fetch blinkverse`.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable
+from io import BytesIO
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from benchmarks.markdown import print_table
+
+ROOT = Path(__file__).parents[1]
+KEPT = ROOT / "results" / "bench"
+RELEASE = "56777d6"
+SEEDS = (1, 2, 3)
+_FLEXIBLE = """seed = 1
+methods = ["flexible"]
+survey = "arecibo-2016"
+population = {population}
+bursts = {bursts}
+trials = {trials}
+effective_samples = {effective_samples}
+"""
+
+
+class Cost(NamedTuple):
+    """Of a whole command, with its workers. `converged` is that of a flexible fit."""
+
+    cpu_s: float
+    clock_s: float
+    megabytes: float
+    converged: bool | None = None
+
+
+def release_checkout() -> Path:
+    folder = KEPT / RELEASE
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        unfinished = folder.with_suffix(".part")
+        with tarfile.open(fileobj=BytesIO(archive)) as files:
+            files.extractall(unfinished, filter="data")
+        unfinished.rename(folder)
+    return folder
+
+
+def cost_of(checkout: Path, *words: object) -> Cost:
+    """`frbsim WORDS --out ...`, as that checkout has it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        out, log = Path(scratch, "out"), Path(scratch, "log")
+        command = [sys.executable, "-m", "validation.cli", *map(str, words), "--out", str(out)]
+        start = time.perf_counter()
+        with log.open("w") as lines:
+            # With -m, the working directory comes before the installed package.
+            process = subprocess.Popen(command, cwd=checkout, stdout=lines, stderr=lines)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        clock_s = time.perf_counter() - start
+        if process.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{log.read_text()}")
+        converged = None
+        if (table := out / "tables" / "convergence.csv").exists():
+            converged = bool(pd.read_csv(table).query("method == 'flexible'")["converged"].all())
+    megabytes = usage.ru_maxrss / 1024 ** (2 if sys.platform == "darwin" else 1)
+    return Cost(usage.ru_utime + usage.ru_stime, clock_s, megabytes, converged)
+
+
+def release_cost(name: str, measure: Callable[[Path], Cost]) -> Cost:
+    path = KEPT / f"{name}.json"
+    if not path.exists():
+        cost = measure(release_checkout())
+        path.write_text(json.dumps(cost._asdict()))
+    return Cost(**json.loads(path.read_text()))
+
+
+def _real(checkout: Path, survey: str, *options: object) -> Cost:
+    fetch = [sys.executable, "-m", "validation.cli", "fetch", "blinkverse"]
+    table = subprocess.check_output(fetch, cwd=ROOT, text=True).strip()
+    return cost_of(checkout, "reconstruct", table, "--survey", survey, *options)
+
+
+def trial_cost(checkout: Path, bursts: int, trials: int, effective_samples: int) -> Cost:
+    """Of each flexible trial of a campaign on one worker, with its share of the start-up."""
+    population = json.dumps(str(ROOT / "configs" / "populations" / "arecibo-spectral.toml"))
+    with tempfile.TemporaryDirectory() as scratch:
+        config = Path(scratch, "flexible.toml")
+        config.write_text(
+            _FLEXIBLE.format(
+                population=population,
+                bursts=bursts,
+                trials=trials,
+                effective_samples=effective_samples,
+            )
+        )
+        whole = cost_of(checkout, "campaign", config, "--jobs", 1, "--no-report")
+    return Cost(whole.cpu_s / trials, whole.clock_s / trials, whole.megabytes)
+
+
+def _row(what: str, before_s: float, after_s: float, target: float, remark: str = "") -> dict:
+    return {
+        "What": what,
+        "Before, s": f"{before_s:.3g}" if before_s < 100 else f"{before_s:.0f}",
+        "After, s": f"{after_s:.3g}" if after_s < 100 else f"{after_s:.0f}",
+        "Times as fast": f"{before_s / after_s:.2f}",
+        "Target": f"{target:.2g}",
+        "Remark": remark,
+    }
+
+
+def default_run(survey: str, target: float) -> dict:
+    before = release_cost(f"default-{survey}", lambda x: _real(x, survey, "--seed", SEEDS[0]))
+    after = pd.DataFrame([_real(ROOT, survey, "--seed", seed) for seed in SEEDS])
+    remark = (
+        f"{after.converged.sum()} of {len(SEEDS)} seeds converged, in "
+        f"{after.cpu_s.min():.0f} to {after.cpu_s.max():.0f} s"
+    )
+    return _row(f"Default run of `{survey}`, CPU", before.cpu_s, after.cpu_s.mean(), target, remark)
+
+
+def calibration(survey: str, target: float) -> dict:
+    def measure(checkout: Path) -> Cost:
+        return _real(checkout, survey, "--seed", SEEDS[0], "--calibrate", 200)
+
+    before, after = release_cost(f"calibrate-{survey}", measure), measure(ROOT)
+    return _row(f"`--calibrate 200` of `{survey}`, clock", before.clock_s, after.clock_s, target)
+
+
+def trial() -> dict:
+    before = release_cost("trial", lambda x: trial_cost(x, 478, 24, 100))
+    after = trial_cost(ROOT, 478, 24, 100)
+    return _row("A flexible trial of 478 bursts, CPU", before.cpu_s, after.cpu_s, 2)
+
+
+def scaling() -> dict:
+    few, many = trial_cost(ROOT, 5000, 3, 400), trial_cost(ROOT, 50_000, 1, 400)
+    remark = f"{many.cpu_s / few.cpu_s:.1f} times as long (at most 12), in {many.megabytes:.0f} MB"
+    return _row("From 5,000 bursts to 50,000, CPU", few.cpu_s, many.cpu_s, 1 / 12, remark)
+
+
+def workers() -> dict:
+    command = ["campaign", ROOT / "configs" / "boundary.toml", "--trials", 200, "--no-report"]
+    one, two = (cost_of(ROOT, *command, "--jobs", jobs) for jobs in (1, 2))
+    return _row("From one worker to two, clock", one.clock_s, two.clock_s, 1.8)
+
+
+ROWS: dict[str, Callable[[], dict]] = {
+    "default-arecibo-2016": lambda: default_run("arecibo-2016", 8),
+    "default-fast-2022": lambda: default_run("fast-2022", 8),
+    "default-nancay-2022": lambda: default_run("nancay-2022", 2),
+    "calibrate-nancay-2022": lambda: calibration("nancay-2022", 3),
+    "calibrate-arecibo-2016": lambda: calibration("arecibo-2016", 6),
+    "trial": trial,
+    "scaling": scaling,
+    "workers": workers,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(ROWS):
+        sys.exit(f"There is no row {', '.join(sorted(unknown))}. Choose from {', '.join(ROWS)}.")
+    trial_cost(ROOT, 100, 1, 50)  # so that no row pays for the first compilation
+    rows = []
+    for name in sys.argv[1:] or ROWS:
+        rows.append(ROWS[name]())
+        print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
+    print_table(pd.DataFrame(rows))
