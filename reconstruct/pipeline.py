@@ -23,6 +23,7 @@ from reconstruct.checks.guards import guarded
 from reconstruct.checks.suite import check_together
 from reconstruct.combining import joined
 from reconstruct.methods.interface import Components, Observation
+from reconstruct.methods.own import MethodLike
 from reconstruct.methods.reconstruction import Reconstruction, assembled
 from reconstruct.methods.registry import require_enough, run_method
 from reconstruct.methods.settings import FitSettings, fit_settings, suited_to
@@ -43,7 +44,9 @@ class Destination:
         """
         return nullcontext((reading, settings))
 
-    def stored_fit(self, reading: Reading, *, checked: bool) -> Reconstruction | None:
+    def stored_fit(
+        self, reading: Reading, settings: FitSettings, *, checked: bool
+    ) -> Reconstruction | None:
         """An earlier fit of the same catalogue, if the run should go on from it."""
         return None
 
@@ -79,7 +82,7 @@ def process(
     for note in notes:
         destination.announce(note)
     with destination.claimed(reading, settings) as (reading, settings):
-        result = destination.stored_fit(reading, checked=checks)
+        result = destination.stored_fit(reading, settings, checked=checks)
         result = result or _fit(reading, classified, notes, settings, destination.announce, checks)
         result = destination.calibrate(result)
         with destination.stored(result):
@@ -126,7 +129,9 @@ def _fit(
             options = replace(
                 settings.options(method), energy_forms=forms, test_sharing=checks, announce=announce
             )
-            results[method] = run_method(method, observations, options, settings.seed)
+            results[method] = run_method(
+                settings.estimator(method), observations, options, settings.seed
+            )
     parts = {
         name: assembled(
             x, classified[name], settings, {k: v.part(name) for k, v in results.items()}
@@ -155,24 +160,33 @@ def reconstruct(
     catalogue: "TableLike | Sequence[TableLike]",
     survey: SurveyLike | Sequence[SurveyLike],
     *,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[MethodLike] | None = None,
     components: Components | None = None,
     population: PopulationLike | None = None,
     effective_samples: int = 1000,
     seed: int = 1,
     checks: bool = True,
     min_energy_erg: float | None = None,
+    slope_range_erg: tuple[float, float] | None = None,
 ) -> Reconstruction:
     """Reconstruct a catalogue with each method. Always read the result's `warnings`.
 
     `checks` tests the fits against the data, fits the named forms of the energy function above
     `min_energy_erg`, and runs the paper's analyses. That takes longer than the fits.
+    A method may be your own function. `slope_range_erg` fixes where slopes are measured.
 
     Lists of catalogues and surveys pair in order, and are fitted together as one source.
     """
     surveys = load_surveys(survey)
     settings = fit_settings(
-        surveys, methods, components, population, effective_samples, seed, min_energy_erg
+        surveys,
+        methods,
+        components,
+        population,
+        effective_samples,
+        seed,
+        min_energy_erg,
+        slope_range_erg,
     )
     several = isinstance(catalogue, list | tuple) and len(catalogue) > 0
     tables = catalogue if several else [catalogue]

@@ -154,6 +154,7 @@ def assembled(
     for name in dict.fromkeys(name for x in results.values() for name in x.tables):
         parts = {k: x.tables[name] for k, x in results.items() if name in x.tables}
         tables[name] = pd.concat(parts, names=["method"]).reset_index(0).reset_index(drop=True)
+    draws = {k: draws_table(x) for k, x in results.items() if k in (*fitted, *settings.own_methods)}
     summaries = [summary_rows(k, x.quantities) for k, x in results.items()]
     bursts = [_burst_rows(k, x, classified, survey) for k, x in results.items()]
     return Reconstruction(
@@ -165,7 +166,7 @@ def assembled(
         summary=pd.concat(summaries, ignore_index=True),
         bursts=pd.concat(bursts, ignore_index=True),
         populations={name: x.posterior.best for name, x in results.items() if x.posterior},
-        draws={name: draws_table(result) for name, result in fitted.items()},
+        draws={name: table for name, table in draws.items() if len(table)},
         tables={name: table for name, table in tables.items() if len(table)},
         warnings=warnings + [text for result in results.values() for text in result.warnings],
         notes=[text for result in results.values() for text in result.notes] + notes,

@@ -25,6 +25,10 @@ Force = Annotated[bool, Option("--force", help="Write beside other files, or ove
 Report = Annotated[bool, Option(help="Draw the figures and report.html.")]
 Seed = Annotated[int | None, Option(min=0, help="Random seed [default: the file's, or 1].")]
 Jobs = Annotated[int | None, Option(help="Worker processes [default: one for each core].")]
+SlopeRange = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="ERG ERG", help="Measure slopes between these [default: from the data]."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run trials on a dask cluster.")]
 
 
@@ -93,7 +97,11 @@ def reconstruct(
     out: Out = None,
     method: Annotated[
         list[str] | None,
-        Option(metavar="M", help="naive, paper, joint or flexible; repeatable [default: all]."),
+        Option(
+            metavar="M",
+            help="naive, paper, joint, flexible, or your own as FILE.py:FUNCTION; repeatable "
+            "[default: all of ours].",
+        ),
     ] = None,
     components: Annotated[
         str | None,
@@ -108,6 +116,7 @@ def reconstruct(
             metavar="ERG", help="Fit the named forms above this [default: where half are found]."
         ),
     ] = None,
+    slope_range: SlopeRange = None,
     population: Annotated[
         Path | None,
         Option(
@@ -141,7 +150,14 @@ def reconstruct(
         def settings_for(methods: Sequence[str] | None) -> FitSettings:
             count: Any = int(components) if components in ("1", "2", "3") else components
             return fit_settings(
-                resolved, methods, count, population, effective_samples, seed, min_energy
+                resolved,
+                methods,
+                count,
+                population,
+                effective_samples,
+                seed,
+                min_energy,
+                slope_range,
             )
 
         if population and (population / RUN_FILE).exists():
@@ -192,6 +208,7 @@ def campaign(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     seed: Seed = None,
+    slope_range: SlopeRange = None,
     rerun: Annotated[
         int | None, Option(metavar="TRIAL", min=0, help="Run only this trial, here.")
     ] = None,
@@ -211,9 +228,10 @@ def campaign(
 
         if scenario is not None and rerun is None:
             raise InputError("--scenario only names the scenario of --rerun. Add that, or drop it.")
+        plan: dict[str, Any] = {"seed": seed, "slope_range_erg": slope_range}
         if rerun is not None:
-            raise typer.Exit(campaigning.rerun(config, out, seed, scenario, rerun))
-        plan = {"trials": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+            raise typer.Exit(campaigning.rerun(config, out, scenario, rerun, **plan))
+        plan |= {"trials": trials, "jobs": jobs, "scheduler": scheduler}
         campaigning.run(config, out, report=report, all_scores=all_scores, force=force, **plan)
 
 

@@ -104,7 +104,9 @@ class ResultFolder(Destination):
                 progress(f"The result in {out} will be replaced, with its calibrated rows.")
             yield reading, settings
 
-    def stored_fit(self, reading: Reading, *, checked: bool) -> Reconstruction | None:
+    def stored_fit(
+        self, reading: Reading, settings: FitSettings, *, checked: bool
+    ) -> Reconstruction | None:
         """A calibration goes on from the fit that it began with, unless the code has changed."""
         run = self._earlier
         if not (run and self._trials and run.get("numerics") == numerics()):
@@ -117,7 +119,7 @@ class ResultFolder(Destination):
             progress("The stored fit is damaged, so it is made again")
             return None
         progress("Going on from the stored fit")
-        return replace(result, name=reading.name)
+        return replace(result, name=reading.name, settings=settings)  # which hold a user's code
 
     def calibrate(self, result: Reconstruction) -> Reconstruction:
         request, calibrated = self._request, self._earlier.get("calibration_trials")

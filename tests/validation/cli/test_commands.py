@@ -382,3 +382,26 @@ def test_spectra_labels_its_edges_as_threshold_crossings_whatever_the_survey_say
 def test_help_imports_no_numerical_library():
     probe = "import sys, validation.cli; print(*{'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == ""
+
+
+def test_a_users_estimator_runs_from_the_command_line_and_keeps_its_draws(simulated, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def count(catalogue, survey, rng):\n"
+        "    return {'rows': len(catalogue) + rng.normal(0, 0.01, 100)}\n"
+    )
+    fit = ["reconstruct", simulated / "catalogue.csv", "--survey", "arecibo-2016", *QUICKEST]
+    fit += ["--method", f"{tmp_path / 'mine.py'}:count", "--slope-range", 1e38, 1e39]
+    frbsim(*fit, "--out", tmp_path / "out")
+    (tmp_path / "mine.py").unlink()  # reading a folder never needs the user's code
+    result = load_result(tmp_path / "out")
+    assert result.draws["count"]["rows"].mean() == pytest.approx(200, abs=0.01)  # 10 sd
+    assert result.settings.slope_range_erg == (1e38, 1e39)
+
+
+def test_a_campaign_takes_a_slope_range_and_so_does_its_rerun(tmp_path):
+    config = saved(small_campaign(trials=1, methods=["naive"]), tmp_path / "c.toml")
+    command = ["campaign", config, "--out", tmp_path / "out", "--slope-range", 1e38, 1e39]
+    frbsim(*command, "--jobs", 1, "--no-report")
+    scenario = run_json(tmp_path / "out")["settings"]["scenarios"]["default"]
+    assert scenario["slope_range_erg"] == [1e38, 1e39]
+    frbsim(*command, "--rerun", 0)

@@ -48,10 +48,10 @@ def require_scores(summary: pd.DataFrame, folder: Path) -> None:
         raise typer.Exit(1)
 
 
-def rerun(config: Path, out: Path | None, seed: int | None, label: str | None, index: int) -> int:
+def rerun(config: Path, out: Path | None, label: str | None, index: int, **overrides: Any) -> int:
     """Returns the exit code."""
     trial = rerun_trial(
-        load_plan(config, seed=seed), out or RESULTS_FOLDER / config.stem, label, index
+        load_plan(config, **overrides), out or RESULTS_FOLDER / config.stem, label, index
     )
     print(f"Trial {index} of {trial.label}, seed {trial.seed}")
     numbers = ["truth", "estimate", "q05", "q95", "rank"]

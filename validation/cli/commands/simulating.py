@@ -49,14 +49,14 @@ def run(
                 f"{config}: sweeps and scenarios are for campaigns; "
                 "this is one catalogue without them."
             )
-    if "survey" not in table or not ("bursts" in table or bursts):
+    if "hours" not in table and not ("survey" in table and ("bursts" in table or bursts)):
         raise InputError(
             f"{config} must name a survey and a number of bursts. Add them, "
             "or give --survey and --bursts."
         )
-    if isinstance(table["survey"], list):
+    if isinstance(table.get("survey"), list):
         raise InputError(f"{config} lists several surveys. Simulate each from a file of its own.")
-    table.pop("forecast", None)
+    table = {key: x for key, x in table.items() if key not in ("forecast", "truths")}
     # In mode "sbc" the method says whose prior the population is drawn from.
     listed = table.get("methods", ()) if table.get("mode") == "sbc" else ()
     with_prior = [name for name, x in METHODS.items() if x.draw_from_prior and name in listed]
