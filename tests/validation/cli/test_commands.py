@@ -405,3 +405,10 @@ def test_a_campaign_takes_a_slope_range_and_so_does_its_rerun(tmp_path):
     scenario = run_json(tmp_path / "out")["settings"]["scenarios"]["default"]
     assert scenario["slope_range_erg"] == [1e38, 1e39]
     frbsim(*command, "--rerun", 0)
+
+
+def test_simulate_refuses_a_distance_that_contradicts_its_redshift(tmp_path):
+    survey = load_survey("arecibo-2016").to_dict()
+    survey["source"]["distance_mpc"] = 0.972
+    config = saved(small_campaign(survey=survey), tmp_path / "c.toml")
+    assert "0.972" in frbsim("simulate", config, "--out", tmp_path / "out", code=2).stderr

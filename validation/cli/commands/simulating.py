@@ -63,6 +63,8 @@ def run(
     table["methods"] = with_prior[-1:] or [NAIVE.name]
     plan = load_plan(table, origin=config, bursts=bursts, seed=seed)
     (scenario,) = plan.scenarios.values()
+    if not config.is_dir():  # a stored result's source stands as it was fitted
+        warnings += scenario.survey.source.checked()
 
     out = out or RESULTS_FOLDER / f"{config.resolve().stem}-simulated"
     record = run_record(KIND, _settings(scenario), plan.seed, sha256, warnings)
