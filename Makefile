@@ -40,6 +40,7 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks.run
+	$(BIN)/python -m benchmarks.against_release
 	$(BIN)/python -m benchmarks.other_samplers
 
 # The validation study. It resumes where it stopped; FRBSIM_DATA names the real catalogues.

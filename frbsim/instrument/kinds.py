@@ -11,6 +11,8 @@ class Kind(StrEnum):
     FITTED = "fitted"
     RUNNING = "running"
     NONE = "none"
+    # No survey states this. It is how the flexible method takes edges of unstated meaning.
+    EYE = "eye"
 
     @property
     def has_spectra(self) -> bool:
@@ -19,12 +21,21 @@ class Kind(StrEnum):
     @property
     def has_measured_edges(self) -> bool:
         """Whether its edges were read off the data, not derived from a fit."""
-        return self in (Kind.THRESHOLD, Kind.FRACTION)
+        return self in (Kind.THRESHOLD, Kind.FRACTION, Kind.EYE)
 
     @property
     def crosses_threshold(self) -> bool:
         """Whether the spectrum equals the threshold at its edges, as the paper assumes."""
         return self is Kind.THRESHOLD
+
+    @property
+    def marked_by_eye(self) -> bool:
+        return self is Kind.EYE
+
+    @property
+    def must_top_threshold(self) -> bool:
+        """Whether a row whose mean fluence is below the threshold is discarded."""
+        return self in (Kind.THRESHOLD, Kind.EYE)
 
     @property
     def ends_at_fraction(self) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 from scipy.special import expit
 
+from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, Bursts, ln_normal_mass
@@ -78,6 +79,8 @@ def logit_slopes(
 class Window:
     """Bursts as one survey meets them. The edges are of its kind, and not clipped.
 
+    Edges marked by eye scatter, so for them these are the threshold's crossings.
+
     `fluence` and `bandwidth_mhz` are the S and b of the search. A burst that is not `eligible`
     is never listed, however high its S/N.
     """
@@ -91,7 +94,7 @@ class Window:
 
 def window_of(bursts: Bursts, survey: Survey) -> Window:
     telescope, conventions = survey.telescope, survey.catalogue
-    if conventions.kind.crosses_threshold:
+    if conventions.kind.must_top_threshold:
         low, high = bursts.edges_mhz(telescope.threshold_at(bursts.width_ms))
     else:
         half_mhz = HALF_MAXIMUM_SIGMAS * bursts.sigma_mhz
@@ -107,16 +110,9 @@ def window_of(bursts: Bursts, survey: Survey) -> Window:
     ln_share, bandwidth_mhz = band_share(bursts.nu_peak_mhz, bursts.sigma_mhz, telescope)
     if conventions.kind.lists_gaussians and conventions.fluence_over == "burst":
         eligible = seen_mhz > 0
-    elif not conventions.kind.has_measured_edges:
+    elif conventions.kind.marked_by_eye or not conventions.kind.has_measured_edges:
         eligible = np.ones_like(eligible)
     return Window(low, high, np.exp(bursts.ln_fluence + ln_share), bandwidth_mhz, eligible)
-
-
-def outside_mhz(peak_mhz: Floats, telescope: Telescope) -> Floats:
-    """How far a peak is from the band; 0 inside it."""
-    return np.maximum(
-        np.abs(peak_mhz - telescope.band_centre_mhz) - telescope.band_width_mhz / 2, 0
-    )
 
 
 def band_share(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> tuple[Floats, Floats]:

@@ -1,12 +1,13 @@
 """Ways in which real bursts and real measurements depart from the model. All are off by default."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 from scipy.special import log_ndtr, ndtr
 
+from frbsim.instrument.eye import EYE_SCATTER, Marker
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Mask
@@ -19,6 +20,10 @@ class Imperfections(Settings):
     fluence_noise: NonNegativeFloat = 0.0
     width_noise: NonNegativeFloat = 0.0
     edge_noise_mhz: NonNegativeFloat = 0.0
+
+    # a and s of edges marked by eye: 1 and 0 if left out. With either, the fit is not told of them.
+    edges_follow_threshold: float | None = Field(default=None, ge=0, le=1)
+    edge_scatter: float | None = Field(default=None, ge=0, le=2)
 
     edge_grid_mhz: NonNegativeFloat = 0.0
     edge_grid_offset_mhz: float = 0.0
@@ -45,6 +50,27 @@ class Imperfections(Settings):
     @property
     def gaussian_spectra(self) -> bool:
         return not (self.skew or self.second_component_share or self.scintillation_index)
+
+    @property
+    def marks_by_eye(self) -> bool:
+        return self.edges_follow_threshold is not None or self.edge_scatter is not None
+
+    def with_fitted_edges(self, follows_threshold: float | None) -> Self:
+        """What these leave out of the marking is as a fit to edges by eye found it."""
+        if follows_threshold is None:
+            return self
+        fitted = {"edges_follow_threshold": follows_threshold, "edge_scatter": EYE_SCATTER}
+        return self.model_copy(update={k: x for k, x in fitted.items() if getattr(self, k) is None})
+
+    def edges_by_eye(
+        self, bursts: Bursts, telescope: Telescope, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Not yet clipped to the band."""
+        marker, follows = Marker.of(bursts, telescope), self.edges_follow_threshold
+        reach = marker.mean_reach(1.0 if follows is None else follows)
+        if not self.edge_scatter:
+            return marker.edges_mhz(reach, reach)
+        return marker.edges_mhz(*rng.normal(reach, self.edge_scatter, (2, len(reach))))
 
     @property
     def keeps_population(self) -> bool:

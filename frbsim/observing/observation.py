@@ -56,7 +56,7 @@ def observe(
     roll_off: RollOff | None = None,
 ) -> dict[str, np.ndarray]:
     """The truth, the fate and the measurements of every burst, as columns."""
-    if not survey.catalogue.kind.crosses_threshold:
+    if not survey.catalogue.kind.must_top_threshold:
         return _observe_other_edges(bursts, survey, flaws, rng, roll_off)
     telescope = survey.telescope
     threshold = telescope.threshold_at(bursts.width_ms)
@@ -73,7 +73,18 @@ def observe(
     window_fluence = spectra.fluence_between(low, high)
 
     terms = snr_terms(window_fluence, high - low, threshold, telescope)
-    found = is_detected(fate) & _noticed(terms, flaws, roll_off, rng)
+    listable = is_detected(fate)
+    if flaws.marks_by_eye:
+        low, high = np.clip(flaws.edges_by_eye(bursts, telescope, rng), *telescope.band_mhz)
+        window_fluence = bursts.fluence_between(low, high)
+    if survey.catalogue.kind.marked_by_eye:  # as the flexible method has it: the search comes first
+        whole = window_of(bursts, survey)
+        terms = snr_terms(whole.fluence, whole.bandwidth_mhz, threshold, telescope)
+        summed = whole.fluence if survey.catalogue.fluence_over == "band" else window_fluence
+        listable = (high - low >= telescope.min_bandwidth_mhz) & (summed > threshold * (high - low))
+    found = listable & _noticed(terms, flaws, roll_off, rng)
+    if flaws.marks_by_eye:
+        fate[found] = type_of(*telescope.clipped(low, high))[found]
     if pipeline is None:
         measured = _measure(spectra, low, high, bursts.width_ms, survey, flaws, rng)
     else:
@@ -167,7 +178,11 @@ def _measure(
     averaged_mhz = (
         telescope.band_width_mhz if over_band else np.where(high > low, high - low, np.nan)
     )
-    fluence_jy_ms = spectra.fluence_between(low, high) / averaged_mhz
+    whole = (
+        over_band and flaws.marks_by_eye
+    )  # nothing is summed between edges that are only a guide
+    summed = [np.full_like(low, x) for x in telescope.band_mhz] if whole else (low, high)
+    fluence_jy_ms = spectra.fluence_between(*summed) / averaged_mhz
     return np.array(
         [low, high, flaws.measured_width(width_ms, rng), flaws.measured_fluence(fluence_jy_ms, rng)]
     )

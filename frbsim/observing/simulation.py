@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import FATES
+from frbsim.instrument.eye import by_eye
 from frbsim.instrument.selection import RollOff, roll_off_of
 from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.observing.imperfections import Imperfections
@@ -74,8 +75,9 @@ def simulate(
             f"The survey {survey.name or 'given'} has no threshold, so only the edges of a plain "
             "boundary population can be simulated. Set telescope.threshold_jy_ms."
         )
-    _require_compatible(population, survey, flaws, pipeline)
+    _require_compatible(population, survey, _marking(survey, flaws, population)[1], pipeline)
     acting = survey.changed({"telescope.threshold_jy_ms": threshold or _STAND_IN_THRESHOLD_JY_MS})
+    acting, flaws = _marking(acting, flaws, population)
     columns = _emit(population, acting, bursts, flaws, np.random.default_rng(seed), pipeline)
     if threshold is None:
         columns |= dict.fromkeys(_NEEDS_THRESHOLD, np.full(len(columns["fate"]), np.nan))
@@ -83,15 +85,30 @@ def simulate(
 
 
 def simulate_found(
-    bursts: Bursts, survey: Survey, flaws: Imperfections, rng: np.random.Generator
+    bursts: Bursts,
+    survey: Survey,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+    population: Population | None = None,
 ) -> Simulation:
-    """Measure bursts that the telescope's search is known to have found."""
-    return _tabulated(observe(bursts, survey, flaws, rng), survey, flaws)
+    """Measure bursts of a population that the telescope's search is known to have found."""
+    acting, flaws = _marking(survey, flaws, population)
+    return _tabulated(observe(bursts, acting, flaws, rng), survey, flaws)
+
+
+def _marking(
+    survey: Survey, flaws: Imperfections, population: Population | None
+) -> tuple[Survey, Imperfections]:
+    """A population that was fitted to edges by eye gets such edges, unless the survey says."""
+    follows = population.fitted_edges if population and survey.catalogue.edges is None else None
+    return survey if follows is None else by_eye(survey), flaws.with_fitted_edges(follows)
 
 
 def _tabulated(columns: dict[str, np.ndarray], survey: Survey, flaws: Imperfections) -> Simulation:
     if threshold := survey.telescope.threshold_jy_ms:
         survey = survey.changed({"telescope.threshold_jy_ms": threshold * flaws.threshold_factor})
+    if survey.catalogue.edges is None and not flaws.marks_by_eye:
+        survey = survey.changed({"catalogue.edges": survey.catalogue.kind.value})
     if flaws.detection_unknown:
         survey = survey.changed({f"telescope.detection_{x}": None for x in RollOff.model_fields})
 
@@ -116,6 +133,18 @@ def _require_compatible(
         raise InputError(
             f'edges = "{survey.catalogue.kind}" is simulated from Gaussian spectra only. Remove '
             'the skew, second component, scintillation or mode "spectra", or use threshold edges.'
+        )
+    if flaws.marks_by_eye and not (
+        survey.catalogue.kind.crosses_threshold and survey.telescope.threshold_jy_ms
+    ):
+        raise InputError(
+            "Edges marked by eye need a survey with a threshold, and with no other kind of edges. "
+            "Remove imperfections.edges_follow_threshold and edge_scatter, or change the survey."
+        )
+    if flaws.marks_by_eye and (pipeline or not flaws.gaussian_spectra):
+        raise InputError(
+            "Edges marked by eye are simulated from Gaussian spectra only. Remove the skew, second "
+            'component, scintillation or mode "spectra", or set catalogue.edges = "threshold".'
         )
     lacks_spectra = survey.catalogue.kind.has_spectra and not population.has_spectra
     if lacks_spectra or not population.suits_band_of(survey.telescope):

@@ -7,7 +7,7 @@ peak is far outside the band.
 
 import numpy as np
 
-from frbsim.instrument.selection import outside_mhz
+from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats

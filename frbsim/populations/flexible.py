@@ -11,7 +11,9 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
+from frbsim.instrument.eye import by_eye
 from frbsim.instrument.selection import RollOff
+from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations.base import BasePopulation
 from frbsim.spectrum import Bursts
@@ -67,13 +69,16 @@ class View(Settings):
     detection: RollOff
     flux_scale: PositiveFloat = 1.0
     width_ms: PositiveFloat | None = None
+    edges_follow_threshold: float | None = Field(default=None, ge=0, le=1)
 
 
 class FlexiblePopulation(BasePopulation):
     """`ln_density` is g at each `ln_fluence`. `detection` is the roll-off that was fitted with it.
 
     Its faint end means something only together with that roll-off, so a simulated telescope
-    that states none of its own uses this one. A fit to several has `surveys`, by name.
+    that states none of its own uses this one. Likewise a survey that does not say what its edges
+    mean marks them by eye with `edges_follow_threshold`, if that was fitted. A fit to several has
+    `surveys`, by name.
     """
 
     has_tabulated_density: ClassVar[bool] = True
@@ -87,6 +92,7 @@ class FlexiblePopulation(BasePopulation):
     ln_sigma: Conditional
     ln_width: Conditional
     detection: RollOff | None = None
+    edges_follow_threshold: float | None = Field(default=None, ge=0, le=1)
     surveys: dict[str, View] | None = None
 
     @model_validator(mode="after")
@@ -131,10 +137,18 @@ class FlexiblePopulation(BasePopulation):
         view = (self.surveys or {}).get(name or "")
         return self.through(view) if view else self
 
+    def as_listed_by(self, survey: Survey) -> Survey:
+        return survey if self.edges_follow_threshold is None else by_eye(survey)
+
+    @property
+    def fitted_edges(self) -> float | None:
+        return self.edges_follow_threshold
+
     def through(self, view: View) -> Self:
         changes = {
             "ln_fluence": tuple(np.add(self.ln_fluence, np.log(view.flux_scale)).tolist()),
             "detection": view.detection,
+            "edges_follow_threshold": view.edges_follow_threshold,
             "surveys": None,
         }
         if view.width_ms:

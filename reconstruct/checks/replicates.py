@@ -42,7 +42,7 @@ def replicate(
         flexible = cast(list[FlexiblePopulation], list(populations))
         found = FoundBursts.around(flexible[:_GUIDES], survey, size, rng)
         simulations = (
-            simulate_found(found.draw(x, size, rng)[0], survey, rounding, rng) for x in flexible
+            simulate_found(found.draw(x, size, rng)[0], survey, rounding, rng, x) for x in flexible
         )
     else:
         simulations = (

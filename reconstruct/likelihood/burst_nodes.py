@@ -16,13 +16,13 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import LOWER_LIMIT, Catalogue
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes, logistic_at
 
-# Nodes to a block: with a few dozen chains, a block's work stays in the processor's cache.
-_BLOCK_NODES = 3000
+# Nodes to a block: enough to repay NumPy's calls, and few enough for the processor's cache.
+_BLOCK_NODES = 8000
 # Nodes for a burst with no, one and two open coordinates; then the same with errors too.
 _ORDERS = ((1, 10, 34), (13, 21, 55))
 # For each unit of sd. The first coordinate's levels crowd at the ends, and reach farther.
@@ -60,12 +60,14 @@ class BurstRule:
     ) -> "BurstRule":
         """Nodes that follow the measurements alone. `measure` takes bursts of one type."""
         groups, types = [], measure(catalogue[:1]).types(catalogue)
+        types = 2 * types + (catalogue.extras.get(LOWER_LIMIT, 0) > 0)
         for label in np.unique(types):
             rows = np.flatnonzero(types == label)
             measurement = measure(catalogue[rows])
             mean, sd = measurement.start()
             dimensions = measurement.open + measurement.error_count
             order = _ORDERS[measurement.error_count > 0][measurement.open]
+            order = round(order / measurement.smoothness)
             factor = sd[..., None] * np.eye(measurement.open)
             groups.append(_Group(rows, order, dimensions, mean, factor))
         return cls(catalogue, measure, tuple(groups))

@@ -118,7 +118,7 @@ def energy_quantities(
     # An average over a bandwidth that is not listed does not say how much was seen.
     if survey.catalogue.kind.has_spectra or survey.catalogue.fluence_over == "band":
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
-    if in_band.any() and survey.catalogue.kind.crosses_threshold:
+    if in_band.any() and survey.catalogue.kind.must_top_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()
         quantities["in_band_energy_loss"] = Estimate(float(loss))
     return quantities

@@ -7,11 +7,14 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.eye import MARKINGS, Marker
 from frbsim.instrument.selection import Window
 from frbsim.instrument.survey import Survey
+from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.kinds.fits import FitShapes
+from reconstruct.likelihood.nodes import split_markings
 
 _UNIFORM_SD = 1 / math.sqrt(12)  # of a value that is rounded to a step of 1
 # An error that is a smaller share than this in nine rows of ten is not worth a coordinate.
@@ -49,18 +52,26 @@ def has_independent_fit_errors(catalogue: Catalogue, survey: Survey) -> bool:
     return bool(ratios.size and np.median(np.abs(ratios)) > _LEAST_SQUARES_SCATTER)
 
 
-def ln_chance_kept(
-    window: Window, threshold: Floats, catalogue: Catalogue, survey: Survey
-) -> Floats:
-    """That a detected burst's row is not discarded, as one too narrow or too faint would be."""
-    telescope, errors = survey.telescope, catalogue.extras
-    ln_chance = np.zeros_like(window.fluence)
-    if not survey.catalogue.kind.has_measured_edges:
-        return ln_chance
+def chance_kept(
+    bursts: Bursts, window: Window, catalogue: Catalogue | None, survey: Survey
+) -> tuple[Floats, Floats | None]:
+    """That a detected burst's row is not discarded, as one too narrow or too faint would be.
+
+    Returns its log, and `Nodes.markings`. The rows have the typical errors of `catalogue`.
+    """
+    telescope, kind = survey.telescope, survey.catalogue.kind
+    ln_chance = np.where(window.eligible, 0.0, -np.inf)
 
     def typical(name: str) -> float:
-        return float(np.median(errors.get(name, 0.0)))
+        return float(np.median(catalogue.extras.get(name, 0.0))) if catalogue else 0.0
 
+    error = math.hypot(typical("ln_fluence_error"), typical("ln_width_error") / 2) + 1e-9
+    if kind.marked_by_eye:
+        whole = window.fluence if survey.catalogue.fluence_over == "band" else None
+        chances = Marker.of(bursts, telescope).chance_kept(MARKINGS, whole, error)
+        return split_markings(np.nan_to_num(chances))
+    if not (catalogue and kind.has_measured_edges):
+        return ln_chance, None
     low_clipped, high_clipped = telescope.clipped(window.low_mhz, window.high_mhz)
     low = np.where(low_clipped, telescope.band_mhz[0], window.low_mhz)
     listed_mhz = np.maximum(
@@ -71,12 +82,12 @@ def ln_chance_kept(
             np.maximum(2 - low_clipped - high_clipped, 1)
         )
         ln_chance += log_ndtr((listed_mhz - telescope.min_bandwidth_mhz) / error_mhz)
-    if survey.catalogue.kind.crosses_threshold:
-        error = math.hypot(typical("ln_fluence_error"), typical("ln_width_error") / 2) + 1e-9
+    if kind.crosses_threshold:
+        threshold = telescope.threshold_at(bursts.width_ms)
         ln_chance += log_ndtr(
             np.log(np.maximum(window.fluence, 1e-300) / (threshold * listed_mhz)) / error
         )
-    return ln_chance
+    return ln_chance, None
 
 
 def _edge_errors(

@@ -14,10 +14,12 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
+from reconstruct.likelihood.errors import chance_kept
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.likelihood.selection_nodes import SelectionRule
 
 _PILOT_BURSTS = 24_000
+_RARELY_LISTED = 0.01
 _PILOT_WORTH = 200  # as many found bursts
 # About one burst in fifty is then drawn twice.
 _NODES_PER_BURST, _FEWEST_NODES = 64, 32_768
@@ -28,6 +30,7 @@ class FoundBursts:
     survey: Survey
     nodes: Nodes
     varies: tuple[bool, bool, bool]
+    kept: Floats  # each node's chance of being listed, over the ways of marking its edges
 
     @classmethod
     def around(
@@ -38,6 +41,7 @@ class FoundBursts:
         rng: np.random.Generator,
     ) -> "FoundBursts":
         """Nodes that serve these populations and their like, for catalogues of this size."""
+        survey = populations[0].as_listed_by(survey)
         samples, weights = zip(
             *(_pilot(x, survey, _PILOT_BURSTS // len(populations), rng) for x in populations),
             strict=True,
@@ -51,15 +55,25 @@ class FoundBursts:
             varies=varies,
         )
         count = max(_NODES_PER_BURST * bursts, _FEWEST_NODES)
-        return cls(survey, next(rule.blocks(count, count, int(rng.integers(2**31)))), varies)
+        nodes = next(rule.blocks(count, count, int(rng.integers(2**31))))
+        each = nodes.bursts[:, 0]
+        with np.errstate(all="ignore"):
+            ln_kept = chance_kept(each, window_of(each, survey), None, survey)[0]
+        return cls(survey, nodes, varies, np.exp(ln_kept))
 
     def draw(
         self, population: FlexiblePopulation, count: int, rng: np.random.Generator
     ) -> tuple[Bursts, float]:
-        """The bursts, and the sum of `weights`."""
-        weights = self.weights(population)
-        chosen = rng.choice(len(weights), count, p=weights / weights.sum())
-        return self.nodes.bursts[:, 0][chosen], float(weights.sum())
+        """Bursts of which about `count` will be listed once marked, and the sum of `weights`."""
+        weights = listed = self.weights(population)
+        if self.nodes.markings is not None:
+            weights = listed / np.maximum(self._chance_listed(population), _RARELY_LISTED)
+        size = round(count * weights.sum() / listed.sum())
+        chosen = rng.choice(len(weights), size, p=weights / weights.sum())
+        return self.nodes.bursts[:, 0][chosen], float(listed.sum())
+
+    def _chance_listed(self, population: FlexiblePopulation) -> Floats:
+        return self.kept * np.ravel(self.nodes.marked(population.edges_follow_threshold))
 
     def weights(self, population: FlexiblePopulation) -> Floats:
         """Each node's part of ∫ e^g P times the normalised Gaussians and the tilts."""
@@ -74,6 +88,7 @@ class FoundBursts:
             LN_SQRT_2PI + np.log([part.sd for part in population.conditionals])
         ) @ self.varies
         weights = np.exp(ln_weight) * ((y[0] >= low) & (y[0] <= high))
+        weights *= np.ravel(self.nodes.marked(population.edges_follow_threshold))
         return weights * _chance(population, self.survey, self.nodes.snr_terms[..., 0])
 
 
@@ -88,8 +103,9 @@ def _pilot(
         window.fluence, window.bandwidth_mhz, telescope.threshold_at(bursts.width_ms), telescope
     )
     weights = np.exp(np.interp(bursts.ln_fluence, population.ln_fluence, population.ln_density))
-    with np.errstate(invalid="ignore"):
-        weights = np.where(window.eligible, weights * _chance(population, survey, terms), 0)
+    with np.errstate(all="ignore"):
+        kept = np.exp(chance_kept(bursts, window, None, survey)[0])
+        weights = np.nan_to_num(weights * kept * _chance(population, survey, terms))
     # No single lucky burst may shape the nodes.
     weights = np.minimum(weights, np.sort(weights)[-10]) + 1e-300
     return np.array(list(vars(bursts).values())), weights / weights.sum()

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import expit, roots_legendre
 
+from frbsim.instrument.eye import marking_weights
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
 
@@ -31,14 +32,27 @@ class Nodes:
     sigma_mhz: Floats
     width_ms: Floats
     snr_terms: Floats = field(default_factory=lambda: np.empty(0))  # (3, n, b)
+    markings: Floats | None = None  # (MARKINGS, n, b): the weight's factor for each way of marking
 
     @property
     def nu_peak_mhz(self) -> Floats:
         return (self.nu_low_mhz + self.nu_high_mhz) / 2
 
+    def marked(self, follows_threshold: float | None) -> Floats | float:
+        """What multiplies the weights, for edges marked by eye with this a."""
+        if self.markings is None:
+            return 1.0
+        return np.tensordot(marking_weights(np.array([follows_threshold]))[0][0], self.markings, 1)
+
     @property
     def bursts(self) -> Bursts:
         return Bursts(self.ln_fluence, self.nu_peak_mhz, self.sigma_mhz, self.width_ms)
+
+
+def split_markings(chances: Floats) -> tuple[Floats, Floats]:
+    """The log of their mean over the ways of marking edges, and each one's ratio to that mean."""
+    mean = chances.mean(axis=0) + 1e-300
+    return np.log(mean), np.maximum(chances / mean, 1e-9)
 
 
 @cache

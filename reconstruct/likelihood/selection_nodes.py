@@ -12,6 +12,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -22,7 +23,7 @@ from frbsim.instrument.selection import snr_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import ln_chance_kept
+from reconstruct.likelihood.errors import chance_kept
 from reconstruct.likelihood.nodes import Limits, Nodes, logistic_at
 
 _CELLS = 300
@@ -31,6 +32,7 @@ _FLATTENING = 0.7  # the power of the bursts' density
 _EVEN_SHARE = 0.12
 _WIDTH_SCALE, _SPECTRUM_SCALE = 0.6, 0.95  # for each unit of sd
 _FARTHEST_LN_SIGMA = 10
+_LN_NEVER = -25
 _REACH = 1.0  # in σ
 _WIDENING = 0.25  # for each e-fold of F above the mean, where there are no bursts
 _PLACES, _KERNEL = 25, 0.5  # in ln F, for the local means and covariances
@@ -117,18 +119,18 @@ class SelectionRule:
         with np.errstate(all="ignore"):
             bursts = Bursts(t[0], t[3], np.exp(t[2]), np.exp(t[1]))
             window, threshold = window_of(bursts, survey), telescope.threshold_at(bursts.width_ms)
-            ln_weight = np.log(weight)
-            if self.measured_like:
-                ln_weight += ln_chance_kept(window, threshold, self.measured_like, survey)
+            ln_kept, markings = chance_kept(bursts, window, self.measured_like, survey)
+            ln_weight = np.log(weight) + ln_kept
             terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
             kept = (
                 (np.abs(t[2] - self.means[1].mean()) < _FARTHEST_LN_SIGMA)
-                & window.eligible
+                & (ln_kept > _LN_NEVER)
                 & np.isfinite(ln_weight + terms.sum(axis=0))
             )
         edges = window.low_mhz, window.high_mhz
-        columns = (ln_weight, t[0], *edges, bursts.sigma_mhz, bursts.width_ms, terms)
-        return Nodes(np.zeros(1, dtype=int), *(x[..., kept, None] for x in columns))
+        columns = (ln_weight, t[0], *edges, bursts.sigma_mhz, bursts.width_ms, terms, markings)
+        fields: list[Any] = [None if x is None else x[..., kept, None] for x in columns]
+        return Nodes(np.zeros(1, dtype=int), *fields)
 
     def _limits(self, j: int, t: Floats) -> Limits:
         """Where the spectrum is above the threshold across the minimum bandwidth B, in band.

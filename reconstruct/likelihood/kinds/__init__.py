@@ -7,6 +7,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
+from reconstruct.likelihood.kinds.eye import EyeEdges
 from reconstruct.likelihood.kinds.fits import FittedSpectra, IndependentFits
 from reconstruct.likelihood.kinds.fluences import AsObserved, UnknownSpectra
 from reconstruct.likelihood.kinds.measurement import Measurement
@@ -14,6 +15,7 @@ from reconstruct.likelihood.kinds.measurement import Measurement
 KINDS: dict[Kind, type[Measurement]] = {
     Kind.THRESHOLD: ThresholdEdges,
     Kind.FRACTION: FractionEdges,
+    Kind.EYE: EyeEdges,
     Kind.FITTED: FittedSpectra,
     Kind.RUNNING: FittedSpectra,
     Kind.NONE: UnknownSpectra,

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.selection import outside_mhz, snr_terms
+from frbsim.instrument.eye import outside_mhz
+from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers

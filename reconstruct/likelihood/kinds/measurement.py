@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import LOWER_LIMIT, Catalogue
 from frbsim.instrument.selection import band_share, snr_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
@@ -32,11 +33,14 @@ class Measurement:
     """
 
     open = 0
+    smoothness = 1.0  # a smoother integrand needs this many times fewer nodes
 
     def __init__(self, bursts: Catalogue, survey: Survey) -> None:
         self.bursts, self.survey, self.telescope = bursts, survey, survey.telescope
         self._errors = [name for name in self.error_names() if name in bursts.extras]
-        self.error_count = len(self._errors)
+        # What a fluence exceeds its lower limit by is one more coordinate.
+        self._saturated = bool(bursts.extras.get(LOWER_LIMIT, [0])[0] > 0)
+        self.error_count = len(self._errors) + self._saturated
 
     def error_names(self) -> list[str]:
         return ["ln_fluence_error", "ln_width_error"]
@@ -67,8 +71,14 @@ class Measurement:
         scores, zero = t[self.open :], np.zeros_like(ln_weight)
         offsets = dict.fromkeys(self.error_names(), zero) | {
             name: score * self.bursts.extras[name]
-            for name, score in zip(self._errors, scores, strict=True)
+            for name, score in zip(self._errors, scores, strict=False)
         }
+        if self._saturated:
+            excess = -log_ndtr(scores[-1])  # in ln F: a unit exponential, weighted to be even
+            offsets["ln_fluence_error"], ln_weight = (
+                offsets["ln_fluence_error"] + excess,
+                ln_weight + excess,
+            )
         fluence = self.bursts.window_fluence * np.exp(offsets["ln_fluence_error"])
         widths_ms = np.nan_to_num(self.bursts.width_ms, nan=self.telescope.threshold_width_ms)
         width_ms = widths_ms * np.exp(offsets["ln_width_error"])
@@ -80,7 +90,7 @@ class Measurement:
         if not possible.all():
             # An impossible node takes the values of its burst's best one, and no weight.
             best = np.where(possible, ln_weight, -np.inf).argmax(axis=0), np.arange(len(rows))
-            for name in fields.keys() - {"rows"}:
+            for name in fields.keys() - {"rows", *["markings"] * (found.markings is None)}:
                 stand_in = np.nan_to_num(fields[name][(..., *best)], nan=1, posinf=1, neginf=1)
                 fields[name] = np.where(possible, fields[name], stand_in[..., None, :])
             fields["ln_weight"] = np.where(possible, ln_weight, LN_NOTHING)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from frbsim.instrument.eye import by_eye
 from frbsim.instrument.selection import stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
@@ -54,10 +55,10 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
     require_poolable(surveys)
     if population and population.has_tabulated_density and first.catalogue.kind.crosses_threshold:
         whole = cast(FlexiblePopulation, population)
-        return with_whole_population(catalogues[0], first, whole, options, rng)
+        return with_whole_population(catalogues[0], whole.as_listed_by(first), whole, options, rng)
     nodes = SharedQuadrature.start(
         catalogues,
-        surveys,
+        list(map(by_eye, surveys)),
         rng,
         given=GivenSpectra.of(population, first.telescope) if population else None,
         frame=Frame.of_telescope(first.telescope) if options.fixed_prior else None,
@@ -95,7 +96,13 @@ def _member(nodes: Quadrature, scale_error: float) -> Model:
     stated, own = stated_roll_off(nodes.survey.telescope), has_spectra and given is None
     if not has_spectra:
         stated["bandwidth_index"] = 0.0
-    model = Model(frame, Spline(frame), (own, own, has_widths), stated)
+    model = Model(
+        frame,
+        Spline(frame),
+        (own, own, has_widths),
+        stated,
+        fits_edges=nodes.survey.catalogue.kind.marked_by_eye,
+    )
     if given and has_widths:
         model = replace(
             model, width_slopes=tuple(given.population.ln_width.slopes * frame.units[:2])

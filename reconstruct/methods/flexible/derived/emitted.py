@@ -6,7 +6,7 @@ The integral over y is taken in slices, one at each x of the frame's grid.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -19,10 +19,9 @@ from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import ln_chance_kept
-from reconstruct.likelihood.nodes import Nodes, logistic_at
+from reconstruct.likelihood.errors import chance_kept
+from reconstruct.likelihood.nodes import LN_NOTHING, Nodes, logistic_at
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
-from reconstruct.methods.flexible.fitting.likelihood import Block
 from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.model.density import Linear
@@ -30,7 +29,6 @@ from reconstruct.methods.flexible.model.density import Linear
 # Nodes in each slice of the energy function, for a brief and a full result.
 SLICE_NODES = {True: 256, False: 1024}
 _LOGISTIC_SCALE = 0.75  # for each unit of sd: wide enough for every posterior draw
-_VALUES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -60,48 +58,40 @@ class Emission:
         return cls.of(member.quadrature, member.linear(points), guide, rng)
 
     def energy_function(self, nodes: int, peak_range_mhz: tuple[float, float]) -> EnergyFunction:
-        catalogue, survey = self.quadrature.catalogue, self.quadrature.survey
-        block, window, threshold = self._slices(peak_range_mhz, nodes)
-        with np.errstate(invalid="ignore"):
-            kept = np.exp(ln_chance_kept(window, threshold, catalogue, survey))
-        listed = np.where(window.eligible, kept, 0).astype(np.float32)
-        ln_density, shares = self._integrals(block, listed[None], if_found=True)
-        return EnergyFunction(self.quadrature.frame.grid, ln_density, shares[0])
+        quadrature, (slices, window) = self.quadrature, self._slices(peak_range_mhz, nodes)
+        with np.errstate(all="ignore"):
+            ln_kept, markings = chance_kept(
+                slices.bursts, window, quadrature.catalogue, quadrature.survey
+            )
+        ln_weight = slices.ln_weight + np.fmax(ln_kept, LN_NOTHING)
+        listed = quadrature.block(replace(slices, ln_weight=ln_weight, markings=markings))
+        ln_emitted = quadrature.block(slices).ln_sums(self.linear.unselected)
+        completeness = np.exp(np.minimum(listed.ln_sums(self.linear.table) - ln_emitted, 0))
+        return EnergyFunction(
+            quadrature.frame.grid, ln_emitted + self.ln_scale[:, None], completeness
+        )
 
     def missed(self, nodes: int, rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
         """The count and total fluence of bursts that top the threshold, but not enough in band."""
         frame = self.quadrature.frame
-        block, window, _ = self._slices(frame.peak_range_mhz, nodes)
+        slices, window = self._slices(frame.peak_range_mhz, nodes)
         low, high = window.low_mhz, window.high_mhz
         fate = fate_index(low, high, high > low, self.quadrature.survey.telescope)
         groups = {k: x for k, x in MISSED_GROUPS.items() if k != "below_threshold"}
         members = [np.isin(fate, [FATES.index(x) for x in fates]) for fates in groups.values()]
-        ln_density, shares = self._integrals(block, np.array(members, np.float32), if_found=False)
+        parts = (replace(slices, ln_weight=slices.ln_weight + LN_NOTHING * ~x) for x in members)
+        ln_sums = np.array(
+            [self.quadrature.block(x).ln_sums(self.linear.unselected) for x in parts]
+        )
         widths = np.gradient(frame.grid)
         widths[[0, -1]] /= 2
-        counts = rng.poisson(np.minimum(np.exp(ln_density) * shares * widths, 1e12))
+        counts = rng.poisson(np.minimum(np.exp(ln_sums + self.ln_scale[:, None]) * widths, 1e12))
         return {
             name: (x.sum(axis=1).astype(float), x @ np.exp(frame.grid))
             for name, x in zip(groups, counts, strict=True)
         }
 
-    def _integrals(self, block: Block, marks: Floats, *, if_found: bool) -> tuple[Floats, Floats]:
-        """ln dN/dx (m, grid), and the share of it that each of `marks` takes (marks, m, grid)."""
-        ln_densities, shares = [], []
-        batch = max(_VALUES_AT_ONCE // marks[0].size, 1)
-        for first in range(0, len(self.ln_scale), batch):
-            ln_weights, found = block.emitted_and_found(self.linear, slice(first, first + batch))
-            largest = ln_weights.max(axis=1)
-            weights = np.exp(np.maximum(ln_weights - largest[:, None], -40))
-            totals = weights.sum(axis=1)
-            ln_densities.append(np.log(totals) + largest)
-            marked = np.einsum("mnx,knx->kmx", weights * found if if_found else weights, marks)
-            shares.append(marked / totals)
-        return np.vstack(ln_densities) + self.ln_scale[:, None], np.hstack(shares).astype(float)
-
-    def _slices(
-        self, peak_range_mhz: tuple[float, float], count: int
-    ) -> tuple[Block, Window, Floats]:
+    def _slices(self, peak_range_mhz: tuple[float, float], count: int) -> tuple[Nodes, Window]:
         """Every slice has the same Sobol points, so that what they give is smooth in x."""
         quadrature, grid = self.quadrature, self.quadrature.frame.grid
         levels = qmc.Sobol(3, seed=quadrature.seed).random(count).T[..., None]
@@ -126,7 +116,7 @@ class Emission:
         nodes = Nodes(
             rows, ln_weight, bursts.ln_fluence, *edges, bursts.sigma_mhz, bursts.width_ms, terms
         )
-        return quadrature.block(nodes), window, threshold
+        return nodes, window
 
 
 def source_energy_function(

@@ -5,6 +5,7 @@ A cumulative slope is d ln N(>E) / d ln E. For a power law dN/dE ∝ E^−index 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -86,8 +87,13 @@ class Reach:
         )
 
 
-def energy_function_quantities(reach: Reach, scale: EnergyScale) -> dict[str, Estimate]:
-    """Counts at round energies and one slope, where at least half of the bursts are found."""
+def energy_function_quantities(
+    reach: Reach, scale: EnergyScale, slope_range: tuple[float, float] | None = None
+) -> dict[str, Estimate]:
+    """Counts at round energies and one slope, where at least half of the bursts are found.
+
+    A `slope_range`, in the unit of `scale`, gives a slope only if the function reaches over it.
+    """
     function, quantities = reach.function, {}
     for name, level in (("half", 0.5), ("ninety_percent", 0.9)):
         ln_fluences = function.complete_at(level)
@@ -101,7 +107,10 @@ def energy_function_quantities(reach: Reach, scale: EnergyScale) -> dict[str, Es
     ):
         quantities[name] = Estimate(float(np.median(draws)), draws, span=(x,))
     span = reach.half_complete, function.with_count(FEWEST_FOR_SLOPE)
-    if span[1] - span[0] > _SHORTEST_SLOPE:
+    if slope_range:
+        span = cast(tuple[float, float], tuple(np.log(np.divide(slope_range, scale.per_fluence))))
+    reached = reach.lowest <= span[0] and span[1] <= reach.highest
+    if reached if slope_range else span[1] - span[0] > _SHORTEST_SLOPE:
         quantities[SLOPE] = cumulative_slope(function, span)
         for name, x in zip(("from", "to"), span, strict=True):
             quantities[f"slope_{name}_{scale.name}"] = Estimate(float(scale.value(x)))

@@ -14,6 +14,7 @@ from reconstruct.methods.flexible.derived.emitted import (
     source_energy_function,
 )
 from reconstruct.methods.flexible.derived.energy_function import (
+    SLOPE,
     EnergyFunction,
     Reach,
     energy_function_quantities,
@@ -54,7 +55,12 @@ def derive(found: Fit, names: list[str], options: FitOptions, rng: np.random.Gen
     if len(parts) > 1:
         result, reach = _of_source(found, names, list(parts), list(emissions), points, options)
     doubts = found.warnings("The flexible method's fit")
-    result = replace(result, convergence=found.convergence, warnings=doubts + result.warnings)
+    result = replace(
+        result,
+        convergence=found.convergence,
+        chains=found.sample.chains,
+        warnings=doubts + result.warnings,
+    )
     if reach and options.energy_forms:
         return with_named_forms(result, found, reach, options, rng)
     return result
@@ -71,15 +77,17 @@ def _of_member(
     )
     emission = Emission.of_member(member, points, rng)
     slice_nodes = SLICE_NODES[options.brief]
-    if conventions.kind.crosses_threshold:
+    if conventions.kind.must_top_threshold:
         missed = emission.missed(slice_nodes // 2, rng)
         quantities |= missed_quantities(missed, survey, extrapolated=True)
-    ln_half_snr, softness, index = member.model.parts(points[:, member.places]).roll_off.T
+    ln_half_snr, softness, index, follows = member.model.parts(points[:, member.places]).roll_off.T
     roll_off = {"snr": np.exp(ln_half_snr), "softness": softness, "bandwidth_index": index}
     quantities |= {
         f"detection_{name}": Estimate.median_of(draws[:1] if name in member.model.stated else draws)
         for name, draws in roll_off.items()
     }
+    if member.model.fits_edges:
+        quantities["edges_follow_threshold"] = Estimate.median_of(follows)
     loses_fits = conventions.fluence_over == "burst" and "fit_snr" in catalogue.extras
     result = Result(
         quantities,
@@ -143,7 +151,13 @@ def _with_energy_function(
     reach = Reach.of(function, np.log(fluences))
     if reach is None:
         return replace(result, notes=[NO_ENERGY_FUNCTION]), None
-    result.quantities.update(energy_function_quantities(reach, EnergyScale.of(survey)))
+    scale = EnergyScale.of(survey)
+    result.quantities.update(energy_function_quantities(reach, scale, options.slope_range_erg))
+    if options.slope_range_erg and SLOPE not in result.quantities:
+        result.notes.append(
+            "There is no slope over the range that was asked for: the energy function is known "
+            f"only from {scale.text(reach.lowest)} to {scale.text(reach.highest)}."
+        )
     if not options.brief:
         result.tables["energy_function"] = energy_function_table(reach, survey, seen)
     return result, reach
@@ -156,9 +170,10 @@ def _with_views(found: Fit, names: list[str], point: Floats) -> FlexiblePopulati
     for name, member, scale in zip(names, found.members, scales, strict=True):
         widths_ms = member.quadrature.sample.width_ms
         views[name] = View(
-            detection=member.model.roll_off_at(point[member.places]),
+            **member.model.search_at(point[member.places]),
             flux_scale=scale,
             width_ms=None if member.model.fitted[2] else float(np.median(widths_ms)),
         )
     table = tabulated(model.common, point[: model.common.size], found.quadrature.typical, None)
-    return table.model_copy(update={"detection": views[names[0]].detection, "surveys": views})
+    first = found.members[0]
+    return table.model_copy(update=first.model.search_at(point[first.places]) | {"surveys": views})

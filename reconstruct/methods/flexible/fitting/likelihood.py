@@ -2,83 +2,67 @@
 
     ln L = Σ_i ln Σ_k w_ik λ(z_ik) P(q_ik)  −  N ln Σ_j v_j λ(z_j) P(q_j).
 
-ln λ and logit P are linear in fixed features of a node, so all chains at once are two matrix
-products, and the same weights give the gradient. The sums are in single precision.
+ln λ and logit P are linear in fixed features of a node. With edges marked by eye, w and v are
+themselves linear in the weights of the ways of marking them. kernel.py does the sums.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import logsumexp
 
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.density import Linear, Model
 
-_CHAINS_AT_ONCE = 24
-# Lower weights add nothing, and would make slow subnormal numbers.
-_LOWEST_EXPONENT, _LARGEST_LOGIT = -48, 24
-_SMALLEST_TOTAL = 1e-14
+_LANES = 8
+_NO_GRADIENTS, _NO_SHARES = np.empty((0, 0, _LANES)), np.empty((0, 0, _LANES), np.float32)
 
 
 @dataclass(frozen=True)
 class Block:
-    """n nodes for each of b sums, as `features` (FEATURES, n b) and S/N `terms` (3, n b)."""
+    """Nodes as the kernel takes them. Sum s runs over those from `starts[s]` to `starts[s + 1]`."""
 
-    features: Floats
-    terms: Floats
-    sums: int
+    rows: Integers
+    values: Floats
+    starts: Integers
 
-    def weights(self, coefficients: Floats, logits: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each node's share of its sum (m, n, b), P there, and the logs of the sums (m, b)."""
-        shape = (len(coefficients), -1, self.sums)
-        weights = (coefficients @ self.features).reshape(shape)
-        found = (-logits @ self.terms).reshape(shape)
-        np.exp(found.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT, out=found), out=found)
-        found += 1
-        np.reciprocal(found, out=found)
-        np.exp(weights.clip(_LOWEST_EXPONENT, -_LOWEST_EXPONENT, out=weights), out=weights)
-        weights *= found
-        totals = np.ones(weights.shape[1], dtype=np.float32) @ weights
-        ln_totals = np.log(totals)
-        rough = np.flatnonzero(np.abs(ln_totals).max(axis=1) > -np.log(_SMALLEST_TOTAL))
-        if rough.size:  # the safe way costs far more, so it waits for an outlier
-            logit = (logits[rough] @ self.terms).reshape(len(rough), *shape[1:])
-            exponent = (coefficients[rough] @ self.features).reshape(logit.shape)
-            exponent += np.minimum(logit + _LARGEST_LOGIT, 0) + np.log(found[rough])
-            largest = exponent.max(axis=1)
-            weights[rough] = np.exp(np.maximum(exponent - largest[:, None], _LOWEST_EXPONENT))
-            totals[rough] = weights[rough].sum(axis=1)
-            ln_totals[rough] = np.log(totals[rough]) + largest
-        weights *= (1 / totals)[:, None]
-        return weights, found, ln_totals
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        sizes = np.concatenate([[0], *(np.diff(x.starts) for x in blocks)])
+        rows, values = np.vstack([x.rows for x in blocks]), np.vstack([x.values for x in blocks])
+        return cls(rows, values, sizes.cumsum())
 
-    def summed(self, linear: Linear, *, gradient: bool) -> Floats:
-        """Columns: Σ ln of the sums and, if asked, its gradient in the coefficients and logits."""
-        coefficients, logits = single(linear)
-        rows = []
-        for part in _batches(len(logits)):
-            weights, found, ln_totals = self.weights(coefficients[part], logits[part])
-            columns = [ln_totals.sum(axis=1, dtype=float, keepdims=True)]
-            if gradient:
-                flat = weights.reshape(len(weights), -1)
-                np.subtract(1, found, out=found)
-                found *= weights
-                columns += [(self.features @ flat.T).T, found.reshape(flat.shape) @ self.terms.T]
-            rows.append(np.hstack(columns))
-        return rows[0] if len(rows) == 1 else np.vstack(rows)
+    def summed(self, linear: Linear, *, gradient: bool = False) -> Floats:
+        """Columns: Σ ln of the sums and, if asked, its gradient in the table."""
+        tables = _in_lanes(linear.table)
+        gradients = np.zeros(tables.shape) if gradient else _NO_GRADIENTS
+        ln_sums = self._run(tables, 1, gradients, _NO_SHARES)
+        both = np.concatenate([ln_sums, gradients], axis=1) if gradient else ln_sums
+        return _from_lanes(both, len(linear.table))
+
+    def ln_sums(self, table: Floats) -> Floats:
+        """Each sum by itself, (m, sums)."""
+        ln_sums = self._run(_in_lanes(table), len(self.starts) - 1, _NO_GRADIENTS, _NO_SHARES)
+        return _from_lanes(ln_sums, len(table))
+
+    def shares(self, table: Floats) -> Floats:
+        """Each node's share of its sum, (m, n, b), for b sums of n nodes."""
+        tables, sums = _in_lanes(table), len(self.starts) - 1
+        shares = np.empty((len(tables), len(self.rows), _LANES), np.float32)
+        self._run(tables, 1, _NO_GRADIENTS, shares)
+        by_point = shares.reshape(len(tables), sums, -1, _LANES).transpose(0, 3, 2, 1)
+        return by_point.reshape(len(tables) * _LANES, -1, sums)[: len(table)]
 
     def weigher(self, linear: Linear) -> Callable[[slice], Floats]:
-        coefficients, logits = single(linear)
-        return lambda chosen: self.weights(coefficients[chosen], logits[chosen])[0]
+        return lambda chosen: self.shares(linear.table[chosen])
 
-    def emitted_and_found(self, linear: Linear, part: slice) -> tuple[Floats, Floats]:
-        """ln v λ and P at each node, (m, n, b), with no limit on their range."""
-        coefficients, logits = (x[part] for x in single(linear))
-        shape = (len(logits), -1, self.sums)
-        return (coefficients @ self.features).reshape(shape), expit(logits @ self.terms).reshape(
-            shape
-        )
+    def _run(self, tables: Floats, outputs: int, gradients: Floats, shares: Floats) -> Floats:
+        from reconstruct.methods.flexible.fitting.kernel import node_sums  # slow to import
+
+        ln_sums = np.zeros((len(tables), outputs, _LANES))
+        node_sums(self.rows, self.values, self.starts, tables, ln_sums, gradients, shares)
+        return ln_sums
 
 
 @dataclass(frozen=True)
@@ -90,37 +74,42 @@ class Likelihood:
     selection: Callable[[], Iterable[Block]]
 
     def over_bursts(self, linear: Linear, *, gradient: bool = False) -> Floats:
-        return np.sum([block.summed(linear, gradient=gradient) for block in self.bursts()], axis=0)
+        first, *rest = (block.summed(linear, gradient=gradient) for block in self.bursts())
+        return sum(rest, first)
 
     def over_selection(self, linear: Linear, *, gradient: bool = False) -> Floats:
         parts = np.array([block.summed(linear, gradient=gradient) for block in self.selection()])
+        if len(parts) == 1:
+            return parts[0]
         ln_total = np.logaddexp.reduce(parts[..., :1], axis=0)
-        return np.hstack(
-            [ln_total, (np.exp(parts[..., :1] - ln_total) * parts[..., 1:]).sum(axis=0)]
-        )
+        slopes = (np.exp(parts[..., :1] - ln_total) * parts[..., 1:]).sum(axis=0)
+        return np.hstack([ln_total, slopes])
 
     def effective_selection_nodes(self, linear: Linear) -> Floats:
         """(Σ vλP)² / Σ (vλP)²."""
         ln_sums, ln_squares = [], []
         for block in self.selection():
-            weights, _, ln_totals = block.weights(*single(linear))
-            ln_sums.append(ln_totals[:, 0])
-            ln_squares.append(
-                2 * ln_totals[:, 0] + np.log((weights.astype(float) ** 2).sum(axis=(1, 2)))
-            )
+            shares = block.shares(linear.table)[..., 0].astype(float)
+            ln_sums.append(block.summed(linear)[:, 0])
+            ln_squares.append(2 * ln_sums[-1] + np.log(np.einsum("mn,mn->m", shares, shares)))
         return np.exp(2 * logsumexp(ln_sums, axis=0) - logsumexp(ln_squares, axis=0))
 
     def at(self, model: Model, points: Floats, *, gradient: bool = False) -> tuple[Floats, Floats]:
-        """ln L up to a constant, and its gradient if that is asked for."""
+        """ln L up to a constant, with the model's bound; and its gradient if that is asked for."""
         linear = model.linear(points)
         sums = self.over_bursts(linear, gradient=gradient)
         sums -= self.size * self.over_selection(linear, gradient=gradient)
-        return sums[:, 0], linear.pullback(sums[:, 1:-3], sums[:, -3:]) if gradient else 0 * points
+        return sums[:, 0] + linear.ln_bound, linear.pullback(
+            sums[:, 1:]
+        ) if gradient else 0 * points
 
 
-def single(linear: Linear) -> tuple[Floats, Floats]:
-    return linear.coefficients.astype(np.float32), linear.logits.astype(np.float32)
+def _in_lanes(table: Floats) -> Floats:
+    """From (m, rows) to (groups, rows, lanes). Spare lanes repeat the last point."""
+    if spare := -len(table) % _LANES:
+        table = np.vstack([table, *[table[-1]] * spare])
+    return np.ascontiguousarray(table.reshape(-1, _LANES, table.shape[1]).mT, dtype=np.float32)
 
 
-def _batches(count: int) -> list[slice]:
-    return [slice(first, first + _CHAINS_AT_ONCE) for first in range(0, count, _CHAINS_AT_ONCE)]
+def _from_lanes(lanes: Floats, count: int) -> Floats:
+    return lanes.mT.reshape(-1, lanes.shape[1])[:count]

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -32,8 +33,9 @@ EFFECTIVE_NODES_PER_BURST = 4
 CHECK_FINENESS = 3
 _SELECTION_NODES_PER_BURST = 8
 _SELECTION_STEP = 1024
-_SELECTION_BLOCK = 4096
-_MOST_NODES = 4_000_000  # 1.2 GB of features
+_SELECTION_BLOCK = 32_768
+_JOINED = 32  # blocks of burst nodes in one call of the kernel
+_MOST_NODES = 4_000_000  # 0.5 GB of features
 _MOST_GROWTH = 16
 _MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
 _MOST_IN_SAMPLE = 200_000
@@ -111,7 +113,8 @@ class Quadrature:
 
     @cached_property
     def working(self) -> Likelihood:
-        bursts = list(map(self.block, self.rule.blocks(self.fineness, self.seed)))
+        blocks = map(self.block, self.rule.blocks(self.fineness, self.seed))
+        bursts = [Block.joined(x) for x in iter(lambda: list(islice(blocks, _JOINED)), [])]
         selection = list(self._selection(self._selection_count, self.seed))
         return Likelihood(len(self.catalogue), lambda: bursts, lambda: selection)
 
@@ -131,16 +134,23 @@ class Quadrature:
         return self.rule.blocks(CHECK_FINENESS * self.fineness, self.seed + 1)
 
     def block(self, nodes: Nodes) -> Block:
-        bursts = Bursts(*(x.ravel() for x in vars(nodes.bursts).values()))
-        ln_weight = nodes.ln_weight.ravel() + (self.given(bursts) if self.given else 0)
-        terms = nodes.snr_terms.reshape(3, -1).astype(np.float32)
-        return Block(self.frame.features(bursts, ln_weight), terms, nodes.ln_weight.shape[1])
+        """Each burst's nodes come together."""
+        bursts, (order, sums) = (
+            Bursts(*(x.T.ravel() for x in vars(nodes.bursts).values())),
+            nodes.ln_weight.shape,
+        )
+        ln_weight = nodes.ln_weight.T.ravel() + (self.given(bursts) if self.given else 0)
+        rows, values = self.frame.features(bursts, ln_weight)
+        for table in (nodes.snr_terms, nodes.markings):
+            values += [] if table is None else [x.T.ravel() for x in table]
+        by_node = np.array(values, dtype=np.float32).T.copy()
+        return Block(rows, by_node, order * np.arange(sums + 1))
 
     def following(self, linear: Linear) -> "Quadrature":
         """New nodes, moved to where these populations put the bursts."""
 
         def pooled(nodes: Nodes) -> Floats:
-            return self.block(nodes).weigher(linear)(slice(None)).mean(axis=0, dtype=float)
+            return self.block(nodes).shares(linear.table).mean(axis=0, dtype=float)
 
         rule = self.rule.adapted(pooled, self.seed + 2, 2 * self.fineness)
         sample, weights, _ = _sampled(rule, pooled, self.seed)

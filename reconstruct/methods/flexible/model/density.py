@@ -12,15 +12,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
+from frbsim.instrument.eye import marking_weights
 from frbsim.instrument.selection import RollOff, logit_slopes
 from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.frame import (
-    CROSS,
     HALF_BAND,
     KNOTS,
     TILTS,
@@ -36,11 +37,11 @@ from reconstruct.methods.flexible.model.spline import (
 
 LOWER = np.tril_indices(3, -1)
 # After g's own, the parameters are: for each y_j its mean, its slope on x̃ and ln τ; then β; the
-# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k and κ.
+# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k and κ, with the edges' a.
 _MEAN, _TREND, _LN_SCALE, _BETA = (slice(3 * i, 3 * i + 3) for i in range(4))
 _BUMPS = slice(12, 12 + TREND_BUMPS)
 _TILTS = slice(_BUMPS.stop, _BUMPS.stop + sum(TILTS))
-_ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 3)
+_ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 4)
 _PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
 _PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
 _PRIOR_SD = np.ones(_ROLL_OFF.stop)
@@ -50,6 +51,13 @@ _PRIOR_SD[_BUMPS] = 0.2
 _MONITORED_KNOTS = [12, 17, 22, 26]
 _TYPICAL_SOFTNESS = 0.15
 _ROLL_OFF_NAMES = ("snr", "softness", "bandwidth_index")
+# The parts of a `Linear.table`.
+_AT_KNOTS, _TILT_TABLES = slice(4 * KNOTS), slice(4 * KNOTS, -15)
+_PRODUCTS, _LOGITS, _MARKINGS = slice(-15, -9), slice(-8, -5), slice(-5, None)
+# At any fluence, the prior falls steeply once fewer bursts than this share peak in band.
+_LN_LEAST_IN_BAND = math.log(1e-3)
+_BOUND_STEEPNESS = 10
+_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # each product's place in UPPER
 _HALF_ON_DIAGONAL = np.where(np.equal(*UPPER), 0.5, 1)
 
 
@@ -62,16 +70,27 @@ class Parts:
     scales: Floats
     slopes: Floats  # (m, 3, 3), below the diagonal
     tilts: Floats
-    roll_off: Floats  # ln q₅₀, k, κ
+    roll_off: Floats  # ln q₅₀, k, κ, a
 
 
 @dataclass(frozen=True)
 class Linear:
-    """ln λ and logit P as coefficients of the features and of the S/N terms."""
+    """`table` (m, rows) has the coefficients of the frame's features, S/N terms and markings.
 
-    coefficients: Floats
-    logits: Floats
-    pullback: Callable[[Floats, Floats], Floats]
+    `ln_bound` is the log of the prior's bound on the hidden population. `pullback` takes a gradient
+    in the table to one in the scores, and adds the bound's.
+    """
+
+    table: Floats
+    ln_bound: Floats
+    pullback: Callable[[Floats], Floats]
+
+    @property
+    def unselected(self) -> Floats:
+        """The table of a search that finds every burst."""
+        table = self.table.copy()
+        table[:, _LOGITS] = 30, 0, 0
+        return table
 
 
 @dataclass(frozen=True)
@@ -87,6 +106,7 @@ class Model:
     stated: dict[str, float]
     width_slopes: tuple[float, ...] = (0, 0)
     peak_follows_fluence: bool = True
+    fits_edges: bool = False
 
     @cached_property
     def free(self) -> Integers:
@@ -95,7 +115,7 @@ class Model:
         free[:9], free[_BETA] = np.tile(fitted, 3), fitted[LOWER[0]] & fitted[LOWER[1]]
         free[_BUMPS] = free[_TREND.start] = fitted[0] and self.peak_follows_fluence
         free[_TILTS] = np.repeat(fitted, TILTS)
-        free[_ROLL_OFF] = [name not in self.stated for name in _ROLL_OFF_NAMES]
+        free[_ROLL_OFF] = [*(name not in self.stated for name in _ROLL_OFF_NAMES), self.fits_edges]
         return np.flatnonzero(free)
 
     @property
@@ -165,9 +185,13 @@ class Model:
     def parts(self, points: Floats) -> Parts:
         return self._parts(points)[0]
 
-    def roll_off_at(self, point: Floats) -> RollOff:
-        ln_half_snr, softness, index = self.parts(point[None]).roll_off[0]
-        return RollOff(snr=np.exp(ln_half_snr), softness=softness, bandwidth_index=index)
+    def search_at(self, point: Floats) -> dict[str, Any]:
+        """A population's settings that describe the survey, and not the source."""
+        ln_half_snr, softness, index, follows = self.parts(point[None]).roll_off[0]
+        return {
+            "detection": RollOff(snr=np.exp(ln_half_snr), softness=softness, bandwidth_index=index),
+            "edges_follow_threshold": float(follows) if self.fits_edges else None,
+        }
 
     def linear(self, points: Floats) -> Linear:
         parts, by_parts = self._parts(points)
@@ -176,44 +200,53 @@ class Model:
         shifts, whitening = parts.means * inverse, (np.eye(3) - parts.slopes) * inverse
         at_knots = shifts @ trends
         ln_in_band, by_shift, by_ln_scale = ln_share_in_band(at_knots[:, 0], parts.scales[:, :1])
+        shortfall = np.minimum(ln_in_band - _LN_LEAST_IN_BAND, 0)
+        logits = logit_slopes(*parts.roll_off.T[:3])
+        markings, by_follows = marking_weights(parts.roll_off[:, 3])
         blocks = [
             parts.g - (at_knots**2).sum(axis=1) / 2 - ln_in_band,
-            (whitening.mT @ shifts)[:, CROSS[0], CROSS[1]],
+            (whitening.mT @ at_knots).reshape(count, -1),
+            parts.tilts @ self.frame.tilt_tables,
             -(whitening.mT @ whitening)[:, UPPER[0], UPPER[1]] * _HALF_ON_DIAGONAL,
-            parts.tilts,
             np.ones((count, 1)),
+            logits,
+            markings,
         ]
-        logits = logit_slopes(*parts.roll_off.T)
 
-        def pullback(by_feature: Floats, by_logit: Floats) -> Floats:
-            products = KNOTS + len(CROSS[0])
-            by_g = by_feature[:, :KNOTS]
-            by_cross, second = np.zeros_like(shifts), np.empty((count, 3, 3))
-            by_cross[:, CROSS[0], CROSS[1]] = by_feature[:, KNOTS:products]
-            second[:, UPPER[0], UPPER[1]] = by_feature[:, products : products + 6]
-            second[:, UPPER[1], UPPER[0]] = by_feature[:, products : products + 6]
+        def pullback(by_table: Floats) -> Floats:
+            by_knots, by_logit = (
+                by_table[:, _AT_KNOTS].reshape(count, 4, KNOTS),
+                by_table[:, _LOGITS],
+            )
+            by_g, by_cross = by_knots[:, 0], by_knots[:, 1:] @ trends.T
+            second = by_table[:, _PRODUCTS][:, _SYMMETRIC]
+            by_hidden = by_g + shortfall / KNOTS * _BOUND_STEEPNESS  # in −ln Z
             by_shifts = whitening @ by_cross - (at_knots * by_g[:, None]) @ trends.T
-            by_shifts[:, 0] -= (by_shift * by_g) @ trends.T
+            by_shifts[:, 0] -= (by_shift * by_hidden) @ trends.T
             by_whitening = shifts @ by_cross.mT - whitening @ second
             by_ln_scales = -(by_shifts * shifts).sum(axis=2) - (by_whitening * whitening).sum(
                 axis=2
             )
-            by_ln_scales[:, 0] -= (by_ln_scale * by_g).sum(axis=1)
-            by_roll_off = np.column_stack(
-                [by_logit[:, 0], (by_logit * logits).sum(axis=1), by_logit[:, 2]]
-            )
+            by_ln_scales[:, 0] -= (by_ln_scale * by_hidden).sum(axis=1)
+            by_roll_off = by_table[:, -8:-4] / -parts.roll_off[:, 1:2]
+            by_roll_off[:, 1] = -(by_logit * logits).sum(axis=1) / parts.roll_off[:, 1]
+            by_roll_off[:, 3] = (by_table[:, _MARKINGS] * by_follows).sum(axis=1)
             return by_parts(
                 Parts(
                     g=by_g,
                     means=by_shifts * inverse,
                     scales=by_ln_scales,
                     slopes=-by_whitening * inverse,
-                    tilts=by_feature[:, products + 6 : -1],
-                    roll_off=-by_roll_off / parts.roll_off[:, 1:2],
+                    tilts=by_table[:, _TILT_TABLES] @ self.frame.tilt_tables.T,
+                    roll_off=by_roll_off,
                 )
             )
 
-        return Linear(np.hstack(blocks), logits, pullback)
+        return Linear(
+            np.concatenate(blocks, axis=1),
+            -(shortfall**2).sum(axis=1) * (_BOUND_STEEPNESS / 2 / KNOTS),
+            pullback,
+        )
 
     def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
         """The parts, and the way back from a gradient in them (in ln τ for the scales)."""
@@ -246,11 +279,12 @@ class Model:
         ), pullback
 
     def _roll_off(self, scores: Floats) -> tuple[Floats, Floats]:
-        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, and κ from 0 to 1; and derivatives."""
+        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ and a from 0 to 1; and slopes."""
         level, soft = np.tanh(0.35 * scores[:, 0]), np.tanh(0.6 * scores[:, 1])
         softness, index = _TYPICAL_SOFTNESS * np.exp(1.3 * soft), expit(1.2 * scores[:, 2] - 0.4)
-        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index])
+        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index, ndtr(scores[:, 3])])
         slopes = [0.7 * (1 - level**2), 0.78 * softness * (1 - soft**2), 1.2 * index * (1 - index)]
+        slopes.append(np.exp(-(scores[:, 3] ** 2) / 2 - LN_SQRT_2PI))
         for name, value in self.stated.items():
             values[_ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
         return values.T, np.array(slopes).T

@@ -1,7 +1,7 @@
 """The flexible model's coordinates, its domain, and the features in which ln λ is linear.
 
 A burst is x = ln F and y = (ν_p, ln σ, ln W), centred and in units of order 1. Every function
-of x is tabulated at the knots, and is a straight line between them.
+of x is tabulated at the knots, and is a straight line between them. So are the tilts, in y.
 """
 
 import math
@@ -15,16 +15,14 @@ from scipy.special import ndtr
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import Bursts
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Integers
 
 KNOTS = 33
 HALF_BAND = 1.5  # in the units of the peak
 TREND_BUMPS = 7
 TILTS = (7, 5, 5)
 UPPER = np.triu_indices(3)
-# Which products of y and (1, x̃, the bumps in x) occur: only the peak's mean has bumps.
-CROSS = np.nonzero((np.arange(3)[:, None] == 0) | (np.arange(2 + TREND_BUMPS) < 2))
-FEATURES = KNOTS + len(CROSS[0]) + len(UPPER[0]) + sum(TILTS) + 1
+TILT_POINTS = 61  # at which each tilt is tabulated
 
 _LN_BEYOND_BRIGHTEST = math.log(30)
 _LN_BELOW_FAINTEST = 0.5
@@ -73,7 +71,7 @@ class Frame:
         raw[0] = raw[0].clip(*survey.telescope.band_mhz)
         mean = raw @ weights / weights.sum()
         sd = np.sqrt((raw - mean[:, None]) ** 2 @ weights / weights.sum()).clip(0.1)
-        if survey.catalogue.kind.crosses_threshold:
+        if survey.catalogue.kind.must_top_threshold:
             # The threshold itself may be all that cuts, so the roll-off must be free to lie lower.
             ln_faint_snr = max(math.log(THRESHOLD_SNR), ln_faint_snr - 1)
         centre = float(np.interp(0.5, below, grid))
@@ -154,26 +152,43 @@ class Frame:
         raw = [bursts.nu_peak_mhz, np.log(bursts.sigma_mhz), np.log(bursts.width_ms)]
         return (np.array(raw) - self.origin[:, None]) / self.units[:, None]
 
-    def tilts(self, j: int, y: Floats) -> Floats:
-        return _bumps(y, self.tilt_centres[j])
+    @cached_property
+    def tilt_points(self) -> Floats:
+        """The y (3, TILT_POINTS) of the tilts' tables. Beyond them a tilt is level."""
+        return np.array(
+            [x[0] + np.ptp(x) * np.linspace(-0.6, 1.6, TILT_POINTS) for x in self.tilt_centres]
+        )
 
-    def features(self, bursts: Bursts, ln_weight: Floats) -> Floats:
-        """Shape (FEATURES, n): hats, y times the trends, products of y, tilts, and the weight."""
-        x, count = bursts.ln_fluence, len(ln_weight)
-        y = self.coordinates(bursts).clip(-50, 50).astype(np.float32)
-        place = np.interp(x, self.knots, np.arange(KNOTS))
-        cell = np.minimum(place.astype(np.intp), KNOTS - 2)
-        features = np.zeros((FEATURES, count), dtype=np.float32)
-        flat = cell * count + np.arange(count)
-        features.ravel()[flat], features.ravel()[flat + count] = cell + 1 - place, place - cell
-        trends = self.trends.astype(np.float32) @ features[:KNOTS]
-        tilts = (self.tilts(j, y[j]) for j in range(3))
-        products = (y[CROSS[0]] * trends[CROSS[1]], y[UPPER[0]] * y[UPPER[1]], *tilts)
-        np.concatenate(products, out=features[KNOTS:-1])
+    @cached_property
+    def tilt_tables(self) -> Floats:
+        """From the tilts' amplitudes to their three tables, end to end."""
+        return block_diag(*map(_bumps, self.tilt_points, self.tilt_centres))
+
+    def features(self, bursts: Bursts, ln_weight: Floats) -> tuple[Integers, list[Floats]]:
+        """ln λ + ln w as rows (n, 7) of a model's table, and the values that multiply them.
+
+        The table has four functions of x at the knots, which multiply 1 and each of y. Then come
+        the tilts' tables, the coefficients of y's products, and 1 for the weight.
+        """
+        x, y = bursts.ln_fluence, self.coordinates(bursts).clip(-50, 50).astype(np.float32)
+        cell, share = _between(np.interp(x, self.knots, np.arange(KNOTS)), KNOTS)
+        rows = [cell + j * KNOTS for j in range(4)]
+        values = [factor * part for factor in (1, *y) for part in (1 - share, share)]
+        for j, points in enumerate(self.tilt_points.tolist()):
+            cell, share = _between((y[j] - points[0]) / (points[1] - points[0]), TILT_POINTS)
+            rows.append(cell + 4 * KNOTS + j * TILT_POINTS)
+            values += [1 - share, share]
         excess = np.abs(x - x.clip(self.knots[0], self.knots[-1]))
         excess += np.maximum(np.abs(y[0]) - 2 * HALF_BAND * _PEAK_REACH_BANDS, 0)
-        features[-1] = np.maximum(ln_weight - _WALL * excess, -1e5)
-        return features
+        values += [*(y[UPPER[0]] * y[UPPER[1]]), np.maximum(ln_weight - _WALL * excess, -1e5)]
+        return np.stack(rows, axis=1), values
+
+
+def _between(place: Floats, points: int) -> tuple[Integers, Floats]:
+    """A place's cell in a table, and its share of the way across. The kernel checks no bound."""
+    place = np.fmin(np.fmax(place, 0), points - 1).astype(np.float32)
+    cell = np.minimum(place.astype(np.uint16), points - 2)
+    return cell, place - cell
 
 
 def halved(table: Floats) -> Floats:
@@ -188,6 +203,5 @@ def _units(telescope: Telescope) -> Floats:
 
 def _bumps(y: Floats, centres: Floats) -> Floats:
     width = float(_TILT_WIDTH * (centres[1] - centres[0]))
-    squares = ((y - centres[:, None].astype(y.dtype)) / width) ** 2
-    # The floor keeps subnormal numbers, which are slow, out of every later product.
-    return np.exp(-0.5 * np.minimum(squares, 30))
+    squares = ((y - centres[:, None]) / width) ** 2
+    return np.exp(-0.5 * squares)

@@ -89,7 +89,9 @@ def with_whole_population(
         if roll_off:
             slopes = logit_slopes(np.log(roll_off.snr), roll_off.softness, roll_off.bandwidth_index)
             ln_weight += log_expit(np.tensordot(slopes, nodes.snr_terms, 1))
-        return np.exp(ln_weight - ln_weight.max(axis=0))
+        return np.exp(ln_weight - ln_weight.max(axis=0)) * nodes.marked(
+            population.edges_follow_threshold
+        )
 
     def weigher(nodes: Nodes) -> Callable[[slice], Floats]:
         weights = pooled(nodes)

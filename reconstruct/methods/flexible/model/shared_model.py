@@ -66,7 +66,9 @@ class SharedModel:
     def of(cls, members: Sequence[Model]) -> "SharedModel":
         """The members have one shape, and frames that differ only in their prior on q₅₀."""
         peak, sigma, width = map(any, zip(*(x.fitted for x in members), strict=True))
-        common = replace(members[0], fitted=(peak, sigma, width), stated=RollOff().to_dict())
+        common = replace(
+            members[0], fitted=(peak, sigma, width), stated=RollOff().to_dict(), fits_edges=False
+        )
         return cls(common, tuple(members))
 
     @cached_property

@@ -5,10 +5,8 @@ import numpy as np
 from frbsim.populations.flexible import NO_SPREAD, Conditional, FlexiblePopulation
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.model.density import Model, ln_share_in_band
-from reconstruct.methods.flexible.model.frame import TILTS, halved
+from reconstruct.methods.flexible.model.frame import halved
 from reconstruct.methods.flexible.model.given import GivenSpectra
-
-_TILT_CELLS = 60
 
 
 def tabulated(
@@ -21,19 +19,18 @@ def tabulated(
     ln_density = halved(parts.g[0] - ln_share_in_band(shifts[0], scales[:1])[0])
     # The model's terms in x alone are straight between knots, and the square of a mean is not.
     ln_density[1::2] -= (np.diff(shifts) ** 2).sum(axis=0) / 8
-    amplitudes, conditionals = np.split(parts.tilts[0], np.cumsum(TILTS)[:-1]), []
+    tilts, conditionals = (parts.tilts[0] @ frame.tilt_tables).reshape(3, -1), []
     for j, (origin, unit) in enumerate(zip(frame.origin, frame.units, strict=True)):
         slopes = parts.slopes[0, j, :j] * unit / frame.units[:j]
         mean = halved(means[j]) if fitted[j] else np.full_like(frame.grid, typical[j])
-        centres = frame.tilt_centres[j]
-        y = centres[0] + np.ptp(centres) * np.linspace(-0.6, 1.6, _TILT_CELLS + 1)
+        y = frame.tilt_points[j]
         conditionals.append(
             Conditional(
                 mean=_listed(origin + unit * mean - slopes @ frame.origin[:j]),
                 slopes=tuple(slopes.tolist()),
                 sd=unit * (scales[j] if fitted[j] else NO_SPREAD),
                 tilt_range=(origin + unit * y[0], origin + unit * y[-1]),
-                tilt=_listed(amplitudes[j] @ frame.tilts(j, y)),
+                tilt=_listed(tilts[j]),
             )
         )
     if given:
@@ -46,7 +43,7 @@ def tabulated(
         nu_peak_mhz=conditionals[0],
         ln_sigma=conditionals[1],
         ln_width=conditionals[2],
-        detection=model.roll_off_at(point),
+        **model.search_at(point),
     )
 
 
