@@ -1,6 +1,7 @@
 """The quantities that the paper compares, with one row for each usable burst.
 
-An in-band burst has ν_p = (ν_1 + ν_2)/2, and eq7 and eq8 give its σ and F whatever the method.
+As in the paper, edges are taken to be where the spectrum crosses the threshold. Then an in-band
+burst has ν_p = (ν_1 + ν_2)/2, and eq7 and eq8 give its σ and F whatever the population.
 Its three ratios of observed to intrinsic are eq11 to eq14.
 """
 

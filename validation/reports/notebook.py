@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 
 from frbsim.support.errors import InputError
 from reconstruct.methods.reconstruction import Reconstruction
+from validation.reports.figures.registry import FIGURES, plates
 from validation.reports.figures.style import journal_style
 from validation.reports.pages.page import fragment_html, page_html
-from validation.reports.pages.result import answer_blocks, plates, report_blocks, report_title
-from validation.reports.text.answer import answer_of
+from validation.reports.pages.result import answer_blocks, report_blocks, report_title
+from validation.reports.tables.results_table import results_table
+from validation.reports.text.answer import answer_of, sorted_warnings
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 from validation.reports.text.terminal import answer_text
 from validation.storage.result_folder import result_record
@@ -36,10 +38,21 @@ class Report:
     def bibtex(self) -> str:
         return bibtex(self._version)
 
-    def figures(self) -> dict[str, Figure]:
-        """Every figure of the report, by its file's name. Each call draws them afresh."""
+    @property
+    def latex(self) -> str:
+        """The answer's numbers as an AASTeX table."""
+        return results_table(answer_of(self.result))
+
+    def figures(self, *names: str) -> dict[str, Figure]:
+        """The figures with these file names, or else all. Each call draws them afresh."""
         with journal_style():
-            return {plate.name: plate.figure for plate in plates(self.result)}
+            drawn = {plate.name: plate.figure for plate in plates(self.result, names)}
+        if absent := [name for name in names if name not in drawn]:
+            raise InputError(
+                f"This result has no figure {absent[0]!r}. Where the data allow them, the figures "
+                f"are {', '.join(FIGURES)}. One survey's of several begin as in 'survey-1-'."
+            )
+        return drawn
 
     def html(self) -> str:
         """The whole page, with its figures embedded."""
@@ -54,7 +67,7 @@ class Report:
         path.write_text(self.html(), encoding="utf-8")
 
     def __repr__(self) -> str:
-        warnings = [f"Warning: {text}" for text in self.result.warnings]
+        warnings = [f"Warning: {text}" for text in sorted_warnings(self.result)[0]]
         return "\n".join([answer_text(self.result), *warnings])
 
     def _repr_html_(self) -> str:

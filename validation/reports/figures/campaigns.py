@@ -16,6 +16,7 @@ from validation.campaigns.scoring.scores import FAMILY_FALSE_ALARM
 from validation.campaigns.scoring.uniformity import LEVELS, ecdf_counts, simultaneous_band
 from validation.campaigns.trials.rows import BURST_ENERGY, INTERVALS
 from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, as_text, method_colour
+from validation.reports.tables.text_tables import of_users, share_ends
 from validation.reports.text.conclusion import own_names
 
 _RECOVERED = {
@@ -32,6 +33,7 @@ _ACROSS_SCENARIOS = (
 _NOT_DRAWN = ("total_fluence_jy_ms_mhz", "peak_in_band_fluence_jy_ms_mhz", "in_band_energy_loss")
 _HIGHEST_RATIO = 1e3
 _MOST_POINTS = 1000
+_MOST_PANELS = 9
 
 
 def overview_plate(summary: pd.DataFrame) -> Plate:
@@ -46,7 +48,7 @@ def overview_plate(summary: pd.DataFrame) -> Plate:
                 median_ratio=rows[score].clip(upper=_HIGHEST_RATIO),
                 median_ratio_mcse=rows["median_ratio_mcse"].where(rows[score] < _HIGHEST_RATIO),
             )
-        _draw_dots(axes, rows, "scenario", labels, rows[score], rows[f"{score}_mcse"], ideal)
+        _draw_dots(axes, rows, "scenario", labels, _with_ends(rows, score), ideal)
         axes.set_xlabel(title)
         if score == "median_ratio" and len(rows):
             axes.set(xscale="log", xlim=(rows[score].min() / 1.3, rows[score].max() * 1.3))
@@ -58,7 +60,7 @@ def overview_plate(summary: pd.DataFrame) -> Plate:
             )
     _add_legend(figure, summary)
     caption = (
-        "Bars are Monte Carlo standard errors. "
+        "Bars are Monte Carlo standard errors, and for coverage 95% intervals. "
         f"Ratios above {_HIGHEST_RATIO:g} are drawn at that value."
     )
     return Plate("scenarios", "The scenarios side by side", caption, figure)
@@ -66,21 +68,27 @@ def overview_plate(summary: pd.DataFrame) -> Plate:
 
 def scenario_plates(name: str, summary: pd.DataFrame, trials: pd.DataFrame) -> Iterator[Plate]:
     """`name` begins each figure's file name; both tables hold one scenario."""
+    trials = trials.dropna(subset="truth")
     if trials.empty:
         return
-    yield _recovered_plate(name, trials.assign(quantity=own_names(trials)))
-    drawn = summary[~own_names(summary).isin(_NOT_DRAWN) & (summary["trials"] > 0)]
-    yield _bias_plate(name, drawn)
+    yield from _recovered_plates(name, trials.assign(quantity=own_names(trials)))
+    drawn = summary[~own_names(summary).isin(_NOT_DRAWN) & summary["rmse"].notna()]
+    if len(drawn):
+        yield _bias_plate(name, drawn)
     ranked = drawn.dropna(subset="rank_p")
     if len(ranked):
         yield _coverage_plate(name, ranked)
         yield _rank_plate(name, ranked, trials, tested=summary.groupby("method")["rank_p"].count())
 
 
-def _recovered_plate(name: str, trials: pd.DataFrame) -> Plate:
-    quantities = [x for x in _RECOVERED if (trials["quantity"] == x).any()]
-    figure = Figure(figsize=(PAGE_WIDTH_INCHES, 2.7), layout="constrained")
-    panels = figure.subplots(1, 3)
+def _recovered_plates(name: str, trials: pd.DataFrame) -> Iterator[Plate]:
+    words = {x: text for x, text in _RECOVERED.items() if (trials["quantity"] == x).any()}
+    words = {x: as_text(x) for x in of_users(trials)["quantity"].unique()[:_MOST_PANELS]} | words
+    if not words:
+        return
+    quantities, lines = list(words), math.ceil(len(words) / 3)
+    figure = Figure(figsize=(PAGE_WIDTH_INCHES, 0.3 + 2.4 * lines), layout="constrained")
+    panels = figure.subplots(lines, 3).ravel()
     for axes, quantity in zip(panels, quantities, strict=False):
         rows = trials[(trials["quantity"] == quantity) & (trials["trial"] < _MOST_POINTS)]
         ceiling = _HIGHEST_RATIO * max(rows["truth"].max(), 1)
@@ -95,8 +103,8 @@ def _recovered_plate(name: str, trials: pd.DataFrame) -> Plate:
             )
         ends = rows["truth"].agg(["min", "max"])
         axes.plot(ends, ends, color="black", linewidth=0.8)
-        axes.set(xlabel=f"True {_RECOVERED[quantity]}", ylabel=f"Recovered {_RECOVERED[quantity]}")
-        if quantity_of(quantity).support is Support.AMOUNT:
+        axes.set(xlabel=f"True {words[quantity]}", ylabel=f"Recovered {words[quantity]}")
+        if quantity_of(quantity).support is Support.AMOUNT and ends["min"] > 0:
             axes.set(xscale="log", yscale="log")
             if ends["max"] < 30 * ends["min"]:
                 ticks = np.geomspace(ends["min"], ends["max"], 7)[1::2]
@@ -109,22 +117,14 @@ def _recovered_plate(name: str, trials: pd.DataFrame) -> Plate:
         "A point is a catalogue, and the line is equality. "
         f"Estimates over {_HIGHEST_RATIO:g} times the largest truth are drawn at that height."
     )
-    return Plate(f"{name}-recovered", "Recovered against true", caption, figure)
+    yield Plate(f"{name}-recovered", "Recovered against true", caption, figure)
 
 
 def _bias_plate(name: str, summary: pd.DataFrame) -> Plate:
     labels = list(summary["quantity"].unique())
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 1 + 0.16 * len(labels)), layout="constrained")
     axes = figure.subplots()
-    _draw_dots(
-        axes,
-        summary,
-        "quantity",
-        labels,
-        summary["bias"] / summary["rmse"],
-        summary["bias_mcse"] / summary["rmse"],
-        0,
-    )
+    _draw_dots(axes, summary, "quantity", labels, _with_ends(summary, "bias", summary["rmse"]), 0)
     axes.set(xlabel="Bias / RMSE", xlim=(-1.1, 1.1))
     _add_legend(figure, summary)
     caption = (
@@ -138,15 +138,13 @@ def _coverage_plate(name: str, summary: pd.DataFrame) -> Plate:
     labels = list(summary["quantity"].unique())
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 1 + 0.16 * len(labels)), layout="constrained")
     for axes, level in zip(figure.subplots(1, len(INTERVALS), sharey=True), INTERVALS, strict=True):
-        score = f"coverage{level}"
-        _draw_dots(
-            axes, summary, "quantity", labels, summary[score], summary[f"{score}_mcse"], level / 100
-        )
+        covered = _with_ends(summary, f"coverage{level}")
+        _draw_dots(axes, summary, "quantity", labels, covered, level / 100)
         axes.set_xlabel(f"Coverage of the {level}% interval")
         axes.xaxis.set_major_locator(MaxNLocator(4))
     _add_legend(figure, summary)
     caption = (
-        "Bars are Monte Carlo standard errors. A small count's interval includes its ends, "
+        "Bars are 95% intervals. A small count's interval includes its ends, "
         "so it covers more than stated."
     )
     return Plate(f"{name}-coverage", "Coverage", caption, figure)
@@ -179,25 +177,29 @@ def _rank_plate(name: str, summary: pd.DataFrame, trials: pd.DataFrame, tested: 
     return Plate(f"{name}-ranks", "Ranks", caption, figure)
 
 
+def _with_ends(rows: pd.DataFrame, score: str, per: pd.Series | float = 1) -> pd.DataFrame:
+    """A score, and the two ends of its bar."""
+    if score in {f"coverage{level}" for level in INTERVALS}:
+        return share_ends(rows, score, rows["trials"])
+    value, error = rows[score], rows[f"{score}_mcse"]
+    return pd.concat([value, value - error, value + error], axis=1).div(per, axis=0)
+
+
 def _draw_dots(
-    axes: Axes,
-    rows: pd.DataFrame,
-    by: str,
-    labels: list[str],
-    values: pd.Series,
-    errors: pd.Series,
-    ideal: float,
+    axes: Axes, rows: pd.DataFrame, by: str, labels: list[str], scores: pd.DataFrame, ideal: float
 ) -> None:
+    values, low, high = scores.to_numpy(dtype=float).T
+    errors = np.nan_to_num(np.abs([values - low, high - values]), posinf=0)
     methods = list(rows["method"].unique())
     for i, method in enumerate(methods):
-        own = (rows["method"] == method) & np.isfinite(values)
+        own = (rows["method"] == method).to_numpy() & np.isfinite(values)
         at = rows[by][own].map(labels.index).to_numpy(dtype=float) + 0.22 * (
             i - (len(methods) - 1) / 2
         )
         axes.errorbar(
             values[own],
             at,
-            xerr=errors[own].fillna(0),
+            xerr=errors[:, own],
             fmt="o",
             markersize=2.5,
             linewidth=0.8,
@@ -213,7 +215,7 @@ def _draw_dots(
 
 def _add_legend(figure: Figure, rows: pd.DataFrame) -> None:
     handles = [
-        Line2D([], [], marker="o", linestyle="", color=method_colour(x), label=x)
+        Line2D([], [], marker="o", linestyle="", color=method_colour(x), label=as_text(x))
         for x in rows["method"].unique()
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))

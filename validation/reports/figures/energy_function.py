@@ -1,4 +1,4 @@
-"""The energy function for a paper's first page, and its index against the lower energy."""
+"""The energy function, cumulative and differential, and its index against the lower energy."""
 
 from collections.abc import Iterator
 
@@ -7,17 +7,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.special import gammaincinv
 
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
 from validation.reports.figures.style import BAND_COLOUR, COLUMN_WIDTH_INCHES, Plate
-from validation.reports.text.findings import is_band_corrected, leading_rows, own_table
+from validation.reports.text.findings import is_absurd, is_band_corrected, leading_rows, own_table
 
 _COLOUR = FLEXIBLE.colour
 _INCOMPLETE = "0.93"
 _MARGIN = 1.25
+_LN_BIN = 0.2 * np.log(10)
 
 
 def energy_function_plate(result: Reconstruction) -> Plate | None:
@@ -30,10 +32,7 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
     figure = Figure(figsize=(COLUMN_WIDTH_INCHES, 4.1), layout="constrained")
     counts, shares = figure.subplots(2, sharex=True, height_ratios=(3.4, 1))
 
-    seen = np.sort(
-        np.concatenate([x.usable.window_fluence / x.flux_scale for x in result.parts.values()])
-    )
-    seen *= scale.per_fluence
+    seen = _observed(result, scale)
     above = np.arange(len(seen), 0, -1)
     limits = min(x[0], np.quantile(seen, 0.02)) / _MARGIN, max(x[-1], seen[-1]) * _MARGIN
     steps = np.append(seen[0] / 1e3, seen), np.append(above[0], above) / per
@@ -51,17 +50,14 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
     else:
         counts.set_ylabel(f"Bursts $N(>{letter})$")
     counts.legend(loc="lower left", handlelength=1.6)
-    if not corrected:
-        counts.set_title("Not corrected for the band", color=BAND_COLOUR, weight="bold")
+    _title_with_caution(counts, result)
 
     _draw_band(shares, x, table, "completeness", 1.0, "")
     shares.set(ylim=(0, 1.08), yticks=(0, 0.5, 1), ylabel="Completeness")
     shares.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({unit})")
     shares.axhline(0.5, color="0.6", linewidth=0.5, linestyle=":")
-    half = leading_rows(result).filter([f"half_complete_{scale.name}"], axis="index")
-    for value in half["estimate"]:
-        for axes in (counts, shares):
-            axes.axvspan(limits[0] / 10, value, color=_INCOMPLETE, linewidth=0, zorder=0)
+    for axes in (counts, shares):
+        _shade_incomplete(axes, result, scale)
     _readable_decades(shares)
     figure.align_ylabels()
 
@@ -78,6 +74,43 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
         "found; in any grey region it is under a half. The bands are uncalibrated."
     )
     return Plate("energy_function", f"The cumulative {scale.word} function", caption, figure)
+
+
+def differential_plates(result: Reconstruction) -> Iterator[Plate]:
+    table = own_table(result, "energy_function")
+    if len(table) < 2:
+        return
+    scale = EnergyScale.of(result.survey)
+    letter, x = energy_symbol(scale.unit_text), table[scale.name].to_numpy()
+    figure = Figure(figsize=(COLUMN_WIDTH_INCHES, 3.1), layout="constrained")
+    axes = figure.subplots()
+    _draw_band(axes, x, table, "count_per_dex", np.log(10), "corrected, 90% interval")
+
+    seen = np.log(_observed(result, scale))
+    borders = np.arange(seen[0], seen[-1] + 1.001 * _LN_BIN, _LN_BIN)
+    counts = np.histogram(seen, borders)[0]
+    centres, counts = np.exp(borders[:-1] + _LN_BIN / 2)[counts > 0], counts[counts > 0]
+    # Garwood's interval for a Poisson mean, which holds for the few bursts of a bright bin.
+    errors = counts - gammaincinv(counts, 0.05), gammaincinv(counts + 1, 0.95) - counts
+    look = {"fmt": "o", "markersize": 2.5, "linewidth": 0.7, "color": NAIVE.colour}
+    axes.errorbar(centres, counts / _LN_BIN, np.array(errors) / _LN_BIN, label="observed", **look)
+    top = max(table["count_per_dex_q95"].max() / np.log(10), counts.max() / _LN_BIN)
+    limits = min(x[0], centres[0]) / _MARGIN, max(x[-1], centres[-1]) * _MARGIN
+    axes.set(xscale="log", yscale="log", xlim=limits, ylim=(0.1, 4 * top))
+    axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
+    axes.set_ylabel(rf"Bursts ${{\rm d}}N/{{\rm d}}\ln {letter}$")
+    axes.legend(loc="upper right", handlelength=1.6)
+    _shade_incomplete(axes, result, scale)
+    _title_with_caution(axes, result)
+    _readable_decades(axes)
+    caption = (
+        f"Curve and band: the corrected number of bursts for each unit of ln {letter}, for the "
+        "same bursts as the cumulative function, uncalibrated. Points: every detected burst, at "
+        f"its observed {scale.word}, in bins of 0.2 dex with 90% Poisson intervals. In any grey "
+        "region under half of the bursts are found."
+    )
+    title = f"The differential {scale.word} function"
+    yield Plate("differential_energy_function", title, caption, figure)
 
 
 def index_plates(result: Reconstruction) -> Iterator[Plate]:
@@ -97,8 +130,7 @@ def index_plates(result: Reconstruction) -> Iterator[Plate]:
     axes.set_ylabel("Differential index")
     side = axes.secondary_yaxis("right", (lambda y: 1 - np.asarray(y),) * 2)
     side.set_ylabel("Cumulative slope")
-    if not is_band_corrected(result):
-        axes.set_title("Not corrected for the band", color=BAND_COLOUR, weight="bold")
+    _title_with_caution(axes, result)
     _readable_decades(axes)
     caption = (
         f"A single power law, fitted above each lower {scale.word}, with 90% intervals. A drift "
@@ -107,6 +139,26 @@ def index_plates(result: Reconstruction) -> Iterator[Plate]:
     )
     title = f"The index against the lower {scale.word}"
     yield Plate("index_against_lower_energy", title, caption, figure)
+
+
+def _observed(result: Reconstruction, scale: EnergyScale) -> np.ndarray:
+    """Every survey's bursts, faintest first, on the first survey's flux scale."""
+    fluences = [x.usable.window_fluence / x.flux_scale for x in result.parts.values()]
+    seen = np.sort(np.concatenate(fluences)) * scale.per_fluence
+    return seen[seen > 0]
+
+
+def _title_with_caution(axes: Axes, result: Reconstruction) -> None:
+    """A figure travels without its report."""
+    if is_absurd(result):
+        axes.set_title("Absurd fit: do not quote", color=BAND_COLOUR, weight="bold")
+    elif not is_band_corrected(result):
+        axes.set_title("Not corrected for the band", color=BAND_COLOUR, weight="bold")
+
+
+def _shade_incomplete(axes: Axes, result: Reconstruction, scale: EnergyScale) -> None:
+    if half := leading_rows(result)["estimate"].get(f"half_complete_{scale.name}"):
+        axes.axvspan(axes.get_xlim()[0] / 10, half, color=_INCOMPLETE, linewidth=0, zorder=0)
 
 
 def _draw_band(

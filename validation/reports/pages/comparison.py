@@ -40,7 +40,7 @@ def write_comparison_report(
             yield plate
         for label, answer in answers.items():
             yield Heading(label, 3)
-            yield Bullets(answer.samples + answer.trust)
+            yield Bullets(answer.samples + answer.trust + answer.of_other_methods)
         yield from warning_blocks(record["warnings"])
 
     write_page(_TITLE, blocks(), record, folder)

@@ -78,11 +78,15 @@ class Beside:
     plate: Plate
 
 
-class Contents:
-    """Links to the sections that follow it."""
+@dataclass(frozen=True)
+class Fold:
+    """A section that opens at a click on its title, and is always open in print."""
+
+    title: str
+    blocks: list["Block"]
 
 
-Block = Heading | Bullets | Table | Verbatim | Picture | Beside | Contents | Plate | str
+Block = Heading | Bullets | Table | Verbatim | Picture | Beside | Fold | Plate | str
 
 
 def write_page(title: str, blocks: Iterable[Block], record: dict[str, Any], folder: Path) -> None:
@@ -124,6 +128,8 @@ def _prepared(block: Block, figures: Path | None) -> tuple[str, Any]:
     if isinstance(block, Beside):
         sides = block.blocks, [block.plate]
         return "Beside", [[_prepared(x, figures) for x in side] for side in sides]
+    if isinstance(block, Fold):
+        return "Fold", (block.title, [_prepared(x, figures) for x in block.blocks])
     if not isinstance(block, Plate):
         return type(block).__name__, block
     png = io.BytesIO()
@@ -147,4 +153,6 @@ def _provenance(record: dict[str, Any]) -> list[Block]:
     }
     rows = [(name, str(value)) for name, value in dotted_items(shown) if value not in (None, [])]
     rows.append(("versions", ", ".join(f"{name} {x}" for name, x in record["versions"].items())))
-    return [Heading("Provenance"), Table(pd.DataFrame(rows, columns=["Item", "Value"]))]
+    return [
+        Fold("Provenance", [Table(pd.DataFrame(rows, columns=["Item", "Value"]), unfolded=True)])
+    ]

@@ -1,7 +1,6 @@
 """A reconstruction's report: the answer first, then what supports it, then the paper's analyses."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +11,29 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results.quantities import labelled
 from validation.reports.figures.checks import check_plates
-from validation.reports.figures.energy_function import energy_function_plate, index_plates
+from validation.reports.figures.energy_function import (
+    differential_plates,
+    energy_function_plate,
+    index_plates,
+)
 from validation.reports.figures.frequencies import frequency_plates
 from validation.reports.figures.paper.registry import paper_plates
+from validation.reports.figures.registry import of_survey
 from validation.reports.figures.roll_off import roll_off_plates
 from validation.reports.figures.style import Plate
 from validation.reports.pages import page
 from validation.reports.pages.page import Block, Bullets, Heading, Table
 from validation.reports.tables import energy_tables
 from validation.reports.tables import text_tables as tables
+from validation.reports.tables.results_table import results_table
 from validation.reports.text.answer import Answer, answer_of
-from validation.reports.text.findings import own_rows, own_table, views
+from validation.reports.text.findings import own_rows, own_table
 from validation.reports.text.formatting import in_words
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 
 _ASSUMPTIONS = (
     "Every correction for the band assumes Gaussian spectra. The paper and joint methods also "
-    "assume a sharp threshold and exact measurements. "
+    "assume a sharp threshold, edges where the spectrum crosses it, and exact measurements. "
     "σ is a standard deviation, not a FWHM. Energies are isotropic. A calibrated method has its "
     "quantiles moved to where the truths of matched simulations fell."
 )
@@ -43,73 +48,60 @@ def report_title(result: Reconstruction) -> str:
     return f"Reconstruction of {result.name}{survey}"
 
 
-def plates(result: Reconstruction) -> Iterator[Plate]:
-    """Every figure of the report. Use `journal_style`."""
-    for place, (name, view) in enumerate(views(result).items()):
-        families = [index_plates, frequency_plates, roll_off_plates, check_plates]
-        drawn = [energy_function_plate(view), *(x for family in families for x in family(view))]
-        yield from (_of_survey(plate, place, name) for plate in drawn if plate)
-    yield from paper_plates(result)
-
-
-def _of_survey(plate: Plate, place: int, name: str) -> Plate:
-    start = f"survey-{place}-" if name else ""
-    return replace(plate, name=start + plate.name, title=labelled(name, plate.title))
-
-
 def answer_blocks(answer: Answer) -> Iterator[Block]:
-    yield Heading("The answer")
-    lead: list[Block] = [Bullets(answer.cautions, alarming=True), *answer.samples]
-    lead += [Table(table, answer.key, prominent=True) for table in answer.tables]
+    yield Bullets(answer.cautions, alarming=True)
+    lead: list[Block] = [*answer.samples]
+    for place, table in enumerate(shown := answer.tables, 1):
+        lead.append(Table(table, answer.key * (place == len(shown)), prominent=True))
     lead.append(Bullets(answer.remarks))
     plate = energy_function_plate(answer.parts[""].result)
     yield from [page.Beside(lead, plate)] if plate else lead
-    yield from page.warning_blocks(answer.warnings)
     yield Heading("How far to trust it", 3)
-    yield Bullets(answer.trust)
+    yield from (Bullets(answer.warnings, alarming=True), Bullets(answer.trust))
 
 
 def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Block]:
-    answer = answer_of(result)
+    answer, version = answer_of(result), record["versions"]["frbsim"]
     yield from answer_blocks(answer)
-    yield page.Contents()
+    yield page.Fold("For your paper", list(_citation_blocks(answer, version)))
     for place, (name, part) in enumerate(answer.parts.items()):
         sections = {
             "The energy function": _energy_blocks(part.result, with_figure=bool(name)),
-            "The methods side by side": _side_by_side_blocks(part.result),
             "Checks on the data": _check_blocks(part.result),
+            "Calibration": _calibration_blocks(result) if not name else (),
+            "The methods side by side": _side_by_side_blocks(
+                part.result, [] if name else answer.of_other_methods
+            ),
+            "The analyses of Hu, Huang et al.": _paper_blocks(part.result),
         }
         for title, blocks in sections.items():
-            own = (_of_survey(x, place, name) if isinstance(x, Plate) else x for x in blocks)
-            yield from _section(labelled(name, title), own)
-    if "calibrated_coverage" in result.tables:
-        yield Heading("Calibration")
-        note = "In percent. The calibrated coverage is measured on trials that did not set it."
-        yield Table(_worded(tables.coverage_table(result.tables["calibrated_coverage"])), note)
-    yield from _section("The analyses of Hu, Huang et al.", _paper_blocks(result))
+            if own := [of_survey(x, place, name) if isinstance(x, Plate) else x for x in blocks]:
+                yield page.Fold(labelled(name, title), own)
+    methods = Bullets([estimator_of(name).description for name in result.settings.methods])
+    reading = Heading("How the table was read and analysed", 3), Bullets(result.details)
+    yield page.Fold("Method", [methods, _ASSUMPTIONS, *reading])
 
-    version = record["versions"]["frbsim"]
-    yield Heading("For your paper")
+
+def _citation_blocks(answer: Answer, version: str) -> Iterator[Block]:
     yield "A draft to check and edit. It does not repeat every warning: read those above."
     yield page.Verbatim(methods_paragraph(answer, version), prose=True)
-    yield "Cite the authors of your catalogue, and:"
-    yield page.Verbatim(bibtex(version))
-    yield Heading("Method")
-    yield Bullets([estimator_of(name).description for name in result.settings.methods])
-    yield _ASSUMPTIONS
-    yield Heading("How the table was read and analysed", 3)
-    yield Bullets(result.details)
+    yield from ("The answer as a table:", page.Verbatim(results_table(answer)))
+    yield from ("Cite the authors of your catalogue, and:", page.Verbatim(bibtex(version)))
 
 
-def _section(title: str, blocks: Iterator[Block]) -> list[Block]:
-    """Nothing, not even the heading, if it would be empty."""
-    body = list(blocks)
-    return [Heading(title), *body] if body else []
+def _calibration_blocks(result: Reconstruction) -> Iterator[Block]:
+    if (coverage := result.tables.get("calibrated_coverage")) is not None:
+        note = (
+            "Coverage in percent, with 95% intervals. The calibrated coverage is measured on "
+            "trials that did not set it."
+        )
+        yield Table(_worded(tables.coverage_table(coverage)), note, unfolded=True)
 
 
 def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Block]:
     if with_figure and (plate := energy_function_plate(result)):
         yield plate
+    yield from differential_plates(result)
     yield from frequency_plates(result)
     if len(forms := own_table(result, "energy_forms")):
         yield Heading(f"Named forms, above {energy_tables.lower_energy_text(forms)}", 3)
@@ -122,7 +114,8 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
     yield from _stored(result, "burst_rate", "Burst rate", columns)
 
 
-def _side_by_side_blocks(result: Reconstruction) -> Iterator[Block]:
+def _side_by_side_blocks(result: Reconstruction, remarks: list[str]) -> Iterator[Block]:
+    yield Bullets(remarks)
     summary = own_rows(result, result.summary)
     if len(headlines := tables.with_worded_rows(tables.headline_table(summary))):
         yield Table(headlines, tables.side_by_side_key(summary), unfolded=True)

@@ -22,8 +22,9 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from validation.reports.tables.latex import escaped, fitting_layout, one_line
-from validation.reports.text.findings import is_band_corrected
+from validation.reports.text.findings import is_absurd, is_band_corrected
 from validation.reports.text.methods_paragraph import scale_sentences
+from validation.reports.text.trust import absurd_sentence
 
 _TABLE_1 = ("nu1", "nu2", "dnu", "Width", "Fluence", "Eobs", "nupobs")
 _TABLE_3 = ("Width", "Fluence", "nu1", "nu2", "dnu", "nupobs", "Eobs")
@@ -38,7 +39,7 @@ _EXPECTED_VALUES = (
 )
 _POSTERIOR_MEDIANS = (
     "Each intrinsic quantity is a posterior median, with its 90 per cent interval. It has none "
-    "where measurements that are taken as exact fix it, as for an in-band burst."
+    "where measurements that are taken as exact fix it."
 )
 
 
@@ -52,6 +53,7 @@ class _Column:
     values: Floats
     ends: tuple[Floats, Floats] | None = None
     measured: bool = False
+    digits: int = 6
 
 
 def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
@@ -60,7 +62,8 @@ def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
     for method in reconstruction.settings.methods:
         if estimator_of(method).fits_population and is_band_corrected(reconstruction):
             columns = _columns(reconstruction, method)
-            title = f"Bursts of {reconstruction.name}, by the {method} method"
+            band = "{:g} to {:g} MHz".format(*reconstruction.survey.telescope.band_mhz)
+            title = f"Bursts detected at {band}, reconstructed by the {method} method"
             comments = _comments(reconstruction, method)
             catalogue = reconstruction.catalogue
             files[f"table-{method}.tex"] = _latex(catalogue, columns, title, comments, method)
@@ -142,7 +145,8 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
     """Plain words, with nothing that LaTeX or the machine-readable format would misread."""
     survey = reconstruction.survey
     telescope = survey.telescope
-    sentences = ["The band is {:g} to {:g} MHz.".format(*telescope.band_mhz)]
+    sentences = [absurd_sentence(method)] * is_absurd(reconstruction, method)
+    sentences += ["The band is {:g} to {:g} MHz.".format(*telescope.band_mhz)]
     lower_mhz, upper_mhz = telescope.tolerances_mhz
     if lower_mhz != upper_mhz:
         sentences.append(
@@ -169,6 +173,9 @@ def _latex(
     catalogue: pd.DataFrame, columns: dict[str, _Column], title: str, comments: str, method: str
 ) -> str:
     listed = [_in_power_of_ten(column, columns) for column in columns.values()]
+    if "mjd" in catalogue and catalogue["mjd"].notna().any():
+        times = catalogue["mjd"].to_numpy(dtype=float)
+        listed.insert(0, _Column(r"\rm MJD", "", "Arrival time", times, measured=True, digits=15))
     cells = [
         [escaped(name) for name in catalogue["id"]],
         *(_latex_cells(column) for column in listed),
@@ -213,7 +220,9 @@ def _in_power_of_ten(column: _Column, columns: dict[str, _Column]) -> _Column:
 
 def _latex_cells(column: _Column) -> list[str]:
     if column.measured:
-        return ["--" if np.isnan(value) else f"{value:.6g}" for value in column.values]
+        return [
+            "--" if np.isnan(value) else f"{value:.{column.digits}g}" for value in column.values
+        ]
     lows, highs = column.ends or (column.values, column.values)
     return [_latex_estimate(*row) for row in zip(column.values, lows, highs, strict=True)]
 

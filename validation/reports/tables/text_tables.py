@@ -10,12 +10,13 @@ from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, trust_in
 from reconstruct.results.quantities import quantity_of
+from validation.campaigns.scoring.shares import wilson_interval
 from validation.campaigns.trials.rows import INTERVALS
 from validation.reports.text.formatting import (
     BLANK,
     in_words,
     number,
-    percentage,
+    share_between,
     with_error,
     with_interval,
 )
@@ -23,7 +24,8 @@ from validation.reports.text.formatting import (
 INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
 SCORE_KEY = (
     "Errors are Monte Carlo standard errors. Bias and RMSE are in each quantity's unit, and for "
-    "burst_energy in dex, pooled over chipped bursts. Coverage is in percent. "
+    "burst_energy in dex, pooled over chipped bursts. Coverage and yes are in percent, with 95% "
+    "intervals. Width is the median of the 90% interval's. "
     "Every slope of an energy function is cumulative."
 )
 HEADLINES = (
@@ -130,9 +132,21 @@ def model_table(models: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+def share_ends(table: pd.DataFrame, name: str, trials: pd.Series) -> pd.DataFrame:
+    """A column of shares, and the ends of its 95% intervals, which older tables lack."""
+    found = table.reindex(columns=[name, f"{name}_low", f"{name}_high"]).astype(float)
+    if f"{name}_low" not in table and len(table):
+        found.iloc[:, 1:] = np.array(list(map(wilson_interval, found[name], trials)), dtype=float)
+    return found
+
+
+def share_cells(table: pd.DataFrame, name: str, trials: pd.Series) -> list[str]:
+    return [share_between(*row) for row in share_ends(table, name, trials).to_numpy()]
+
+
 def score_table(summary: pd.DataFrame) -> pd.DataFrame:
     def scored(name: str) -> list[str]:
-        return list(map(with_error, summary[name], summary[f"{name}_mcse"]))
+        return [with_error(*x) for x in summary.reindex(columns=[name, f"{name}_mcse"]).to_numpy()]
 
     trials = [
         f"{row.trials}"
@@ -148,24 +162,23 @@ def score_table(summary: pd.DataFrame) -> pd.DataFrame:
     )
     table["median ratio"] = scored("median_ratio")
     for level in INTERVALS:
-        table[f"{level}% cover"] = list(
-            map(percentage, summary[f"coverage{level}"], summary[f"coverage{level}_mcse"])
-        )
-    if summary["rank_test"].notna().any():
-        table["ranks"] = summary["rank_test"].fillna(BLANK)
-    return table
+        table[f"{level}% cover"] = share_cells(summary, f"coverage{level}", summary["trials"])
+    table["width"] = scored("width90")
+    table["yes"] = share_cells(summary, "share_yes", summary["trials"])
+    if "median_estimate" in summary:  # all there is to say of a quantity that has no truth
+        table["median"] = summary["median_estimate"].where(summary["bias"].isna()).map(number)
+    table["ranks"] = summary["rank_test"].fillna(BLANK)
+    return table.loc[:, (table != BLANK).any() | table.empty]
 
 
 def coverage_table(coverage: pd.DataFrame) -> pd.DataFrame:
     """Raw and calibrated coverage of a calibration's intervals."""
     table = coverage[["method", "quantity"]].copy()
-    trials = coverage["setting_trials"] + coverage["held_out_trials"]
+    held_out = coverage["held_out_trials"]
     for level in (68, 90):
-        raw = coverage[f"raw_coverage{level}"]
-        table[f"raw {level}%"] = list(map(percentage, raw, np.sqrt(raw * (1 - raw) / trials)))
-        table[f"calibrated {level}%"] = list(
-            map(percentage, coverage[f"coverage{level}"], coverage[f"coverage{level}_mcse"])
-        )
+        raw = share_cells(coverage, f"raw_coverage{level}", coverage["setting_trials"] + held_out)
+        table[f"raw {level}%"] = raw
+        table[f"calibrated {level}%"] = share_cells(coverage, f"coverage{level}", held_out)
     return table
 
 

@@ -9,22 +9,26 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.notices import (
+    ABSURD,
     CHECK_FAILED,
+    GUARDS,
     SLOPE_DEPENDS_ON_MODEL,
     TOTAL_DEPENDS_ON_MODEL,
     Notice,
 )
 from reconstruct.results.quantities import labelled
 from validation.reports.tables.energy_tables import best_form_sentence, question_sentences
-from validation.reports.tables.text_tables import INTERVAL_KEY, type_counts_sentence
+from validation.reports.tables.text_tables import INTERVAL_KEY, of_users, type_counts_sentence
 from validation.reports.text import trust
 from validation.reports.text.findings import (
     findings,
+    is_absurd,
     is_band_corrected,
     leading_rows,
     notices,
     observed_energy_is_unknown,
     own_table,
+    share_of_brightest,
     slope_range,
     views,
 )
@@ -54,6 +58,8 @@ class Part:
     slope_range: str
     findings: pd.DataFrame
     cautions: list[str]  # these change the meaning of the findings, and so stand before them
+    share_of_brightest: float | None
+    edges: list[str]
     best_form: list[str]
     questions: list[str]
     checks: list[str]
@@ -69,7 +75,10 @@ class Answer:
     remarks: list[str]
     trust: list[str]
     warnings: list[str]  # those that may bear on the answer, and are not among its cautions
+    of_other_methods: list[str]
+    absurd: bool  # then its numbers are shown only to help in finding the cause
     agreement: list[str]
+    checks: list[str]
     calibration: str
     unconverged: list[str]
 
@@ -101,38 +110,53 @@ class Answer:
 
 
 def answer_of(result: Reconstruction) -> Answer:
-    parts = {
-        name: _part(view, _OF_EACH_SURVEY * bool(name)) for name, view in views(result).items()
-    }
+    parts = {name: _part(view, result, name) for name, view in views(result).items()}
 
     def of_each(texts_of: Callable[[Part], list[str]]) -> list[str]:
         return [labelled(name, text) for name, part in parts.items() for text in texts_of(part)]
 
-    agree, agreement = trust.agreement(result)
-    cautions = agreement * (not agree) + of_each(lambda x: x.cautions)
-    calibration = trust.calibration_sentence(result)
-    unconverged = trust.convergence_sentences(result, leading=True, converged=False)
+    absurd, (agree, agreement) = is_absurd(result), trust.agreement(result)
+    cautions = _guards(result) + agreement * (not agree) + of_each(lambda x: x.cautions)
+    checks, calibration = of_each(lambda x: x.checks), trust.calibration_sentence(result)
+    unconverged = (
+        [] if absurd else trust.convergence_sentences(result, leading=True, converged=False)
+    )
+    remarks = agreement * agree + of_each(lambda x: x.edges + x.best_form + x.questions)
     own, others = sorted_warnings(result)
     return Answer(
         parts=parts,
         samples=[labelled(name, type_counts_sentence(x)) for name, x in result.parts.items()],
         cautions=cautions,
-        remarks=agreement * agree + of_each(lambda x: x.best_form + x.questions),
+        remarks=[] if absurd else remarks,
         trust=[
-            *of_each(lambda x: x.checks),
+            *checks,
             calibration,
             *unconverged,
             *trust.convergence_sentences(result, leading=True, converged=True),
-            *trust.convergence_sentences(result, leading=False, converged=False),
-            *trust.model_sentences(result),
-            *[f"The other methods fail {len(others)} of their checks on the data."] * bool(others),
+            *trust.model_sentences(result, leading=True),
             *result.notes,
         ],
         warnings=[text for text in own if text not in cautions],
+        of_other_methods=[
+            *[f"The other methods fail {len(others)} of their checks on the data."] * bool(others),
+            *trust.convergence_sentences(result, leading=False, converged=False),
+            *trust.model_sentences(result, leading=False),
+        ],
+        absurd=absurd,
         agreement=agreement,
+        checks=checks,
         calibration=calibration,
         unconverged=unconverged,
     )
+
+
+def _guards(result: Reconstruction) -> list[str]:
+    """What the guards found in the methods that the answer shows, the gravest first."""
+    users = (estimator_of(name).name for name in of_users(result.summary)["method"])
+    shown = dict.fromkeys([result.settings.leading_method, *users])
+    found = [x for x in map(Notice.of, result.warnings) if x.code in GUARDS and x.method in shown]
+    verdicts = [trust.absurd_sentence(name) for name in shown if is_absurd(result, name)]
+    return [*verdicts, *sorted(found, key=lambda x: x.code not in ABSURD)]
 
 
 def sorted_warnings(result: Reconstruction) -> tuple[list[str], list[str]]:
@@ -145,14 +169,20 @@ def sorted_warnings(result: Reconstruction) -> tuple[list[str], list[str]]:
     return [text for text in result.warnings if text not in others], others
 
 
-def _part(result: Reconstruction, also: tuple[str, ...]) -> Part:
+def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
     rows, forms = leading_rows(result), own_table(result, "energy_forms")
+    found = findings(result, _OF_EACH_SURVEY * bool(name))
+    # One survey's absurd burst spoils a fit that all of them share.
+    spoilt = [is_absurd(whole, estimator_of(method).name) for method in found["Method"]]
+    found.loc[spoilt, "Estimate"] += " DO NOT QUOTE"
     return Part(
         result=result,
         rows=rows,
         slope_range=slope_range(result),
-        findings=findings(result, also),
-        cautions=_cautions(result, rows["text"]),
+        findings=found,
+        cautions=[] if is_absurd(whole) else _cautions(result, rows["text"]),
+        share_of_brightest=share_of_brightest(result),
+        edges=trust.edge_sentences(rows),
         best_form=[best_form_sentence(forms)] if len(forms) else [],
         questions=question_sentences(own_table(result, "energy_questions")),
         checks=trust.checks_sentences(result) + trust.validity_sentences(result),

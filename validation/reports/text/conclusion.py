@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconstruct.results.quantities import unlabelled
+from reconstruct.results.quantities import Support, quantity_of, unlabelled
+from validation.campaigns.scoring.planning import hours_needed
 from validation.campaigns.trials.rows import DISAGREE
-from validation.reports.text.formatting import BLANK, percentage, with_error
+from validation.reports.tables.text_tables import of_users, share_cells
+from validation.reports.text.formatting import BLANK, number, with_error
 
-KEY = "± is the Monte Carlo error. Slopes are cumulative."
+KEY = "± is the Monte Carlo error, and brackets hold a 95% interval. Slopes are cumulative."
 _TOTAL = "total_fluence_jy_ms_mhz"
 _RECIPES = {
     "slope_maximum_likelihood": "maximum-likelihood recipe",
@@ -25,22 +27,24 @@ def own_names(scores: pd.DataFrame) -> pd.Series:
 
 
 def has_conclusion(scores: pd.DataFrame) -> bool:
-    """A test of ranks is in its other scores."""
-    return bool(len(_scored(scores, [_TOTAL])) and scores["rank_test"].isna().all())
+    """A test of ranks is in its other scores, and so is a campaign with no truth."""
+    errors = _scored(scores, [_TOTAL, *_SLOPES])["rmse"]
+    return bool(errors.notna().any() and scores["rank_test"].isna().all())
 
 
 def conclusion_table(scores: pd.DataFrame) -> pd.DataFrame:
     rows: dict[str, dict[str, str]] = {}
+    scores = scores.assign(covered=share_cells(scores, "coverage90", scores["trials"]))
     for row in _scored(scores, [_TOTAL]).itertuples():
         rows[_name(row)] = {
             "total energy / truth": with_error(row.median_ratio, row.median_ratio_mcse),
-            "in 90% interval (%)": percentage(row.coverage90, row.coverage90_mcse),
+            "in 90% interval (%)": row.covered,
         }
     for row in _scored(scores, _SLOPES).itertuples():
         rows.setdefault(_name(row), {}).update(
             {
                 "slope − truth": with_error(row.bias, row.bias_mcse),
-                "in its interval (%)": percentage(row.coverage90, row.coverage90_mcse),
+                "in its interval (%)": row.covered,
             }
         )
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows))
@@ -63,11 +67,32 @@ def conclusion(scores: pd.DataFrame) -> list[str]:
         for row in _scored(scores, list(_FORECASTS)).itertuples()
     ]
     sentences += map(_sharing_errors, _scored(scores, [DISAGREE]).itertuples())
-    return sentences + [
+    counted = [_scored(scores, [_TOTAL]), of_users(scores).drop_duplicates("method")]
+    troubles = [
         f"{_name(row)}: {row.failed} trials failed, and {row.unconverged} did not converge."
-        for row in _scored(scores, [_TOTAL]).itertuples()
+        for row in pd.concat(counted).itertuples()
         if row.failed or row.unconverged
     ]
+    return sentences + list(dict.fromkeys(troubles))
+
+
+def planning(summary: pd.DataFrame) -> list[str]:
+    """The hours that each goal needs, from all of a campaign's scenarios together."""
+    needed, sentences = hours_needed(summary), []
+    for row in needed.itertuples():
+        quantity, hours = quantity_of(row.quantity), number(row.hours, 2)
+        if quantity.support is Support.YES_OR_NO:
+            goal = f"get a yes to “{quantity.label}?” in {row.goal:.0%} of trials"
+        else:
+            goal = f"bring the slope to ±{row.goal:g} (90%)"
+        text = {
+            "": f"about {hours} hours {goal}",
+            "fewer": f"{hours} hours, the fewest tried, already {goal}",
+            "more": f"{hours} hours, the most tried, do not {goal}",
+        }[row.side]
+        series = f", {row.series}" if needed["series"].nunique() > 1 else ""
+        sentences.append(f"{_name(row)}{series}: {text}.")
+    return sentences
 
 
 def _least_error(what: str, rivals: pd.DataFrame) -> str:

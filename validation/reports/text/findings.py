@@ -1,17 +1,20 @@
 """The numbers of the answer, for one survey or for what several share."""
 
+import numpy as np
 import pandas as pd
 
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of
 from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.notices import TOTAL_DEPENDS_ON_MODEL, Notice
+from reconstruct.results.notices import ABSURD, TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.results.quantities import quantity_of
 from validation.reports.tables.text_tables import estimate_cells, of_users
 from validation.reports.text.formatting import number
 
 _LOSSES = ("energy_loss", "in_band_energy_loss", "least_energy_loss")
+_BRIGHTEST = 5
+EDGES = "edges_follow_threshold"
 
 
 def views(result: Reconstruction) -> dict[str, Reconstruction]:
@@ -33,6 +36,21 @@ def notices(result: Reconstruction, *codes: str) -> list[str]:
     """The warnings with these codes, without those about one survey of several."""
     found = map(Notice.of, result.warnings)
     return [x for x in found if x.code in codes and not x.survey]
+
+
+def is_absurd(result: Reconstruction, method: str | None = None) -> bool:
+    """Whether a guard forbids quoting this method, or else the leading one."""
+    method = method or result.settings.leading_method
+    return any(x.code in ABSURD and x.method == method for x in map(Notice.of, result.warnings))
+
+
+def share_of_brightest(result: Reconstruction) -> float | None:
+    """The share of the bursts' summed estimates that the five largest carry."""
+    bursts = own_rows(result, result.bursts)
+    fluences = bursts[FLUENCE][bursts["method"] == result.settings.leading_method].dropna()
+    if len(fluences) <= _BRIGHTEST or not np.isfinite(fluences.sum()):
+        return None
+    return float(fluences.nlargest(_BRIGHTEST).sum() / fluences.sum())
 
 
 def is_band_corrected(result: Reconstruction) -> bool:
@@ -79,6 +97,10 @@ def findings(result: Reconstruction, also: tuple[str, ...] = ()) -> pd.DataFrame
             for x in dict.fromkeys(names)
             if x in rows.index
         ]
+    scale, names = EnergyScale.of(result.survey), [row[0] for row in found]
+    if f"total_{scale.name}" in names and (share := share_of_brightest(result)) is not None:
+        what = f"Share of the {scale.word} in the five most energetic bursts"
+        found.insert(names.index(f"total_{scale.name}") + 1, ("", what, f"{share:.2f}", leading))
     return pd.DataFrame(found, columns=["quantity", "What", "Estimate", "Method"]).set_index(
         "quantity"
     )
@@ -100,10 +122,10 @@ def _meanings(result: Reconstruction) -> dict[str, str]:
     }
     if notices(result, TOTAL_DEPENDS_ON_MODEL):
         meanings |= {
-            "least_energy_loss": "Lower bound on that share, in both models",
-            f"least_total_{name}": f"Lower bound on that total ({unit})",
+            "least_energy_loss": "Lower bound on the share not seen, in both models",
+            f"least_total_{name}": f"Lower bound on the total ({unit})",
         }
-    meanings[f"peak_in_band_{name}"] = f"Total of those that peak in band ({unit})"
+    meanings[f"peak_in_band_{name}"] = f"Total of the bursts that peak in band ({unit})"
     meanings["cumulative_slope"] = slope
     rest = [f"half_complete_{name}", f"ninety_percent_complete_{name}", f"rate_above_{name}"]
     rest += ["out_of_band_count", "too_narrow_count"]

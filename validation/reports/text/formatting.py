@@ -51,6 +51,14 @@ def percentage(share: float, error: float = math.nan) -> str:
     return f"{100 * share:.1f}" + ("" if math.isnan(error) else f" ± {100 * error:.1f}")
 
 
+def share_between(share: float, low: float, high: float) -> str:
+    """In percent, with the ends of its interval."""
+    if math.isnan(share) or math.isnan(low):
+        return percentage(share)
+    places = int(high - low < 0.1)
+    return f"{100 * share:.{places}f} ({100 * low:.{places}f}–{100 * high:.{places}f})"
+
+
 def aligned(table: pd.DataFrame) -> str:
     """A table of text, in columns aligned on the left."""
     rows = [list(table.columns), *table.astype(str).to_numpy().tolist()]

@@ -1,6 +1,6 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
-from frbsim.instrument.survey import Conventions, Survey
+from frbsim.instrument.survey import Survey
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
@@ -19,6 +19,8 @@ _PAPER = """@misc{hu2025decoding,
 
 
 def methods_paragraph(answer: Answer, version: str) -> str:
+    if answer.absurd:
+        return " ".join(answer.cautions)
     whole = answer.parts[""]
     method = estimator_of(whole.result.settings.leading_method)
     sentences = [
@@ -27,9 +29,9 @@ def methods_paragraph(answer: Answer, version: str) -> str:
     ]
     for name, part in answer.parts.items():
         sentences += [f"For {name}:"] * bool(name)
-        sentences += _pooling(part.result) if part.result.surveys else _assumptions(part.result)
-        sentences += [*_result_sentences(part), *part.best_form, *part.cautions, *part.checks]
-    sentences += answer.agreement
+        sentences += _pooling(part.result) if part.result.surveys else _assumptions(part)
+        sentences += [*part.edges, *_result_sentences(part), *part.best_form, *part.checks]
+    sentences += dict.fromkeys(answer.cautions + answer.agreement)
     if any(is_calibrated(x) for part in answer.parts.values() for x in part.rows["method"]):
         sentences.append(
             f"Ranges are 90% intervals. {answer.calibration} Any other interval is the "
@@ -69,8 +71,11 @@ def _sample_sentence(result: Reconstruction) -> str:
     return f"We analysed {used} bursts{of}, detected at {low:g}–{high:g} MHz{hours}."
 
 
-def _spectra(conventions: Conventions) -> str:
+def _spectra(part: Part) -> str:
+    conventions = part.result.survey.catalogue
     kind = conventions.kind
+    if part.edges:
+        return "with the tabulated edges marked by eye, at a level that was fitted"
     if kind.crosses_threshold:
         return "with the tabulated edges where they cross the threshold or the band ends"
     if kind.has_measured_edges:
@@ -80,10 +85,11 @@ def _spectra(conventions: Conventions) -> str:
     return "as fitted in the table" if kind.has_spectra else "and drawn from a given population"
 
 
-def _assumptions(result: Reconstruction) -> list[str]:
+def _assumptions(part: Part) -> list[str]:
+    result = part.result
     survey, sentences = result.survey, [_sample_sentence(result)]
     if estimator_of(result.settings.leading_method).fits_population and is_band_corrected(result):
-        sentences.append(f"Spectra were taken to be Gaussian, {_spectra(survey.catalogue)}.")
+        sentences.append(f"Spectra were taken to be Gaussian, {_spectra(part)}.")
     if result.settings.given_populations:
         sentences.append("The population was given, and no interval includes its uncertainty.")
     return sentences + scale_sentences(survey)
@@ -116,9 +122,12 @@ def _result_sentences(part: Part) -> list[str]:
         if corrects and "energy_loss" in cells:
             text += f", of which a share of {cells['energy_loss']} was not seen"
         sentences.append(f"{text}.")
+        if part.share_of_brightest is not None:
+            share = f"{part.share_of_brightest:.0%}"
+            sentences.append(f"The five most energetic bursts carry {share} of the {scale.word}.")
     if f"peak_in_band_{scale.name}" in cells:
         sentences.append(
-            f"Those that peak in band total {cells[f'peak_in_band_{scale.name}']} {unit}."
+            f"The bursts that peak in band total {cells[f'peak_in_band_{scale.name}']} {unit}."
         )
     if "cumulative_slope" in cells:
         span = f", {part.slope_range}," if part.slope_range else ""

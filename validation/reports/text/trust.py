@@ -1,12 +1,15 @@
 """Sentences on how far to trust a result: its checks, its calibration and its convergence."""
 
+from typing import Any
+
 import pandas as pd
 
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import PAPER, estimator_of
-from validation.reports.text.findings import is_band_corrected, own_table
+from reconstruct.methods.registry import JOINT, PAPER, estimator_of
+from validation.campaigns.scoring.shares import wilson_interval
+from validation.reports.text.findings import EDGES, is_absurd, is_band_corrected, own_table
 from validation.reports.text.formatting import number, with_error
 
 # From configs/flexible-stress.toml; docs/validation.md has the table.
@@ -59,14 +62,53 @@ def validity_sentences(result: Reconstruction) -> list[str]:
     return [text] * bool(outside)
 
 
+def edge_sentences(rows: pd.DataFrame) -> list[str]:
+    """Which meaning of a listed edge the data favour, if the fit was left to find it."""
+    if EDGES not in rows.index or pd.isna(rows["q05"][EDGES]):
+        return []
+    a, low, high = (rows[name][EDGES] for name in ("estimate", "q05", "q95"))
+    fraction, crossing = (
+        "at a fixed fraction of the peak",
+        "where the spectrum crosses the threshold",
+    )
+    if high < 0.5:
+        verdict = f"favour edges {fraction} (a = 0) over edges {crossing} (a = 1)"
+    elif low > 0.5:
+        verdict = f"favour edges {crossing} (a = 1) over edges {fraction} (a = 0)"
+    else:
+        # The prior's own 90% interval is 0.9 wide.
+        start = "put the edges between those" if high - low < 0.5 else "cannot tell edges"
+        link = "and those" if high - low < 0.5 else "from edges"
+        verdict = f"{start} {fraction} (a = 0) {link} {crossing} (a = 1)"
+    return [f"The data {verdict}: a = {a:.2f} ({low:.2f} to {high:.2f})."]
+
+
 def convergence_sentences(result: Reconstruction, *, leading: bool, converged: bool) -> list[str]:
     """Of the leading fit or of the others, if they ended in this way."""
     return [
-        f"The {row.method} fit {'converged' if converged else 'did NOT converge'}: "
-        f"effective sample size {row.effective_samples:.0f}, R̂ {row.r_hat:.2f}."
+        absurd_sentence(row.method) if is_absurd(result, row.method) else _convergence(row)
         for row in own_table(result, "convergence").itertuples()
-        if (row.method == result.settings.leading_method, row.converged) == (leading, converged)
+        if (row.method == result.settings.leading_method) == leading
+        and (row.converged and not is_absurd(result, row.method)) == converged
     ]
+
+
+def absurd_sentence(method: str) -> str:
+    return f"The {method} fit gave an absurd result: do not quote it."
+
+
+def _convergence(row: Any) -> str:
+    """Folders of release 0.2.0 and before have neither the tails nor the divergences."""
+    tails, divergences = (getattr(row, x, None) for x in ("tail_effective_samples", "divergences"))
+    text = f"effective sample size {row.effective_samples:.0f}"
+    text += "" if pd.isna(tails) else f" ({tails:.0f} in the tails)"
+    text += f", R̂ {row.r_hat:.3f}"
+    text += (
+        ""
+        if pd.isna(divergences)
+        else f", {divergences:.0f} divergence{'' if divergences == 1 else 's'}"
+    )
+    return f"The {row.method} fit {'converged' if row.converged else 'did NOT converge'}: {text}."
 
 
 def calibration_sentence(result: Reconstruction) -> str:
@@ -87,32 +129,43 @@ def calibration_sentence(result: Reconstruction) -> str:
     setting, held_out = (rows[f"{name}_trials"].max() for name in ("setting", "held_out"))
     if rows["coverage90"].isna().all():
         return "The 90% intervals are uncalibrated, because there were too few trials."
+    # The quantities share their trials, so their mean is given the interval of just one.
+    covered = rows["coverage90"].mean()
+    low, high = wilson_interval(covered, held_out)
     return (
         f"The {method} intervals were calibrated on {setting} matched trials. "
-        f"On {held_out} others, 90% intervals "
-        f"covered {rows['coverage90'].mean():.0%}, averaged over {len(rows)} quantities."
+        f"On {held_out} others, 90% intervals covered {covered:.0%} ({low:.0%} to {high:.0%}), "
+        f"averaged over {len(rows)} quantities."
     )
 
 
-def model_sentences(result: Reconstruction) -> list[str]:
-    """What the choice of a model does to the numbers."""
-    sentences = []
+def model_sentences(result: Reconstruction, *, leading: bool) -> list[str]:
+    """What its model does to the numbers of the leading method, or of the others."""
+    said: list[tuple[str, str]] = []
     if len(models := own_table(result, "models")) > 1:
         low, high = models["energy_loss"].min(), models["energy_loss"].max()
-        sentences.append(
+        text = (
             f"With 1 to {len(models)} components the joint method's energy loss runs from "
             f"{low:.2f} to {high:.2f}."
         )
+        said.append((JOINT.name, text))
+    said += [(PAPER.name, text) for text in _paper_bias(result)]
+    method = result.settings.leading_method
+    if estimator_of(method).gives_energy_function and is_band_corrected(result):
+        said.append((method, _ALLOWANCE))
+    return [text for about, text in said if (about == method) == leading]
+
+
+def _paper_bias(result: Reconstruction) -> list[str]:
     if (scores := result.tables.get("calibration_scores")) is not None:
         rows = scores[(scores["quantity"] == FLUENCE) & (scores["method"] == PAPER.name)]
-        sentences += [
+        return [
             f"With {row.scenario}, the paper method's total energy is "
             f"{with_error(row.median_ratio, row.median_ratio_mcse)} "
             f"times the truth (median of {number(row.trials)} trials). It is not divided by that: "
             "a few rare bursts drive it."
             for row in rows.itertuples()
         ]
-    elif PAPER.name in set(result.summary["method"][result.summary["quantity"] == "energy_loss"]):
-        sentences.append("In simulations the paper method's total energy is usually too high.")
-    allows = estimator_of(result.settings.leading_method).gives_energy_function
-    return sentences + [_ALLOWANCE] * (allows and is_band_corrected(result))
+    with_losses = set(result.summary["method"][result.summary["quantity"] == "energy_loss"])
+    text = "In simulations the paper method's total energy is usually too high."
+    return [text] * (PAPER.name in with_losses)

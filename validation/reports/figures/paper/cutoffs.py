@@ -50,7 +50,8 @@ def cutoff_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     yield Plate(
         "cutoffs",
         "What the band and the threshold cut off",
-        "A Gaussian spectrum crosses the threshold at its true edges, ν_l and ν_h, and the band "
+        "In the paper's model, "
+        "a Gaussian spectrum crosses the threshold at its true edges, ν_l and ν_h, and the band "
         "clips these to the observed ν_1 and ν_2. Only the shaded part of the fluence is seen. A "
         "panel that names a burst shows the one of median observed fluence in its type, with any "
         "hidden edge at its posterior median; the others are sketches on this survey's band. "

@@ -48,8 +48,8 @@ def pair_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
             "observed_against_intrinsic",
             "Observed against intrinsic quantities",
             f"The observed quantities of {bursts} against their total fluence F, peak frequency "
-            f"and spectral standard deviation, on which the methods agree. {_READING} {_TREND} "
-            "This corresponds to the paper's Figure 2a.",
+            f"and spectral standard deviation, with the edges taken to cross the threshold. "
+            f"{_READING} {_TREND} This corresponds to the paper's Figure 2a.",
             _observed_against_intrinsic(in_band, table[table["figure"] == "2a"]),
         )
     if "2b" in figures:

@@ -107,7 +107,10 @@ def plane_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         "burst inside the dashed lines is in band; the band squeezes the others onto them."
     )
     if FLEXIBLE.name in edges:
-        reading += " The flexible contours hold only bursts that this search could find in band."
+        reading += (
+            " The flexible contours hold only bursts that this search could find in band, and show"
+            " where they cross the threshold, which need not be where their edges were marked."
+        )
     if reconstruction.survey.catalogue.symmetrise_edges:
         reading += " Dashed histograms are the catalogue's values before the edges were adjusted."
     yield Plate(

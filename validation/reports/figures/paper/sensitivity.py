@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator
 from frbsim.instrument.catalogue import IN_BAND
 from frbsim.spectrum import LN_SQRT_2PI
 from reconstruct.analyses.correlations import MIN_BURSTS
-from reconstruct.analyses.quantities import OBSERVED, energies, in_sample, measured_quantities
+from reconstruct.analyses.quantities import energies, in_sample, measured_quantities
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.density import draw_points, evenly_thinned
@@ -71,8 +71,8 @@ def sensitivity_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         bar = figure.colorbar(points, ax=axes, pad=0.02, fraction=0.05, aspect=25)
         bar.ax.set_title(label("bandwidth_ratio"), fontsize=7)
 
-    # The methods agree here, so one of them stands for all.
-    drawn = {name: series[name][rows] for name in dict.fromkeys([OBSERVED, list(series)[-1]])}
+    # Every method that takes the edges as crossings agrees here, so the first stands for all.
+    drawn = {name: series[name][rows] for name in list(series)[:2]}
     draw_distributions(histograms, reconstruction, drawn, unit, IN_BAND)
     histograms.legend(loc="upper right", handlelength=1.2)
     for letter, axes in zip("abcd", panels.ravel(), strict=True):
@@ -80,7 +80,7 @@ def sensitivity_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     yield Plate(
         "sensitivity_cutoff",
         "The threshold's effect on in-band bursts",
-        f"The {rows.sum()} in-band bursts, on which the methods agree. (a) Total "
+        f"The {rows.sum()} in-band bursts, with edges taken to cross the threshold. (a) Total "
         "fluence against spectral standard deviation. (b) Total fluence against the bandwidth "
         f"ratio, with equation 10 at the median threshold, {threshold_jy_ms:.3g} Jy ms. (c) The "
         "edges. Dashed lines are the band's limits, dotted lines bandwidths of a quarter, a half "

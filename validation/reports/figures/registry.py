@@ -1,0 +1,46 @@
+"""Every figure of a result, by name, drawn from its stored fields alone."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.results.quantities import labelled
+from validation.reports.figures.checks import check_plates
+from validation.reports.figures.energy_function import (
+    differential_plates,
+    energy_function_plate,
+    index_plates,
+)
+from validation.reports.figures.frequencies import frequency_plates
+from validation.reports.figures.paper.registry import NAMES, paper_plates
+from validation.reports.figures.roll_off import roll_off_plates
+from validation.reports.figures.style import Plate
+from validation.reports.text.findings import views
+
+_DRAWN_BY: dict[str, Callable[[Reconstruction], Iterable[Plate | None]]] = {
+    "energy_function": lambda result: [energy_function_plate(result)],
+    "differential_energy_function": differential_plates,
+    "index_against_lower_energy": index_plates,
+    "frequencies": frequency_plates,
+    "roll_off": roll_off_plates,
+    "predictive-checks": check_plates,
+}
+FIGURES = (*_DRAWN_BY, *NAMES)
+
+
+def plates(result: Reconstruction, names: tuple[str, ...] = ()) -> Iterator[Plate]:
+    """Those with these file names, or else all. Use `journal_style`."""
+    for place, (survey, view) in enumerate(views(result).items()):
+        wanted = [x for x in FIGURES if not names or _file_name(x, place) in names]
+        drawn = [plate for x in wanted if x in _DRAWN_BY for plate in _DRAWN_BY[x](view)]
+        drawn += paper_plates(view, wanted)
+        yield from (of_survey(plate, place, survey) for plate in drawn if plate)
+
+
+def of_survey(plate: Plate, place: int, survey: str) -> Plate:
+    """The whole result has place 0, and the surveys of several follow it."""
+    return replace(plate, name=_file_name(plate.name, place), title=labelled(survey, plate.title))
+
+
+def _file_name(name: str, place: int) -> str:
+    return f"survey-{place}-{name}" if place else name
