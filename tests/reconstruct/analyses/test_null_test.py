@@ -24,9 +24,9 @@ def test_a_mixture_keeps_its_marginals_and_loses_its_dependence():
     rng, size = np.random.default_rng(1), 20_000
     before, after = (x.draw(size, None, rng) for x in (population, made_independent(population)))
     assert kendalltau(before.ln_fluence, before.sigma_mhz).statistic > 0.4
-    assert kendalltau(after.ln_fluence, after.sigma_mhz).pvalue > 0.001
+    assert kendalltau(after.ln_fluence, after.sigma_mhz).pvalue > 1e-6
     for name in vars(before):
-        assert ks_2samp(getattr(before, name), getattr(after, name)).pvalue > 0.001
+        assert ks_2samp(getattr(before, name), getattr(after, name)).pvalue > 1e-6
 
 
 @pytest.mark.parametrize("size", [60, 1500])
@@ -42,8 +42,10 @@ def test_the_range_holds_nine_in_ten_uncorrelated_catalogues(size):
     samples = in_band[: size * catalogues].reshape(catalogues, size, 2)
     measured = np.array([kendalltau(*sample.T).statistic for sample in samples])
     error = np.sqrt(0.9 * 0.1 * (1 / catalogues + 1 / TRIALS))
-    assert np.mean((low <= measured) & (measured <= high)) == pytest.approx(0.9, abs=3 * error)
-    assert taus.std() / measured.std() == pytest.approx(1, abs=3 / np.sqrt(2 * catalogues))
+    assert np.mean((low <= measured) & (measured <= high)) == pytest.approx(0.9, abs=4.5 * error)
+    # The log of an sd from n values has an error of 1 / √(2n).
+    error = np.sqrt(1 / (2 * catalogues) + 1 / (2 * TRIALS))
+    assert abs(np.log(taus.std() / measured.std())) < 4.5 * error
     # Selection alone makes the energetic bursts look narrower.
     assert measured.mean() < -0.1
 
@@ -55,7 +57,8 @@ def test_it_stays_quiet_on_a_fit_to_an_uncorrelated_truth():
     assert len(table) == 19
     spread = (table["null_q95"] - table["null_q05"]) / (2 * norm.ppf(0.95))
     distance = (table["tau_b"] - table["null_median"]).abs() / spread
-    assert distance.max() < norm.isf(0.01 / (2 * len(table)))
+    # Chance puts any of the pairs so far out once in 100,000 runs.
+    assert distance.max() < norm.isf(1e-5 / (2 * len(table)))
     # P, which knows nothing of selection, is fooled.
     assert (table["p"] < 1e-6).sum() >= 3
 

@@ -49,7 +49,7 @@ def report_title(result: Reconstruction) -> str:
 
 
 def answer_blocks(answer: Answer) -> Iterator[Block]:
-    yield Bullets(answer.cautions, alarming=True)
+    yield from (Heading("The answer"), Bullets(answer.cautions, alarming=True))
     lead: list[Block] = [*answer.samples]
     for place, table in enumerate(shown := answer.tables, 1):
         lead.append(Table(table, answer.key * (place == len(shown)), prominent=True))

@@ -87,7 +87,7 @@ def planning(summary: pd.DataFrame) -> list[str]:
             goal = f"bring the slope to ±{row.goal:g} (90%)"
         text = {
             "": f"about {hours} hours {goal}",
-            "fewer": f"{hours} hours, the fewest tried, already {goal}",
+            "fewer": f"{hours} hours already {goal}, and fewer may do",
             "more": f"{hours} hours, the most tried, do not {goal}",
         }[row.side]
         series = f", {row.series}" if needed["series"].nunique() > 1 else ""

@@ -136,15 +136,17 @@ def test_the_methods_paragraph_owns_up(fluences_only):
         assert words in text
 
 
-def test_the_page_opens_with_the_answer_and_its_links_lead_somewhere(fluences_only, tmp_path):
+def test_the_page_opens_with_the_answer_and_folds_the_rest(fluences_only, tmp_path):
     path = tmp_path / "report.html"
     report(fluences_only).save(path)
     page = path.read_text(encoding="utf-8")
-    marks = ("The answer<", 'alt="The cumulative energy', "Warnings<", "Contents<", "Hu, Huang")
-    assert [page.index(x) for x in marks] == sorted(page.index(x) for x in marks)
-    links = re.findall(r'href="#([^"]+)">([^<]+)', page)
-    assert len(links) > 4
-    assert all(f'<a id="{target}"></a><h2>{text}<' in page for target, text in links)
+    shown, *folds = page.split('<details class="fold">')
+    assert all(
+        x in shown for x in ("The answer<", 'alt="The cumulative energy', "How far to trust")
+    )
+    assert (shown.count("<table"), shown.count("<img")) == (1, 1)
+    assert any("Hu, Huang" in fold for fold in folds)
+    assert page.count("<img") == len(report(fluences_only).figures())
     assert "<b>$x" not in page
     assert "<details>" in page
     with pytest.raises(InputError, match="exists already"):

@@ -32,6 +32,8 @@ def test_a_table_reads_back(joint, tmp_path, ending):
     table = read_catalogue(path, ARECIBO).table
     np.testing.assert_allclose(table[MEASURED], joint.catalogue[MEASURED], rtol=1e-5)
     assert table["id"][0] == "007"
+    np.testing.assert_allclose(table["mjd"], joint.catalogue["mjd"], rtol=0, atol=1e-9)
+    assert joint.name not in path.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_the_machine_readable_table_holds_the_estimates(joint):
 def test_ids_stay_text_in_latex(joint):
     text = paper_tables(joint)["table-joint.tex"]
     rows = text.split("\\startdata\n")[1].split("\n\\enddata")[0].split("\n")
-    assert {len(re.split(r"(?<!\\)&", row)) for row in rows} == {14}
+    assert {len(re.split(r"(?<!\\)&", row)) for row in rows} == {15}
     assert rows[1].startswith(r"a\_b\&c\%\textbackslash{}input\{x\} &")
     assert rows[2].startswith("{[}1]")
     assert rows[-1].endswith(r"-- & -- & -- & discarded \\")

@@ -3,7 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from validation.reports.text.conclusion import conclusion, conclusion_table, has_conclusion
+from validation.campaigns.scoring.planning import hours_needed
+from validation.reports.figures.planning import planning_plates
+from validation.reports.text.conclusion import (
+    conclusion,
+    conclusion_table,
+    has_conclusion,
+    planning,
+)
 
 
 def scores(**rmses):
@@ -63,3 +70,36 @@ def test_the_test_of_sharing_has_its_mistakes_counted():
     assert "false alarm in 2 of 100" in said(0.02)
     assert "missed the difference in 30 of 100" in said(-0.3)
     assert "right in all 100" in said(0)
+
+
+def test_four_trials_do_not_claim_a_certain_coverage():
+    few = scores(flexible=1).assign(trials=4, coverage90=1.0, coverage90_mcse=0.0)
+    # Wilson's lower end for n of n is n / (n + 1.96²).
+    assert conclusion_table(few)["in 90% interval (%)"][0] == "100 (51–100)"
+
+
+def test_an_estimator_of_the_slope_alone_is_concluded_on():
+    own = scores(hill=0.2).assign(quantity="cumulative_slope", bias=0.1, bias_mcse=0.02, failed=2)
+    assert has_conclusion(own)
+    assert list(conclusion_table(own).iloc[0])[:2] == ["hill", "0.100 ± 0.020"]
+    assert conclusion(own) == ["hill: 2 trials failed, and 0 did not converge."]
+    assert not has_conclusion(own.assign(rmse=np.nan))
+
+
+def test_a_plan_gives_the_hours_and_draws_them():
+    hours = np.array([1.0, 4.0, 64.0])
+    shared = {"series": "default", "method": "flexible", "hours": hours, "trials": 20, "failed": 0}
+    # Half of this width is 0.1 at 16 hours.
+    slope = {"quantity": "cumulative_slope", "width90": 0.8 / np.sqrt(hours), "width90_mcse": 0.01}
+    shares = {"share_yes": [0.1, 0.2, 0.5], "share_yes_low": 0.0, "share_yes_high": 0.7}
+    summary = pd.concat(
+        [pd.DataFrame(shared | slope), pd.DataFrame(shared | shares | {"quantity": "has_break"})]
+    )
+    assert planning(summary) == [
+        "flexible: about 16 hours bring the slope to ±0.1 (90%).",
+        "flexible: 64 hours, the most tried, do not get a yes to “Has break?” in 90% of trials.",
+    ]
+    (plate,) = planning_plates(summary, hours_needed(summary))
+    widths, answers = (axes.lines[0].get_ydata() for axes in plate.figure.axes)
+    np.testing.assert_allclose([*widths, *answers], [0.4, 0.2, 0.05, 0.1, 0.2, 0.5])
+    assert planning(scores(flexible=1)) == []
