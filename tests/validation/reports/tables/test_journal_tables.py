@@ -11,8 +11,9 @@ from programs import ROOT
 
 from frbsim import simulate
 from reconstruct.catalogues import read_catalogue
-from validation import load_result
+from validation import load_result, report
 from validation.reports.tables.journal_tables import paper_tables
+from validation.reports.tables.latex import escaped
 
 IDS = ["007", r"a_b&c%\input{x}", "[1]", "Nançay 2", "=1+1", "$x$", "two\nlines"]
 MEASURED = ["nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms"]
@@ -135,9 +136,15 @@ def test_any_character_can_be_typeset(joint, tmp_path):
     blocks = (range(0x21, 0x250), range(0x370, 0x460), range(0x2010, 0x2040), (0x2212, 0x66B4))
     characters = "".join(chr(code) for block in blocks for code in block)
     named = renamed(joint, [characters[i::30] for i in range(30)])
-    table = paper_tables(replace(named, name="α_1−2.csv"))["table-joint.tex"]
-    assert r"Bursts of $\alpha$\_1$-$2.csv" in table
+    table = paper_tables(named)["table-joint.tex"]
+    assert escaped("α_1−2") == r"$\alpha$\_1$-$2"
     typeset(table, tmp_path)
+
+
+def test_the_table_of_results_can_be_typeset(tmp_path):
+    table = report(load_result(ROOT / "tests/stored/format-2-several/result")).latex
+    assert "(U+" not in table
+    assert "too wide" not in typeset(table, tmp_path)
 
 
 @pytest.mark.parametrize(
