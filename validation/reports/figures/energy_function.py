@@ -92,13 +92,13 @@ def differential_plates(result: Reconstruction) -> Iterator[Plate]:
     centres, counts = np.exp(borders[:-1] + _LN_BIN / 2)[counts > 0], counts[counts > 0]
     # Garwood's interval for a Poisson mean, which holds for the few bursts of a bright bin.
     errors = counts - gammaincinv(counts, 0.05), gammaincinv(counts + 1, 0.95) - counts
-    look = {"fmt": "o", "markersize": 2.5, "linewidth": 0.7, "color": NAIVE.colour}
+    look: dict = {"fmt": "o", "markersize": 2.5, "linewidth": 0.7, "color": NAIVE.colour}
     axes.errorbar(centres, counts / _LN_BIN, np.array(errors) / _LN_BIN, label="observed", **look)
     top = max(table["count_per_dex_q95"].max() / np.log(10), counts.max() / _LN_BIN)
     limits = min(x[0], centres[0]) / _MARGIN, max(x[-1], centres[-1]) * _MARGIN
     axes.set(xscale="log", yscale="log", xlim=limits, ylim=(0.1, 4 * top))
     axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
-    axes.set_ylabel(rf"Bursts ${{\rm d}}N/{{\rm d}}\ln {letter}$")
+    axes.set_ylabel(rf"Bursts ${{\rm d}}N/{{\rm d}}\,\ln {letter}$")
     axes.legend(loc="upper right", handlelength=1.6)
     _shade_incomplete(axes, result, scale)
     _title_with_caution(axes, result)
@@ -106,8 +106,8 @@ def differential_plates(result: Reconstruction) -> Iterator[Plate]:
     caption = (
         f"Curve and band: the corrected number of bursts for each unit of ln {letter}, for the "
         "same bursts as the cumulative function, uncalibrated. Points: every detected burst, at "
-        f"its observed {scale.word}, in bins of 0.2 dex with 90% Poisson intervals. In any grey "
-        "region under half of the bursts are found."
+        f"its observed {scale.word}, in bins of 0.2 dex with 90% Poisson intervals; an empty "
+        "bin has none. In any grey region under half of the bursts are found."
     )
     title = f"The differential {scale.word} function"
     yield Plate("differential_energy_function", title, caption, figure)

@@ -38,7 +38,7 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
                 errors = (y - own["share_yes_low"]).abs(), (own["share_yes_high"] - y).abs()
             else:
                 y, errors = own["width90"] / 2, (own["width90_mcse"].fillna(0) / 2,) * 2
-            look = {"fmt": strokes.get(series, "x"), "color": method_colour(str(method))}
+            look: dict = {"fmt": strokes.get(series, "x"), "color": method_colour(str(method))}
             label = f"{method}, {series}" if len(strokes) > 1 else str(method)
             handles[as_text(label)] = axes.errorbar(own["hours"], y, errors, ms=3, lw=0.9, **look)
         axes.axhline(goals["goal"].iloc[0], color="0.4", linewidth=0.6)

@@ -53,11 +53,10 @@ def answer_blocks(answer: Answer) -> Iterator[Block]:
     lead: list[Block] = [*answer.samples]
     for place, table in enumerate(shown := answer.tables, 1):
         lead.append(Table(table, answer.key * (place == len(shown)), prominent=True))
-    lead.append(Bullets(answer.remarks))
+    lead += [Bullets(answer.remarks), Bullets(answer.warnings, alarming=True)]
     plate = energy_function_plate(answer.parts[""].result)
     yield from [page.Beside(lead, plate)] if plate else lead
-    yield Heading("How far to trust it", 3)
-    yield from (Bullets(answer.warnings, alarming=True), Bullets(answer.trust))
+    yield from (Heading("How far to trust it", 3), Bullets(answer.trust))
 
 
 def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Block]:

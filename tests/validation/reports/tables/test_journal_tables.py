@@ -34,7 +34,7 @@ def test_a_table_reads_back(joint, tmp_path, ending):
     np.testing.assert_allclose(table[MEASURED], joint.catalogue[MEASURED], rtol=1e-5)
     assert table["id"][0] == "007"
     np.testing.assert_allclose(table["mjd"], joint.catalogue["mjd"], rtol=0, atol=1e-9)
-    assert joint.name not in path.read_text(encoding="utf-8")
+    assert "mine.csv" not in paper_tables(replace(joint, name="mine.csv"))[path.name]
 
 
 @pytest.mark.parametrize(
@@ -116,8 +116,9 @@ def test_bursts_with_no_observed_energy_are_listed(joint):
 
 def typeset(table, folder):
     """The log of pdflatex, which must succeed."""
-    if not shutil.which("pdflatex") or subprocess.run(["kpsewhich", "aastex631.cls"]).returncode:
-        pytest.skip("needs pdflatex and aastex631 (Debian's texlive-publishers)")
+    needed = ["kpsewhich", "aastex631.cls", "epsf.sty", "phvr.tfm"]
+    if not shutil.which("pdflatex") or subprocess.run(needed, capture_output=True).returncode:
+        pytest.skip("needs Debian's texlive-{publishers,plain-generic,fonts-recommended}")
     page = rf"\documentclass[twocolumn]{{aastex631}}\begin{{document}}Text.{table}\end{{document}}"
     (folder / "page.tex").write_text(page, encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "page.tex"]

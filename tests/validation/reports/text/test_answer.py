@@ -49,7 +49,7 @@ def test_the_share_of_the_five_most_energetic_stands_beside_the_total(one):
         ((0.1, 0.01, 0.3), "favour edges at a fixed fraction"),
         ((0.9, 0.7, 0.99), "favour edges where the spectrum crosses"),
         ((0.5, 0.35, 0.65), "put the edges between"),
-        ((0.3, 0.03, 0.85), "cannot tell"),
+        ((0.3, 0.03, 0.85), "cannot tell edges"),
     ],
 )
 def test_one_sentence_says_which_edges_the_data_favour(one, interval, words):
