@@ -9,7 +9,7 @@ import pytest
 from programs import ROOT, frbsim
 
 from frbsim import load_survey
-from validation import load_result
+from validation import load_campaign, load_result
 from validation.campaigns.config import load_plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,6 +41,31 @@ def test_the_python_example_runs():
     exec(examples("api.md", "python")[0], names)
     assert "checks" in names["result"].tables
     assert "paper-calibrated" in set(names["calibrated"].summary["method"])
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("empty_pdfs")
+def test_the_page_on_extending_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, (config, plan) = examples("extending.md", "python"), examples("extending.md", "toml")
+    (tmp_path / "mine.py").write_text(code[0])
+    (tmp_path / "mine.toml").write_text(config)
+    brief = ["--effective-samples", 50, "--no-checks", "--hours", 10]
+    for line in "".join(examples("extending.md", "sh")).splitlines():
+        words = shlex.split(line)[1:]
+        frbsim(
+            *words,
+            *{"reconstruct": [*brief, "--jobs", 1], "campaign": ["--jobs", 1]}.get(words[0], []),
+        )
+    scores = load_campaign("scores").summary.query("method == 'hill'").set_index("quantity")
+    assert scores["rmse"][["cumulative_slope", "brightest_erg"]].notna().all()
+    assert "hill-calibrated" in set(load_result("result").summary["method"])
+    names = {"__name__": "notebook"}
+    exec("\n".join(code), names)
+    assert names["two_tones"].failures.empty
+    expected = [x.bursts for x in load_plan(tomllib.loads(plan)).scenarios.values()]
+    assert expected[::2] == [200, 600, 1800]
+    assert expected[1] < expected[0]
 
 
 def test_the_configuration_examples_load():

@@ -149,3 +149,17 @@ def test_truths_are_those_of_the_simulated_bursts(trial):
     assert {name: truths[name] for name in expected} == pytest.approx(expected)
     # A spectral population does not define the edges' Gaussian.
     assert "rho" not in truths
+
+
+@pytest.mark.parametrize(("covered", "trials"), [(4, 4), (0, 4), (1, 1), (3, 4), (90, 100)])
+def test_a_coverage_has_wilsons_interval_and_an_error_even_at_its_ends(covered, trials):
+    scores = scalar_scores([0] * covered + [9] * (trials - covered), 0, 1)
+    expected = stats.binomtest(covered, trials).proportion_ci(method="wilson")
+    assert (scores["coverage90_low"], scores["coverage90_high"]) == pytest.approx(tuple(expected))
+    assert scores["coverage90_mcse"] >= 1 / (trials + 1)
+
+
+def test_the_width_and_the_scatter_of_a_normal_estimator():
+    scores = scalar_scores(5 + 2 * UNIT_DRAWS, 1, 2)
+    assert scores["width90"] == pytest.approx(2 * 2 * stats.norm.ppf(0.95))
+    assert scores["scatter"] == pytest.approx(2 * UNIT_DRAWS.std(ddof=1))
