@@ -105,12 +105,20 @@ def campaign(
     """
     plan = load_plan(config, trials=trials, seed=seed, slope_range_erg=slope_range_erg)
     require_enough_bursts(plan)
-    for label, scenario in plan.scenarios.items():
-        # A scenario that cannot be simulated is a mistake to report now, not in every trial.
-        with about(f"{plan.origin}, scenario {label}"):
-            for member in scenario.members().values():
-                simulate_scenario(member.model_copy(update={"bursts": 20}), plan.seed)
+    _require_simulable(plan)
     return run_plan(plan, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
+
+
+def _require_simulable(plan: Plan) -> None:
+    """A scenario that cannot be simulated is a mistake to report now, not in every trial."""
+    tried = set()  # the workers wait meanwhile, so a sweep of sizes or methods is tried once
+    for label, scenario in plan.scenarios.items():
+        for member in scenario.members().values():
+            small = member.model_copy(update={"bursts": 20, "hours": None})
+            if (drawn := small.trial_seed(plan.seed, 0)) not in tried:
+                tried.add(drawn)
+                with about(f"{plan.origin}, scenario {label}"):
+                    simulate_scenario(small, plan.seed)
 
 
 def run_plan(
