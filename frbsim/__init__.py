@@ -1,5 +1,7 @@
 """The forward model: populations of fast radio bursts, cut as a telescope would cut them."""
 
+import warnings
+
 from frbsim.instrument.survey import Survey, load_survey
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.simulation import Simulation, simulate
@@ -10,6 +12,7 @@ from frbsim.populations import (
     load_population,
 )
 from frbsim.support.errors import InputError
+from frbsim.support.shadowing import shadowing
 
 __all__ = [
     "BoundaryPopulation",
@@ -23,3 +26,6 @@ __all__ = [
     "load_survey",
     "simulate",
 ]
+
+if _cause := shadowing():
+    warnings.warn(_cause, stacklevel=2)

@@ -71,7 +71,11 @@ class UserCode(Settings):
         if self._packed is None:
             raise InputError(f"The code of {self.name} is not stored with results. Give it again.")
         thing, imported = pickle.loads(self._packed)
-        sys.modules.update(imported)
+        for name, module in imported.items():
+            # A module that this process imported for itself stays. An earlier copy does not.
+            if getattr(sys.modules.get(name), "__spec__", None) is None:
+                module.__spec__ = None
+                sys.modules[name] = module
         return thing
 
 
@@ -240,10 +244,16 @@ class _Reach:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, x: Any) -> Any:
-        """A cached function would travel by its name, which a worker may not know."""
+        # A cached function would travel by its name, which a worker may not know.
         if isinstance(x, _CACHED) and not _is_library(_home(x)):
             return functools.cache, (x.__wrapped__,)
-        return super().reducer_override(x)
+        reduced = super().reducer_override(x)
+        if isinstance(x, type) and reduced is not NotImplemented and len(reduced) > 2:
+            # With its tracking id, unpacking would overwrite the user's own class with the copy,
+            # whose methods no longer see any change to their globals.
+            make, (*arguments, _, extra), *rest = reduced
+            return make, (*arguments, None, extra), *rest
+        return reduced
 
 
 def _pickled(thing: Any, modules: set[ModuleType]) -> bytes:

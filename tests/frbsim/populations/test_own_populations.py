@@ -121,6 +121,17 @@ def test_an_object_starts_each_trial_afresh_and_resumes_only_unchanged(tmp_path)
         run(Brightening(400), tmp_path)
 
 
+class FromAGlobal:
+    def draw(self, count, rng):
+        return TABLE.iloc[[1] * count]
+
+
+def test_a_campaign_leaves_the_users_class_tied_to_its_globals(monkeypatch):
+    before = true_totals(run(FromAGlobal(), trials=1))
+    monkeypatch.setitem(globals(), "TABLE", TABLE.assign(**{F: 600}))
+    assert true_totals(run(FromAGlobal(), trials=1)) == pytest.approx([2 * before[0]])
+
+
 def test_a_tables_campaign_resumes_only_with_the_same_numbers(tmp_path):
     population = {"kind": "table", "file": "t.csv"}
     config = saved(small_campaign(population=population, methods=["naive"]), tmp_path / "c.toml")

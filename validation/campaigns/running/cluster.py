@@ -135,9 +135,7 @@ def _outcome(future: Any, task: Task) -> Trial | None:
             f"{subject} could not be run on the cluster ({type(error).__name__}: {error})."
         ) from error
     if isinstance(answer, str):
-        raise WorkersLostError(
-            f"{answer}, and this machine has frbsim {numerics()}. Install the same on every node."
-        )
+        raise WorkersLostError(answer)
     return pickle.loads(answer)
 
 
@@ -153,15 +151,20 @@ def _remote_function() -> Callable[[str, bytes], bytes | str]:
         from distributed import get_worker
 
         worker = f"The worker at {get_worker().address}"
+        advice = f"and this machine has frbsim {expected}. Install the same on every node."
         try:
+            from frbsim.support.shadowing import shadowing
+
+            if cause := shadowing():
+                return f"{worker} cannot import frbsim. {cause}"
             from validation.campaigns.trials.trial import run_trial
             from validation.storage import numerics as theirs
         except ImportError as error:
             versions = [x.version for x in metadata.distributions(name="frbsim")]
             held = f"has frbsim {versions[0]}, which will not do" if versions else "lacks frbsim"
-            return f"{worker} {held} ({error})"
+            return f"{worker} {held} ({error}), {advice}"
         if theirs.numerics() != expected:
-            return f"{worker} has frbsim {theirs.numerics()}"
+            return f"{worker} has frbsim {theirs.numerics()}, {advice}"
         return pickle.dumps(run_trial(*pickle.loads(task)))
 
     return trial

@@ -6,7 +6,7 @@ import sys
 import threading
 
 import pytest
-from programs import frbsim, saved, small_campaign, wait_until
+from programs import ROOT, frbsim, saved, small_campaign, wait_until
 
 from validation import load_campaign
 from validation.campaigns.running import cluster as clusters
@@ -97,14 +97,18 @@ def test_a_worker_with_another_version_is_refused(run, monkeypatch):
     assert "and this machine has frbsim 9.9+0" in run(1)
 
 
-def test_a_worker_without_frbsim_is_named(cluster, run, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "cause", "reinstall"),
+    [("frbsim", "No module named frbsim", True), ("validation", "validation.py", False)],
+)
+def test_a_worker_without_frbsim_is_named(cluster, run, tmp_path, name, cause, reinstall):
     cluster.scale(0)
     wait_until(lambda: not cluster.scheduler.workers)
-    (tmp_path / "validation.py").write_text("raise ImportError('No module named validation')")
+    (tmp_path / f"{name}.py").write_text(f"raise ImportError('No module named {name}')")
     command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
     command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
     command += ["--dashboard-address", "127.0.0.1:0"]
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": ""}}
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, **options) as worker:
         try:
             wait_until(lambda: cluster.scheduler.workers)
@@ -112,7 +116,8 @@ def test_a_worker_without_frbsim_is_named(cluster, run, tmp_path):
         finally:
             worker.kill()
     assert "The worker at tcp://127.0.0.1" in errors
-    assert "No module named validation" in errors
+    assert cause in errors
+    assert ("Install the same" in errors) == reinstall
 
 
 def test_a_trial_that_kills_its_workers_is_reported(cluster, run, monkeypatch):
