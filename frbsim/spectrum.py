@@ -6,7 +6,7 @@ spectrum crosses T at ν_p ± σ√(2s). σ is the standard deviation, not a FWH
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import erf, log_ndtr
@@ -21,6 +21,8 @@ FWHM_PER_SIGMA = 2 * HALF_MAXIMUM_SIGMAS
 @dataclass(frozen=True)
 class Bursts:
     """Bursts as the source emits them; every array has shape (n,). Fluence is in Jy ms MHz."""
+
+    are_gaussian: ClassVar[bool] = True
 
     ln_fluence: Floats
     nu_peak_mhz: Floats
@@ -55,6 +57,8 @@ class CompositeBursts(Bursts):
     ν_p and σ are the mean and sd of the summed spectrum. Each part has its share of the fluence,
     its offset from ν_p and its own σ, both in units of the whole's σ.
     """
+
+    are_gaussian: ClassVar[bool] = False
 
     parts: Floats
 

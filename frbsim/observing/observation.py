@@ -22,6 +22,7 @@ from frbsim.observing.other_edges import measure_other_edges
 from frbsim.observing.shapes import ShapedSpectra
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers, Mask
+from frbsim.support.errors import InputError
 
 MEASURED_COLUMNS = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
 MEASURED = "measured "  # marks any further column of the catalogue, whose name a truth may share
@@ -56,12 +57,19 @@ def observe(
     roll_off: RollOff | None = None,
 ) -> dict[str, np.ndarray]:
     """The truth, the fate and the measurements of every burst, as columns."""
+    if not bursts.are_gaussian and (
+        flaws.marks_by_eye or not survey.catalogue.kind.crosses_threshold
+    ):
+        raise InputError(
+            "Bursts of several components can only be observed with threshold edges. Set "
+            'catalogue.edges = "threshold", or drop the population\'s column `burst`.'
+        )
     if not survey.catalogue.kind.must_top_threshold:
         return _observe_other_edges(bursts, survey, flaws, rng, roll_off)
     telescope = survey.telescope
     threshold = telescope.threshold_at(bursts.width_ms)
     spectra: Bursts | ShapedSpectra = bursts
-    if flaws.gaussian_spectra:
+    if flaws.gaussian_spectra and bursts.are_gaussian:
         true_low, true_high = low, high = bursts.edges_mhz(threshold)
         bright = high > low
     else:

@@ -1,15 +1,17 @@
-"""Spectra that are not Gaussian: skewed, with two components, or scintillated.
+"""Spectra that are not Gaussian: skewed, of several components, or scintillated.
 
 Skew (a skew-normal) and a second component keep a burst's total fluence. Scintillation
 multiplies it by independent gamma-distributed gains of mean 1, one to a scintle.
 """
+
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
 from frbsim.instrument.telescope import Telescope
 from frbsim.observing.imperfections import Imperfections
-from frbsim.spectrum import LN_SQRT_2PI, Bursts
+from frbsim.spectrum import LN_SQRT_2PI, Bursts, CompositeBursts
 from frbsim.support.arrays import Floats, Mask
 
 _CHANNELS = 1024
@@ -35,7 +37,7 @@ class ShapedSpectra:
         """Fluence in Jy ms, shape (n, c), at c frequencies inside the band."""
         bursts = self._bursts
         z = (frequency_mhz - bursts.nu_peak_mhz[:, None]) / bursts.sigma_mhz[:, None]
-        spectra = (np.exp(bursts.ln_fluence) / bursts.sigma_mhz)[:, None] * self._profile(z)
+        spectra = (np.exp(bursts.ln_fluence) / bursts.sigma_mhz)[:, None] * self._summed(z)
         if self._gains is None:
             return spectra
         scintles = self._gains.shape[1]
@@ -50,10 +52,10 @@ class ShapedSpectra:
         bursts = self._bursts
         above = self._channels_jy_ms > threshold_jy_ms[:, None]
         seen = above.any(axis=1)
-        low = np.where(seen, self._borders_mhz[above.argmax(axis=1)], bursts.nu_peak_mhz)
+        peak_mhz, highest = self._peaks()
+        low = np.where(seen, self._borders_mhz[above.argmax(axis=1)], peak_mhz)
         last = _CHANNELS - above[:, ::-1].argmax(axis=1)
-        high = np.where(seen, self._borders_mhz[last], bursts.nu_peak_mhz)
-        highest = self._profile(np.linspace(-8, 8, 1601)).max()
+        high = np.where(seen, self._borders_mhz[last], peak_mhz)
         bright = np.exp(bursts.ln_fluence) / bursts.sigma_mhz * highest > threshold_jy_ms
         band_low, band_high = self._telescope.band_mhz
         return low, high, seen | (bright & ((low < band_low) | (high > band_high)))
@@ -64,6 +66,27 @@ class ShapedSpectra:
             self._borders_mhz[:-1], low_mhz[:, None]
         )
         return (self._channels_jy_ms * np.maximum(overlap_mhz, 0)).sum(axis=1)
+
+    def _peaks(self) -> tuple[Floats, Floats]:
+        """Each spectrum's peak, taken to be at its highest component, and `_summed` there."""
+        bursts = self._bursts
+        if bursts.are_gaussian:
+            return bursts.nu_peak_mhz, self._profile(np.linspace(-8, 8, 1601)).max()
+        offsets = cast(CompositeBursts, bursts).parts[..., 1]
+        heights = self._summed(offsets)
+        offset = offsets[np.arange(len(offsets)), heights.argmax(axis=1)]
+        return bursts.nu_peak_mhz + bursts.sigma_mhz * offset, heights.max(axis=1)
+
+    def _summed(self, z: Floats) -> Floats:
+        """Of every component, for z of shape (n, c)."""
+        if self._bursts.are_gaussian:
+            return self._profile(z)
+        total = np.zeros_like(z)
+        for share, offset, sd in cast(CompositeBursts, self._bursts).parts.transpose(1, 2, 0)[
+            ..., None
+        ]:
+            total += share / sd * self._profile((z - offset) / sd)
+        return total
 
     def _profile(self, z: Floats) -> Floats:
         """A density in units of σ; one skewed component still has mean 0 and variance 1."""

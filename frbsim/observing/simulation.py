@@ -75,9 +75,9 @@ def simulate(
             f"The survey {survey.name or 'given'} has no threshold, so only the edges of a plain "
             "boundary population can be simulated. Set telescope.threshold_jy_ms."
         )
-    _require_compatible(population, survey, _marking(survey, flaws, population)[1], pipeline)
+    _require_compatible(population, survey, marking(survey, flaws, population)[1], pipeline)
     acting = survey.changed({"telescope.threshold_jy_ms": threshold or _STAND_IN_THRESHOLD_JY_MS})
-    acting, flaws = _marking(acting, flaws, population)
+    acting, flaws = marking(acting, flaws, population)
     columns = _emit(population, acting, bursts, flaws, np.random.default_rng(seed), pipeline)
     if threshold is None:
         columns |= dict.fromkeys(_NEEDS_THRESHOLD, np.full(len(columns["fate"]), np.nan))
@@ -89,18 +89,18 @@ def simulate_found(
     survey: Survey,
     flaws: Imperfections,
     rng: np.random.Generator,
-    population: Population | None = None,
+    population: Population,
 ) -> Simulation:
     """Measure bursts of a population that the telescope's search is known to have found."""
-    acting, flaws = _marking(survey, flaws, population)
+    acting, flaws = marking(survey, flaws, population)
     return _tabulated(observe(bursts, acting, flaws, rng), survey, flaws)
 
 
-def _marking(
-    survey: Survey, flaws: Imperfections, population: Population | None
+def marking(
+    survey: Survey, flaws: Imperfections, population: Population
 ) -> tuple[Survey, Imperfections]:
     """A population that was fitted to edges by eye gets such edges, unless the survey says."""
-    follows = population.fitted_edges if population and survey.catalogue.edges is None else None
+    follows = population.fitted_edges if survey.catalogue.edges is None else None
     return survey if follows is None else by_eye(survey), flaws.with_fitted_edges(follows)
 
 
@@ -184,6 +184,9 @@ def _emit(
             )
         count = min(largest, int((wanted - detected) / fraction * 1.1) + 8)
         drawn = draw_bursts(population, count, survey, flaws, rng)
+        if not drawn.are_gaussian:
+            largest, count = _TABULATED_CHUNK, min(count, _TABULATED_CHUNK)
+            drawn = drawn[:count]
         chunk = observe(drawn, survey, flaws, rng, pipeline, roll_off)
         running = detected + np.cumsum(is_detected(chunk["fate"]))
         kept = min(count, int(np.searchsorted(running, wanted)) + 1)

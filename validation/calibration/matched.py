@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED
+from frbsim.instrument.eye import EYE_SCATTER
 from frbsim.populations import Population
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
@@ -134,10 +135,10 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
             "Run the `frbsim reconstruct` command that made it again, which keeps its trials."
         )
     scenarios, truths = {}, {}
-    first, *others = map(_matched, reconstruction.parts.values())
     at_hand = {name: x for name, x in (settings.estimators or {}).items() if x.is_at_hand}
     ours = tuple(name for name in settings.methods if name not in settings.own_methods)
     for method, posterior in posteriors.items():
+        first, *others = (_matched(x, posterior.best) for x in reconstruction.parts.values())
         own = at_hand if method == list(posteriors)[-1] else {}
         scenarios[_label(method)] = Scenario(
             survey=first.survey,
@@ -157,8 +158,11 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
     return Plan(settings.seed, trials, scenarios, shared, truths, reconstruction.sha256)
 
 
-def _matched(part: Reconstruction) -> OtherSurvey:
+def _matched(part: Reconstruction, population: Population) -> OtherSurvey:
     survey, flaws = matched_observer(part.usable, part.survey)
+    if population.seen_by(survey.name).fitted_edges is not None:
+        # Each truth has its own a. This tells the stored trials from those of threshold edges.
+        flaws = flaws.changed({"edge_scatter": EYE_SCATTER})
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import watched_ranges_mhz
-from frbsim.observing.simulation import Simulation, simulate, simulate_found
+from frbsim.observing.simulation import Simulation, marking, simulate, simulate_found
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
@@ -54,7 +54,8 @@ class Injection:
                 simulation, scenario.survey, population, flaws, catalogue, listed
             )
         # Only threshold edges leave nothing unknown of a burst in band.
-        exact = catalogue.in_band & (survey.catalogue.kind.crosses_threshold)
+        by_eye = marking(scenario.survey, flaws, population)[1].marks_by_eye
+        exact = catalogue.in_band & (survey.catalogue.kind.crosses_threshold and not by_eye)
         rng, band_mhz = named_generator(seed, "true counts"), survey.telescope.band_mhz
         counter = cache(lambda: true_counts(simulation, population, flaws, rng, [band_mhz]))
         fluences = np.where(exact, np.nan, listed[FLUENCE])
@@ -165,5 +166,6 @@ def _found_alone(
     if fraction > _MOSTLY_MISSED:
         return None
     return replace(
-        simulate_found(bursts, survey, flaws, rng), emitted=rng.gamma(scenario.bursts) / fraction
+        simulate_found(bursts, survey, flaws, rng, population),
+        emitted=rng.gamma(scenario.bursts) / fraction,
     )

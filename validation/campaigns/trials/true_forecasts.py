@@ -9,7 +9,7 @@ from frbsim.instrument.catalogue import TYPES
 from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
 from frbsim.observing.observation import is_detected, observe
-from frbsim.observing.simulation import draw_bursts
+from frbsim.observing.simulation import draw_bursts, marking
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.interface import Posterior
@@ -42,6 +42,7 @@ def _watched(
         flaws = flaws.model_copy(update={"flux_scale": scale})
     expected = sum(x.simulation.emitted or rng.gamma(len(x.simulation.truth)) for x in injections)
     bursts = draw_bursts(population, max(rng.poisson(expected), 1), survey, flaws, rng)
+    survey, flaws = marking(survey, flaws, population)
     truth = observe(
         bursts, survey, flaws, rng, roll_off=roll_off_of(survey, population.fitted_roll_off)
     )

@@ -9,7 +9,7 @@ from frbsim.instrument.catalogue import MISSED_GROUPS, Catalogue
 from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.simulation import Simulation
+from frbsim.observing.simulation import Simulation, marking
 from frbsim.populations import Population, SpectralPopulation
 from frbsim.support.arrays import Mask
 from reconstruct.likelihood.burst_posteriors import FLUENCE
@@ -41,8 +41,14 @@ def true_quantities(
             values[f"{group}_count"] = chosen.sum()
             values[f"{group}_energy_erg"] = truth["energy_erg"].to_numpy()[chosen].sum()
     roll_off = roll_off_of(scenario_survey, population.fitted_roll_off)
-    # Without spectra the fit's S/N has another scale, as it has with another threshold.
+    acting, marked = marking(scenario_survey, flaws, population)
+    if marked.marks_by_eye:
+        follows = marked.edges_follow_threshold
+        values["edges_follow_threshold"] = 1 if follows is None else follows
+    # Without spectra the fit's S/N has another scale, as it has with another threshold, and as a
+    # fit by eye has beside a search that saw threshold edges.
     same_scale = survey.catalogue.kind.has_spectra and flaws.threshold_factor == 1
+    same_scale &= marked.marks_by_eye == acting.catalogue.kind.marked_by_eye
     if roll_off and same_scale and not flaws.detection_snr:
         values |= {f"detection_{name}": x for name, x in roll_off.to_dict().items()}
     if population.has_mixture:

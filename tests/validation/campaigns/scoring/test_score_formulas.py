@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from populations import SPECTRAL, assert_mean
+from populations import ARECIBO, SPECTRAL, assert_mean
 from scipy import stats
 
 from frbsim.instrument.catalogue import TYPES
@@ -11,7 +11,7 @@ from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import BURST_LEVELS, BurstEstimates, Estimate
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import median_with_error, score_rows
-from validation.campaigns.trials.injection import simulate_scenario
+from validation.campaigns.trials.injection import Injection, simulate_scenario
 from validation.campaigns.trials.rows import ROW_NUMBERS, score_estimate, score_result
 from validation.campaigns.trials.trial import run_trial
 
@@ -163,3 +163,14 @@ def test_the_width_and_the_scatter_of_a_normal_estimator():
     scores = scalar_scores(5 + 2 * UNIT_DRAWS, 1, 2)
     assert scores["width90"] == pytest.approx(2 * 2 * stats.norm.ppf(0.95))
     assert scores["scatter"] == pytest.approx(2 * UNIT_DRAWS.std(ddof=1))
+
+
+def test_edges_by_eye_have_a_truth_and_leave_no_burst_exactly_known():
+    searching = {"survey": ARECIBO.changed({"telescope.detection_snr": 7})}
+    flaws = {"edges_follow_threshold": 0.25}
+    marked, plain = (Injection.of(scenario(**searching, imperfections=x), 1) for x in (flaws, {}))
+    assert marked.truths["edges_follow_threshold"] == 0.25
+    assert plain.truths.keys() - marked.truths.keys() >= {"detection_snr"}
+    assert "edges_follow_threshold" not in plain.truths
+    assert np.isfinite(marked.open_fluences).all()
+    assert np.isnan(plain.open_fluences).any()
