@@ -1,5 +1,6 @@
 """What more hours would buy: the slope's precision, and the chance of a yes to each question."""
 
+import textwrap
 from collections.abc import Iterator
 from itertools import cycle
 
@@ -23,9 +24,9 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
     if needed.empty:
         return
     panels = needed.groupby("quantity", sort=False)
-    columns = min(panels.ngroups, 3)
+    columns = 3 if panels.ngroups in (3, 5, 6) else min(panels.ngroups, 2)
     lines = -(-panels.ngroups // columns)
-    size = PAGE_WIDTH_INCHES * max(columns, 2) / 3, 0.5 + 2.3 * lines
+    size = PAGE_WIDTH_INCHES * min(columns, 2) / 2, 0.5 + 2.3 * lines
     figure = Figure(figsize=size, layout="constrained")
     grid = iter(figure.subplots(lines, columns, squeeze=False).flat)
     strokes, handles = dict(zip(needed["series"].unique(), cycle(_STROKES))), {}
@@ -41,9 +42,9 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
             look: dict = {"fmt": strokes.get(series, "x"), "color": method_colour(str(method))}
             label = f"{method}, {series}" if len(strokes) > 1 else str(method)
             handles[as_text(label)] = axes.errorbar(own["hours"], y, errors, ms=3, lw=0.9, **look)
-        axes.axhline(goals["goal"].iloc[0], color="0.4", linewidth=0.6)
+        axes.axhline(goals["goal"].iloc[0], color="black", linewidth=0.6)
         axes.set(xscale="log", xlabel="Hours observed")
-        axes.set_title(as_text(quantity_of(str(name)).heading), loc="left")
+        axes.set_title(as_text(textwrap.fill(quantity_of(str(name)).heading, 26)), loc="left")
         if asks:
             axes.set(ylim=(-0.03, 1.03), ylabel="Share of trials that answer yes")
         else:
@@ -54,7 +55,7 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
         unused.set_axis_off()
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=2)
     caption = (
-        "Grey lines are the goals. A width is the median over trials, with its Monte Carlo "
+        "Level black lines are the goals. A width is the median over trials, with its Monte Carlo "
         "standard error, and a share has its 95% interval."
     )
     yield Plate("planning", "What the hours buy", caption, figure)

@@ -49,7 +49,7 @@ def method_colour(method: str) -> str:
     return estimator_of(method).colour
 
 
-def plain_log_ticks(axis: Axis, steps: tuple[int, ...] = (1, 2, 5)) -> None:
+def plain_log_ticks(axis: Axis, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     """For an axis of about a decade, where matplotlib's own labels run into each other."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
     axis.set_major_locator(LogLocator(subs=steps if decades < 2.5 else (1,)))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from reconstruct.results.quantities import Support, quantity_of, unlabelled
 from validation.campaigns.scoring.planning import hours_needed
+from validation.campaigns.scoring.shares import wilson_interval
 from validation.campaigns.trials.rows import DISAGREE
 from validation.reports.tables.text_tables import of_users, share_cells
 from validation.reports.text.formatting import BLANK, number, with_error
@@ -18,6 +19,7 @@ _RECIPES = {
     "slope_least_squares": "least-squares recipe",
 }
 _SLOPES = ("cumulative_slope", *_RECIPES)
+_SAME_END = 1.25  # a range's end may move by this factor, and count as one
 _FORECASTS = {"bursts_count": "number of bursts", "seen_energy_fraction": "share of energy seen"}
 
 
@@ -91,8 +93,34 @@ def planning(summary: pd.DataFrame) -> list[str]:
             "more": f"{hours} hours, the most tried, do not {goal}",
         }[row.side]
         series = f", {row.series}" if needed["series"].nunique() > 1 else ""
-        sentences.append(f"{_name(row)}{series}: {text}.")
+        own = summary[(summary["series"] == row.series) & (summary["method"] == row.method)]
+        doubts = "" if quantity.support is Support.YES_OR_NO else _doubts(own, row.quantity)
+        sentences.append(f"{_name(row)}{series}: {text}.{doubts}")
     return sentences
+
+
+def _doubts(scores: pd.DataFrame, slope: str) -> str:
+    """A width is a precision only of a stated slope, and only if the interval holds the truth."""
+    survey, text = quantity_of(slope).survey, ""
+    ends = [
+        (quantity_of(name).unit, rows["median_estimate"])
+        for name, rows in scores.groupby("quantity")
+        if quantity_of(name).stem in ("slope_from", "slope_to") and unlabelled(name)[0] == survey
+    ]
+    if any(x.max() > _SAME_END * x.min() for _, x in ends):
+        text = " The slope's range moves with the hours: slope_range_erg would fix it."
+    elif ends:
+        span = " to ".join(number(x.median(), 2) for _, x in ends)
+        text = f" The slope is measured from {span} {ends[0][0]}."
+    rows = scores[scores["quantity"] == slope].dropna(subset="coverage90")
+    if trials := rows["trials"].sum():
+        held = round((rows["coverage90"] * rows["trials"]).sum())
+        if wilson_interval(held / trials, trials)[1] < 0.9:
+            text += (
+                f" But its interval held the truth in only {held} of {trials} trials, "
+                "so that width overstates its precision."
+            )
+    return text
 
 
 def _least_error(what: str, rivals: pd.DataFrame) -> str:

@@ -31,8 +31,8 @@ def checks_sentences(result: Reconstruction) -> list[str]:
         return [f"The {method} model passes all {len(checks)} checks against the data."]
     return [
         f"The {method} model fails {len(failed)} of {len(checks)} checks against the data "
-        f"({'; '.join(failed)}). Its intervals, calibrated or not, leave that out, so they are "
-        "too narrow."
+        f"({'; '.join(failed)}). Its intervals, calibrated or not, leave that out, so they may "
+        "be too narrow."
     ]
 
 

@@ -91,6 +91,7 @@ def test_a_plan_gives_the_hours_and_draws_them():
     shared = {"series": "default", "method": "flexible", "hours": hours, "trials": 20, "failed": 0}
     # Half of this width is 0.1 at 16 hours.
     slope = {"quantity": "cumulative_slope", "width90": 0.8 / np.sqrt(hours), "width90_mcse": 0.01}
+    shared |= {"coverage90": 0.85}
     shares = {"share_yes": [0.1, 0.2, 0.5], "share_yes_low": 0.0, "share_yes_high": 0.7}
     summary = pd.concat(
         [pd.DataFrame(shared | slope), pd.DataFrame(shared | shares | {"quantity": "has_break"})]
@@ -103,3 +104,7 @@ def test_a_plan_gives_the_hours_and_draws_them():
     widths, answers = (axes.lines[0].get_ydata() for axes in plate.figure.axes)
     np.testing.assert_allclose([*widths, *answers], [0.4, 0.2, 0.05, 0.1, 0.2, 0.5])
     assert planning(scores(flexible=1)) == []
+    assert "only 12 of 60 trials" in planning(summary.assign(coverage90=0.2))[0]
+    for lowest, words in (([1e38] * 3, "from 1.0e38 erg"), ([1e38, 1e38, 2e38], "range moves")):
+        ends = shared | {"quantity": "slope_from_energy_erg", "median_estimate": lowest}
+        assert words in planning(pd.concat([summary, pd.DataFrame(ends)]))[0]
