@@ -5,6 +5,7 @@ really end inside the hidden strip. The refit must predict how many, on each sid
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,22 @@ def cut_catalogue(
     return usable(classify(table, narrow), narrow)
 
 
+def censored(catalogue: Catalogue, survey: Survey) -> tuple[Catalogue, Survey]:
+    """For edges marked by eye: the whole band, but with any edge in a strip counted as clipped.
+
+    Such an edge lies at a level relative to the maximum in band, so one that was marked in the
+    whole band is not what a narrower band would have given.
+    """
+    low, high = narrowed(survey).telescope.band_mhz
+    hidden = replace(
+        catalogue,
+        low_clipped=catalogue.nu_low_mhz <= low,
+        high_clipped=catalogue.nu_high_mhz >= high,
+    )
+    strip_mhz = low - survey.telescope.band_mhz[0]
+    return hidden, survey.changed({"telescope.edge_tolerance_mhz": strip_mhz})
+
+
 def band_cut_checks(
     method: str, catalogue: Catalogue, survey: Survey, replicates: Iterable[Catalogue]
 ) -> Findings:
@@ -101,8 +118,10 @@ def band_cut_checks(
         p_value = two_sided_probability(ending[i], predicted)
         low, high = np.quantile(predicted, [0.05, 0.95])
         passed = p_value > FALSE_ALARM
+        how_well = "only barely allows" if passed else "does not predict"
+        how_well = "predicts" if low <= ending[i] <= high else how_well
         text = (
-            f"{refitted} {'predicts' if passed else 'does not predict'} the hidden {side} edges: "
+            f"{refitted} {how_well} the hidden {side} edges: "
             f"of {clipped[i]:.0f} clipped bursts it expects {predicted.mean():.0f} "
             f"({low:.0f}–{high:.0f}) to end in the hidden strip, and {ending[i]:.0f} do."
         )

@@ -1,11 +1,14 @@
 """How the energy loss moves when the threshold or the minimum bandwidth is set otherwise."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
+from frbsim.support.cores import side_by_side
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import Findings, Verdict
@@ -39,18 +42,26 @@ def sensitivity_checks(
     size = len(usable(classify(table, survey), survey))
     rows = [{"setting": "as given", "value": None, "bursts": size, **_headlines(result)}]
     verdicts = []
-    for name, (key, unit, values) in variants.items():
+
+    def row_at(key: str, value: float) -> dict[str, Any] | None:
+        try:
+            other = survey.changed({f"telescope.{key}": value})
+            catalogue = usable(classify(table, other), other)
+            headlines = _headlines(refit(catalogue, other))
+        except InputError:
+            return None
+        return {"setting": key, "value": value, "bursts": len(catalogue), **headlines}
+
+    tasks = (partial(row_at, key, x) for key, _, values in variants.values() for x in values)
+    refits = iter(side_by_side(tasks))
+    for name, (_, unit, values) in variants.items():
         losses, outcomes = [], []
-        for value in values:
-            try:
-                other = survey.changed({f"telescope.{key}": value})
-                catalogue = usable(classify(table, other), other)
-                headlines = _headlines(refit(catalogue, other))
-            except InputError:
+        for value, row in zip(values, refits, strict=False):
+            if row is None:
                 outcomes.append(f"cannot be fitted at {value:.3g} {unit}")
                 continue
-            rows.append({"setting": key, "value": value, "bursts": len(catalogue), **headlines})
-            losses.append(headlines["energy_loss"])
+            rows.append(row)
+            losses.append(row["energy_loss"])
             outcomes.append(f"is {losses[-1]:.2f} at {value:.3g} {unit}")
         passed = len(losses) == len(values) and all(low <= x <= high for x in losses)
         text = f"With another {name}, the energy loss of {loss.value:.2f} {' and '.join(outcomes)}."

@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS
+from frbsim.support.cores import side_by_side
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import as_read
-from reconstruct.checks.band_cut import band_cut_checks, cut_catalogue, narrowed
+from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
 from reconstruct.checks.dominance import dominance_check
+from reconstruct.checks.influence import influence_check
 from reconstruct.checks.leaving_out import outlier_check
 from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates
@@ -25,10 +29,14 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Observation, Observations, Posterior, Result
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator, run_method
+from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.notices import CHECK_FAILED, Notice
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
 _REFIT_EFFECTIVE_SAMPLES = (300, 60)
+_TOO_LITTLE_LEFT = (
+    "Too little is left in a narrower band to refit, so the model's predictions are untested."
+)
 
 
 def check_together(
@@ -63,13 +71,8 @@ def check(
             if result.posterior is None:
                 continue
             announce(f"Checking the {method} fit against {among[0] or 'the data'}")
-            try:
-                for found in _check_method(reconstruction, method, result.posterior, among):
-                    findings.append(found)
-            except UnseenModelError:
-                text = "The fit allows populations that would hardly ever be detected."
-                findings.append(Findings([Verdict(method, "simulation", False, text)]))
-    verdicts = [verdict for found in findings for verdict in found.verdicts]
+            findings += _check_method(reconstruction, method, result.posterior, among)
+    verdicts = list(dict.fromkeys(verdict for found in findings for verdict in found.verdicts))
     tables = {"checks": pd.DataFrame(verdicts)}
     for name in dict.fromkeys(name for found in findings for name in found.tables):
         tables[name] = pd.concat(
@@ -97,55 +100,87 @@ def _check_method(
     result, survey = reconstruction.results[method], reconstruction.survey
     settings, observer = reconstruction.settings, matched_observer(reconstruction.usable, survey)
     catalogue, table = reconstruction.usable, reconstruction.catalogue
-    rng = named_generator(settings.seed, f"{method} checks")
+    estimator = estimator_of(method)
     options = replace(settings.options(method), brief=True, patient=False)
     # A refit that changed the model would mix two effects.
     components: Any = next((row["components"] for row in result.models if row["chosen"]), 1)
-    dear = components > 1 or estimator_of(method).dear_to_refit
+    dear = components > 1 or estimator.dear_to_refit
     options = replace(
         options, components=components, effective_samples=_REFIT_EFFECTIVE_SAMPLES[dear]
     )
 
-    def refit(other: Catalogue, other_survey: Survey) -> Result:
+    def refit(other: Catalogue, other_survey: Survey = survey, **changes: Any) -> Result:
         name, observations = among
         changed = {**observations, name: Observation(other, other_survey)}
-        return run_method(method, changed, options, settings.seed).part(name)
+        return run_method(method, changed, replace(options, **changes), settings.seed).part(name)
 
-    summaries = summarise_replicates(
-        catalogue,
-        replicate(posterior, *observer, len(catalogue), rng),
-        with_fluence=estimator_of(method).models_fluence,
-        grid_mhz=observer[1].edge_grid_mhz,
-        survey=survey,
-    )
-    yield predictive_checks(method, summaries)
+    def refit_over(other: Catalogue, span: tuple[float, ...]) -> Result:
+        ends = EnergyScale.of(survey).value(np.array(span))
+        return refit(other, slope_range_erg=tuple(ends) or None)
+
+    def replicates(of: Posterior, rng: np.random.Generator) -> Iterator[Catalogue]:
+        return replicate(of, *observer, len(catalogue), rng)
+
+    def predictive() -> Findings:
+        summaries = summarise_replicates(
+            catalogue,
+            replicates(posterior, named_generator(settings.seed, f"{method} checks")),
+            with_fluence=estimator.models_fluence,
+            grid_mhz=observer[1].edge_grid_mhz,
+            survey=survey,
+        )
+        return predictive_checks(method, summaries)
+
+    def band_cut() -> Findings:
+        rng = named_generator(settings.seed, f"{method} band cut")
+        try:
+            cut = refit(*_hidden_strips(catalogue, survey, result, estimator.needs_threshold, rng))
+        except InputError:
+            return Findings([Verdict(method, "band cut", False, _TOO_LITTLE_LEFT)])
+        assert cut.posterior is not None
+        found = band_cut_checks(method, catalogue, survey, replicates(cut.posterior, rng))
+        if all(name in cut.quantities for name in EDGE_PARAMETERS):
+            draws = {x: cut.quantities[x].draws for x in EDGE_PARAMETERS}
+            found.tables["band_cut_draws"] = pd.DataFrame(draws)
+        return found
+
     ids = table["id"][table["type"] != DISCARDED].to_numpy()
-    if estimator_of(method).models_fluence:
-        yield outlier_check(method, catalogue, ids, result, lambda rest: refit(rest, survey))
+    # The band cut and the sensitivity test what a threshold implies for the edges.
+    has_threshold, fitted = survey.catalogue.kind.crosses_threshold, options.population is None
+    tasks = [
+        (predictive, True),
+        (band_cut, has_threshold and fitted),
+        (partial(outlier_check, method, catalogue, ids, result, refit), estimator.models_fluence),
+        (
+            partial(influence_check, method, catalogue, ids, result, refit_over),
+            estimator.gives_energy_function and result.convergence is not None,
+        ),
+    ]
+    yield from side_by_side(partial(_unless_unseen, method, task) for task, due in tasks if due)
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
-    if not survey.catalogue.kind.crosses_threshold:
-        return  # the rest test what the threshold's edges imply
-    if FLUENCE in result.bursts:
-        yield sensitivity_checks(method, as_read(table), survey, result, refit)
-    if options.population is not None:
-        return
+        if has_threshold:
+            yield sensitivity_checks(method, as_read(table), survey, result, refit)
+
+
+def _unless_unseen(method: str, task: Callable[[], Findings]) -> Findings:
     try:
-        narrow = narrowed(survey)
-        if not estimator_of(method).needs_threshold:
-            narrow = narrow.changed({"telescope.threshold_jy_ms": None})
-        cut = refit(cut_catalogue(catalogue, survey, result, rng), narrow)
-    except InputError:
-        text = (
-            "Too little is left in a narrower band to refit, "
-            "so the model's predictions are untested."
-        )
-        yield Findings([Verdict(method, "band cut", False, text)])
-        return
-    assert cut.posterior is not None
-    yield band_cut_checks(
-        method, catalogue, survey, replicate(cut.posterior, *observer, len(catalogue), rng)
-    )
-    if all(name in cut.quantities for name in EDGE_PARAMETERS):
-        draws = pd.DataFrame({x: cut.quantities[x].draws for x in EDGE_PARAMETERS})
-        yield Findings(tables={"band_cut_draws": draws})
+        return task()
+    except UnseenModelError:
+        text = "The fit allows populations that would hardly ever be detected."
+        return Findings([Verdict(method, "simulation", False, text)])
+
+
+def _hidden_strips(
+    catalogue: Catalogue,
+    survey: Survey,
+    result: Result,
+    needs_threshold: bool,
+    rng: np.random.Generator,
+) -> tuple[Catalogue, Survey]:
+    if result.posterior and result.posterior.best.fitted_edges is not None:
+        return censored(catalogue, survey)
+    narrow = narrowed(survey)
+    if not needs_threshold:
+        narrow = narrow.changed({"telescope.threshold_jy_ms": None})
+    return cut_catalogue(catalogue, survey, result, rng), narrow

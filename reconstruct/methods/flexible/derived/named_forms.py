@@ -1,10 +1,12 @@
 """Add the named forms of the energy function to a flexible result."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from frbsim.support.cores import side_by_side
 from reconstruct.methods.flexible.derived.emitted import Emission, source_energy_function
 from reconstruct.methods.flexible.derived.energy_function import Reach
 from reconstruct.methods.flexible.derived.ranking import (
@@ -55,17 +57,22 @@ def with_named_forms(
             return replace(result, notes=[*result.notes, text])
         return replace(result, warnings=[*result.warnings, text])
     options.announce("Fitting the named forms of the energy function")
-    fits = {name: climb_form(fit, name, lower, top) for name in FORMS}
+    climbs = side_by_side(partial(climb_form, fit, name, lower, top) for name in FORMS)
+    fits = dict(zip(FORMS, climbs, strict=True))
     if options.brief:
         return replace(result, quantities=result.quantities | answer_quantities(fits))
 
-    leading, sampled = min(fits, key=lambda name: fits[name].aic), {}
-    for name, x in fits.items():
+    leading = min(fits, key=lambda name: fits[name].aic)
+
+    def sample(name: str, rng: np.random.Generator) -> Fit:
         options.announce(f"Sampling the form “{name}”")
-        most_steps = None if name == leading else _MOST_STEPS_BEHIND
-        sampled[name] = sample_checked(
+        x, most_steps = fits[name], None if name == leading else _MOST_STEPS_BEHIND
+        return sample_checked(
             x.model, fit.quadrature, x.optimum, x.start, _SAMPLING, rng, most_steps
         )
+
+    tasks = (partial(sample, *x) for x in zip(fits, rng.spawn(len(fits)), strict=True))
+    sampled = dict(zip(fits, side_by_side(tasks), strict=True))
     draws = {name: x.sample.draws for name, x in sampled.items()}
     forms = forms_table(fits, draws, scale)
     forms["converged"] = forms["form"].map({k: x.convergence.converged for k, x in sampled.items()})

@@ -5,11 +5,13 @@ form beats every form that lacks it. docs/validation.md has the false-alarm rate
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
+from frbsim.support.cores import side_by_side
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit, with_gradient
 from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
 from reconstruct.methods.flexible.model.shared_model import SharedModel
@@ -121,8 +123,8 @@ def forms_table(
 def index_scan(fit: Fit, lowers: Floats, top: float, scale: EnergyScale) -> pd.DataFrame:
     """The power law's index above each lower limit, with the interval of a normal approximation."""
     rows = []
-    for lower in lowers:
-        found = climb_form(fit, "power law", lower, top)
+    climbs = side_by_side(partial(climb_form, fit, "power law", x, top) for x in lowers)
+    for lower, found in zip(lowers, climbs, strict=True):
         step = np.zeros(found.model.size)
         own = found.shape.spline.size
         step[own] = NORMAL_90 * np.linalg.norm(found.optimum.factor[own])

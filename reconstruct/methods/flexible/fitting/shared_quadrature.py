@@ -17,7 +17,7 @@ from reconstruct.methods.flexible.model.given import GivenSpectra
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.spread import widths_vary
 
-_FARTHEST = 12  # no point beyond this has any prior mass
+_FARTHEST = 100  # no point beyond this has any prior mass
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """The flexible population and its roll-off, as functions of scores that are about unit normals.
 
-    ln λ = g(x) − ln Z(x) − ½ Σ_j [(y_j − m_j(x) − Σ_{i<j} β_ji y_i) / τ_j]² + Σ_j tilt_j(y_j).
+    ln λ = g(x) − ½ Σ_j [(y_j − m_j(x) − Σ_{i<j} β_ji y_i) / τ_j]² + Σ_j tilt_j(y_j).
 
-Multiplied out, that is linear in the frame's features. Z is the share of the peak's Gaussian
-that lies in band, so g is the energy function of the bursts that peak there. The data fix that
-however many peak elsewhere, which keeps the posterior straight enough to sample. The tilts are
+Multiplied out, that is linear in the frame's features. Z(x) is the share of the peak's Gaussian
+that lies in band. A named form describes the bursts that peak there, so it has g − ln Z in place of
+g. The prior keeps Z above about 10⁻³, which bounds the hidden population. The tilts are
 bounded, so the tails stay Gaussian. So is the roll-off, or an optimiser would run away with it.
 """
 
@@ -140,7 +140,10 @@ class Model:
     def monitored(self, points: Floats) -> Floats:
         """What must converge: what the results rest on, for one bend can stand in for the next."""
         parts, own = self.parts(points), points[:, : self.shape.size]
-        ln_cells = parts.g + np.log(np.gradient(self.frame.knots))
+        scales = parts.scales[:, :1]
+        shifts = self.fitted[0] * (parts.means[:, 0] @ self.frame.trends) / scales
+        ln_cells = parts.g + (not self.shape.in_band) * ln_share_in_band(shifts, scales)[0]
+        ln_cells += np.log(np.gradient(self.frame.knots))
         ln_counts = np.logaddexp.accumulate(ln_cells[:, ::-1], axis=1)[:, ::-1][:, _MONITORED_KNOTS]
         means = (parts.means @ self.frame.trends[:, _MONITORED_KNOTS[1::2]]).reshape(
             len(points), -1
@@ -204,7 +207,7 @@ class Model:
         logits = logit_slopes(*parts.roll_off.T[:3])
         markings, by_follows = marking_weights(parts.roll_off[:, 3])
         blocks = [
-            parts.g - (at_knots**2).sum(axis=1) / 2 - ln_in_band,
+            parts.g - (at_knots**2).sum(axis=1) / 2 - self.shape.in_band * ln_in_band,
             (whitening.mT @ at_knots).reshape(count, -1),
             parts.tilts @ self.frame.tilt_tables,
             -(whitening.mT @ whitening)[:, UPPER[0], UPPER[1]] * _HALF_ON_DIAGONAL,
@@ -220,7 +223,7 @@ class Model:
             )
             by_g, by_cross = by_knots[:, 0], by_knots[:, 1:] @ trends.T
             second = by_table[:, _PRODUCTS][:, _SYMMETRIC]
-            by_hidden = by_g + shortfall / KNOTS * _BOUND_STEEPNESS  # in −ln Z
+            by_hidden = self.shape.in_band * by_g + shortfall / KNOTS * _BOUND_STEEPNESS  # in −ln Z
             by_shifts = whitening @ by_cross - (at_knots * by_g[:, None]) @ trends.T
             by_shifts[:, 0] -= (by_shift * by_hidden) @ trends.T
             by_whitening = shifts @ by_cross.mT - whitening @ second

@@ -84,6 +84,8 @@ FORMS = {
 class NamedShape:
     """The spline below `lower`, and the form above. `span` is the range of u that has data."""
 
+    in_band = True
+
     def __init__(self, frame: Frame, form: Form, lower: float, span: float) -> None:
         self.form, self.lower, self.span = form, lower, span
         self.spline, self._u = Spline(frame, lower), np.maximum(frame.knots - lower, 0)

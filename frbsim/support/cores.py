@@ -1,0 +1,32 @@
+"""Independent parts of one fit, side by side. Each has its own random numbers, whatever the cores.
+
+Threads are enough, because the node sums release Python's lock, and they share the nodes.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
+_CORES = ContextVar("cores", default=1)
+
+
+@contextmanager
+def using_cores(count: int | None) -> Iterator[None]:
+    """None is every core. Outside this, as in a campaign's trial, one is used."""
+    token = _CORES.set(count or -1)
+    try:
+        yield
+    finally:
+        _CORES.reset(token)
+
+
+def side_by_side(tasks: Iterable[Callable[[], T]]) -> list[T]:
+    """Their results in order. A task's own tasks run one after another."""
+    cores = _CORES.get()
+    if cores == 1:
+        return [task() for task in tasks]
+    from joblib import Parallel, delayed  # slow to import
+
+    return Parallel(n_jobs=cores, backend="threading")(delayed(task)() for task in tasks)
