@@ -16,11 +16,12 @@ from reconstruct.catalogues.screening.outliers import find_outliers
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Posterior, Result
+from reconstruct.methods.registry import estimator_of
 from reconstruct.methods.settings import FitSettings
 from reconstruct.methods.spread import without_spread
 from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
 from reconstruct.results.notices import Notice
-from reconstruct.results.quantities import unlabelled
+from reconstruct.results.quantities import quantity_of, unlabelled
 
 _NO_REDSHIFT = (
     "There are fluences but no energies, because the source has no redshift (--redshift)."
@@ -28,10 +29,11 @@ _NO_REDSHIFT = (
 _TRUE_EDGES = ("nu_low_true_mhz", "nu_high_true_mhz")
 _BURST_COLUMNS = ("nu_peak_mhz", "sigma_mhz", FLUENCE, "energy_erg", *_TRUE_EDGES)
 _SUMMARY_COLUMNS = ["method", "quantity", "estimate", *QUANTILES, "extrapolated"]
-_SHOWN_IN_A_NOTEBOOK = "^total_|^energy_loss|^cumulative_slope|^slope_(?:from|to)|^half_complete"
+_STEMS_IN_A_NOTEBOOK = {"total", "energy_loss", "half_complete"}
+_STEMS_IN_A_NOTEBOOK |= {"cumulative_slope", "slope_from", "slope_to"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reconstruction:
     """Everything known about one catalogue. All but `results` is kept in a result folder.
 
@@ -59,8 +61,8 @@ class Reconstruction:
     warnings: list[str]
     notes: list[str]
     details: list[str] = field(default_factory=list)
-    results: dict[str, Result] = field(default_factory=dict, repr=False)
-    posteriors: dict[str, Posterior] = field(default_factory=dict, repr=False)
+    results: dict[str, Result] = field(default_factory=dict)
+    posteriors: dict[str, Posterior] = field(default_factory=dict)
     numerics: str | None = None
     surveys: dict[str, Survey] = field(default_factory=dict)
 
@@ -87,16 +89,30 @@ class Reconstruction:
         fresh = self.results.get(method)
         return fresh.posterior if fresh and fresh.convergence else self.posteriors.get(method)
 
+    def __repr__(self) -> str:
+        bursts = int((self.catalogue["type"] != DISCARDED).sum())
+        surveys = f" in {len(self.surveys)} surveys" if self.surveys else ""
+        return (
+            f"<Reconstruction of {self.name!r}: {bursts} bursts{surveys}, by "
+            f"{', '.join(self.settings.methods)}; warnings: {len(self.warnings)}. "
+            "validation.report(result) gives the answer.>"
+        )
+
     def _repr_html_(self) -> str:
-        """For a notebook: the most trusted method's main numbers, and every warning."""
+        """For a notebook: every warning, and then the most trusted method's main numbers."""
         method = self.settings.leading_method
-        rows = self.summary[self.summary["method"].str.startswith(method)]
-        rows = rows[rows["quantity"].str.contains(_SHOWN_IN_A_NOTEBOOK)]
-        table = rows.filter(["method", "survey", "quantity", "estimate", "q05", "q95"])
+        shown = [
+            estimator_of(x.method).name == method
+            and quantity_of(x.quantity).stem in _STEMS_IN_A_NOTEBOOK
+            for x in self.summary.itertuples()
+        ]
+        table = self.summary[shown].filter(
+            ["method", "survey", "quantity", "estimate", "q05", "q95"]
+        )
         texts = [f"Warning: {text}" for text in self.warnings]
         texts.append("validation.report(result) has the whole answer, its figures and its report.")
         cells = table.to_html(index=False, float_format="{:.3g}".format, na_rep="")
-        return cells + "".join(f"<p>{html.escape(text)}</p>" for text in texts)
+        return "".join(f"<p>{html.escape(text)}</p>" for text in texts) + cells
 
     def _part(self, name: str) -> "Reconstruction":
         def rows(table: pd.DataFrame, survey: str = name) -> pd.DataFrame:

@@ -13,13 +13,15 @@ from pathlib import Path
 
 # Format 1 recorded none, and only this release wrote it.
 FORMAT_1_NUMERICS = "0.1.0"
+_IMPORTS = (ast.Import, ast.ImportFrom)
 _ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trials.trial")
 
 
 @cache
 def numerics(root: Path = Path(__file__).parents[2]) -> str:
     """The version and a digest of the source, such as 0.2.0+1a2b3c4d."""
-    modules = sorted(filter(None, (" ".join(_words(x.body)) for x in imported_code(root).values())))
+    texts = (" ".join(_words(x.body, [])) for x in imported_code(root).values())
+    modules = sorted(filter(None, texts))
     digest = hashlib.sha256("\n".join(modules).encode()).hexdigest()
     return f"{metadata.version('frbsim')}+{digest[:8]}"
 
@@ -50,24 +52,25 @@ def _imports(statements: list[ast.stmt]) -> Iterator[str]:
             yield from _imports(getattr(node, block, []))
 
 
-def _words(node: object) -> Iterator[str]:
+def _words(node: object, words: list[str]) -> list[str]:
     """Unlike `ast.dump`, this skips empty fields, which differ between versions of Python."""
     if isinstance(node, list):
         for x in node:
-            yield from _words(x)
+            _words(x, words)
     elif isinstance(node, ast.Constant):
-        yield ascii(node.value)
+        words.append(ascii(node.value))
     elif not isinstance(node, ast.AST):
-        yield str(node)
+        words.append(str(node))
     elif not _is_inert(node):
-        yield type(node).__name__
-        for name, value in ast.iter_fields(node):
-            if value not in (None, []) and name != "ctx":
-                yield name
-                yield from _words(value)
-        yield ")"
+        words.append(type(node).__name__)
+        for name in node._fields:
+            if name != "ctx" and (value := getattr(node, name, None)) not in (None, []):
+                words.append(name)
+                _words(value, words)
+        words.append(")")
+    return words
 
 
 def _is_inert(node: ast.AST) -> bool:
     is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return is_docstring or isinstance(node, ast.Import | ast.ImportFrom)
+    return is_docstring or isinstance(node, _IMPORTS)

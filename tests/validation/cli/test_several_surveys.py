@@ -69,6 +69,7 @@ def test_a_notebook_shows_the_numbers_and_the_warnings_as_text(result):
     page = replace(result, warnings=["<b>odd</b>"])._repr_html_()
     assert "cumulative_slope" in page
     assert "&lt;b&gt;odd" in page
+    assert f"{2 * BURSTS} bursts in 2 surveys" in repr(result)
 
 
 def test_a_forecast_for_the_fitted_surveys_gives_back_their_counts(result):

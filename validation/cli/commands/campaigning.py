@@ -10,7 +10,13 @@ from validation.campaigns.config import DEFAULT_LABEL, load_plan
 from validation.campaigns.running.runner import campaign, rerun_trial, unscored_methods
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, progress, warn
 from validation.reports.tables.text_tables import SCORE_KEY, score_table
-from validation.reports.text.conclusion import KEY, conclusion, conclusion_table, has_conclusion
+from validation.reports.text.conclusion import (
+    KEY,
+    conclusion,
+    conclusion_table,
+    has_conclusion,
+    planning,
+)
 from validation.reports.text.formatting import number
 
 
@@ -29,6 +35,8 @@ def run(config: Path, out: Path | None, *, report: bool, all_scores: bool, **opt
             print(*conclusion(rows), sep="\n")
             keys.add(f"{KEY} --all-scores and summary.csv have the rest.")
     print(*sorted(keys), sep="\n")
+    if plans := planning(done.summary):
+        print("", *plans, sep="\n")
     warn(done.warnings)
     if report:
         from validation.cli.commands.redrawing import redraw
