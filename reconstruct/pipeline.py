@@ -12,7 +12,9 @@ from threadpoolctl import threadpool_limits
 from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.survey import Survey, SurveyLike, load_surveys
 from frbsim.populations import PopulationLike
+from frbsim.support.cores import using_cores
 from frbsim.support.errors import InputError, about
+from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
 from reconstruct.analyses import analyse
 from reconstruct.catalogues import Reading, read_catalogue
@@ -168,12 +170,14 @@ def reconstruct(
     checks: bool = True,
     min_energy_erg: float | None = None,
     slope_range_erg: tuple[float, float] | None = None,
+    jobs: int | None = None,
 ) -> Reconstruction:
     """Reconstruct a catalogue with each method. Always read the result's `warnings`.
 
     `checks` tests the fits against the data, fits the named forms of the energy function above
     `min_energy_erg`, and runs the paper's analyses. That takes longer than the fits.
     A method may be your own function. `slope_range_erg` fixes where slopes are measured.
+    `jobs` is the number of cores to use, all by default. No result depends on it.
 
     Lists of catalogues and surveys pair in order, and are fitted together as one source.
     """
@@ -190,4 +194,7 @@ def reconstruct(
     )
     several = isinstance(catalogue, list | tuple) and len(catalogue) > 0
     tables = catalogue if several else [catalogue]
-    return process(cast(list[TableLike], tables), surveys, settings, Destination(), checks=checks)
+    with using_cores(checked_jobs(jobs)):
+        return process(
+            cast(list[TableLike], tables), surveys, settings, Destination(), checks=checks
+        )

@@ -24,7 +24,7 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Output folder [default:
 Force = Annotated[bool, Option("--force", help="Write beside other files, or over an earlier run.")]
 Report = Annotated[bool, Option(help="Draw the figures and report.html.")]
 Seed = Annotated[int | None, Option(min=0, help="Random seed [default: the file's, or 1].")]
-Jobs = Annotated[int | None, Option(help="Worker processes [default: one for each core].")]
+Jobs = Annotated[int | None, Option(help="Cores to use [default: all]. No result depends on it.")]
 SlopeRange = Annotated[
     tuple[float, float] | None,
     Option(metavar="ERG ERG", help="Measure slopes between these [default: from the data]."),

@@ -44,6 +44,7 @@ def test_a_campaign_beyond_a_limit(tmp_path, changes, what):
         ["simulate", ROOT / "configs/quick.toml", "--bursts"],
         [*FIT, "--calibrate"],
         [*FIT, "--effective-samples"],
+        [*FIT, "--jobs"],
     ],
     ids=lambda command: command[-1],
 )
