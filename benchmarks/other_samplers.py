@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from itertools import count
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -80,16 +81,23 @@ def _nuts(
     return seconds, optimum.centre + whitened[NUTS_WARM_UP:] @ factor.T
 
 
-def against_bilby() -> None:
-    """The paper method's likelihood and flat priors, with dynesty at bilby's defaults."""
+def against_bilby(*, at_defaults: bool, **settings: object) -> None:
+    """The paper method's likelihood and flat priors, with dynesty.
+
+    bilby's default is meant for the rugged likelihoods of gravitational waves: each new point
+    costs a random walk of many autocorrelation times. Five smooth parameters need only dynesty's
+    own default, a uniform draw within ellipsoids, so that is the fair comparison.
+    """
     import bilby
 
     scenario = scenario_of("boundary")
     fit = binned_fit.EdgeFit(catalogue_of(scenario, 0), scenario.survey.telescope)
     our_s, sample = timed(fit.sample, 1000, np.random.default_rng(0))
+    calls = count()
 
     class Edges(bilby.Likelihood):
         def log_likelihood(self, parameters: dict[str, float]) -> float:
+            next(calls)
             point = np.array([[parameters[name] for name in EDGE_PARAMETERS]])
             return fit.binned.ln_likelihood(point)[0]
 
@@ -97,14 +105,19 @@ def against_bilby() -> None:
     priors = {k: bilby.prior.Uniform(*x) for k, x in zip(EDGE_PARAMETERS, bounds, strict=True)}
     bilby.utils.logger.setLevel("ERROR")
     bilby.utils.random.seed(0)
+    settings |= {} if at_defaults else {"sample": "unif", "bound": "multi"}
     with tempfile.TemporaryDirectory() as out:
-        quiet = {"save": False, "check_point": False, "print_progress": False, "outdir": out}
-        their_s, found = timed(bilby.run_sampler, Edges(), priors, nlive=LIVE_POINTS, **quiet)
+        settings |= {"save": False, "check_point": False, "print_progress": False, "outdir": out}
+        their_s, found = timed(bilby.run_sampler, Edges(), priors, nlive=LIVE_POINTS, **settings)
     theirs = found.posterior[list(EDGE_PARAMETERS)].to_numpy()
+    weights = found.nested_samples["weights"].to_numpy()
+    ours, effective = sample.convergence.effective_samples, weights.sum() ** 2 / (weights @ weights)
     print(
-        f"paper: {our_s:.2f} s for {sample.convergence.effective_samples:.0f} effective samples; "
-        f"bilby: {their_s:.0f} s for {len(theirs)}; {their_s / our_s:.0f} times as long. "
-        f"{_agreement(fit.parameters(sample.draws), theirs)}"
+        f"paper: {our_s:.2f} s for {ours:.0f} effective samples. bilby "
+        f"{'at its defaults' if at_defaults else 'with ellipsoids'}: {their_s:.1f} s and "
+        f"{next(calls)} likelihoods for {effective:.0f}, and the evidence too. That is "
+        f"{their_s / our_s:.0f} times as long, or {their_s / our_s * ours / effective:.0f} for "
+        f"each effective sample. {_agreement(fit.parameters(sample.draws), theirs)}"
     )
 
 
@@ -121,4 +134,5 @@ if __name__ == "__main__":
     with threadpool_limits(1):
         for seed in range(2):
             against_numpyro(seed)
-        against_bilby()
+        for at_defaults in (False, True):
+            against_bilby(at_defaults=at_defaults)
