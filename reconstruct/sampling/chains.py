@@ -19,8 +19,9 @@ PATIENCE = 30
 _TARGET_ACCEPTANCES = (0.8, 0.9, 0.96, 0.99)  # the next is taken if divergences are not rare
 _RARE = 0.003  # as a share of the trajectories
 _FEW = 2  # divergences that are rare in however short a run
-_PATH_LENGTH = 2.5  # in units of the posterior's width
+_PATH_LENGTH = 2.0  # in units of the posterior's width
 _LONGEST_PATH = 5.5
+_PATH_JITTER, _STEP_JITTER = (0.5, 1.5), (0.7, 1.15)
 _SLOW = 0.2  # effective samples for each draw
 _MOST_LEAPFROGS = 32
 _WINDOW = 8
@@ -140,10 +141,11 @@ class Chains:
             weight = partial(ln_share, optima, labels)
         typical = np.array([x.step for x in self._tunings])
         # Steps of many sizes free a chain from a narrow neck, and break periodic orbits.
-        steps = typical[labels, None] * rng.uniform(0.5, 1.3, (len(labels), 1))
+        steps = typical[labels, None] * rng.uniform(*_STEP_JITTER, (len(labels), 1))
         steps[rng.random(len(labels)) < 0.1] /= 3
         # The count must not depend on where the chains are.
-        leapfrogs = min(self._most_leapfrogs, int(np.ceil(self._path / np.median(typical))))
+        path = self._path * rng.uniform(*_PATH_JITTER)
+        leapfrogs = min(self._most_leapfrogs, int(np.ceil(path / np.median(typical))))
         state, chances, diverged = glide(
             state, self._with_gradient, factor, steps, leapfrogs, rng, weight
         )

@@ -14,7 +14,9 @@ from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.sampling.laplace import Approximation, WithGradient
 
-_SHARPNESS = 8.0  # 1/r is linear in its coordinate down to about the inverse of this
+# 1/r is linear in its coordinate down to about the inverse of this, and then exponential.
+# A sharper turn is a wall, from which trajectories diverge.
+_SHARPNESS = 3.0
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Straightening:
                 by_ratio = (by_score * (scores - self.anchor)) @ self.powers + self.powers.sum()
                 by_ratio += by_score[:, self.scale] * self.scores_per_ln_ratio
                 gradients = by_score * np.exp(ln_ratio[:, None] * self.powers)
-                gradients[:, self.scale] = (by_ratio + 1) * rate - _SHARPNESS * (1 - linear)
+                gradients[:, self.scale] = (by_ratio + 1) * rate - (1 - linear)
                 heights = heights + self.powers.sum() * ln_ratio + np.log(rate)
             sane = np.isfinite(heights)
             return np.where(sane, heights, -np.inf), np.where(sane[:, None], gradients, 0)
@@ -66,9 +68,9 @@ class Straightening:
 
     def _forward(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The scores, ln r, its derivative, and how near 1/r is to linear."""
-        level = _SHARPNESS * (1 - z[:, self.scale] + self.anchor[self.scale])
-        inverse, linear = np.logaddexp(0, level) / _SHARPNESS, expit(level)
-        ln_ratio = -np.log(inverse)
+        level = _SHARPNESS - (z[:, self.scale] - self.anchor[self.scale])
+        inverse, linear = np.logaddexp(0, level), expit(level)
+        ln_ratio = np.log(np.logaddexp(0, _SHARPNESS) / inverse)
         scores = self.anchor + (z - self.anchor) * np.exp(ln_ratio[:, None] * self.powers)
         scores[:, self.scale] = self.anchor[self.scale] + ln_ratio * self.scores_per_ln_ratio
         return scores, ln_ratio, linear / inverse, linear
