@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 import pandas as pd
 
 from reconstruct.catalogues.formats.cells import is_missing
+from reconstruct.catalogues.formats.labels import split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 
 _MOST_GROUPS = 20
@@ -30,4 +31,5 @@ def categories(table: RawTable) -> Iterator[tuple[RawColumn, dict[str, int]]]:
 def selecting(column: str, text: str, others: Collection[str]) -> str:
     """The option for the rows with this text, where other rows hold `others`."""
     whole = not text or text[0] == "=" or any(text in other and text != other for other in others)
+    column = split_label(column)[0] if "=" in column else column
     return "--select " + shlex.quote(f"{column}{'==' if whole else '='}{text}")

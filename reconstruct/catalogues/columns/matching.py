@@ -63,10 +63,12 @@ class Match:
         text = f"{role}: column '{shortened(self.column.name)}'"
         if role not in UNITS or role == "mjd":
             return text
+        of_unit = factor_to(self.unit or UNITS[role], UNITS[role]) or 1
+        scale = "" if self.factor == of_unit else f", times {self.factor / of_unit:.4g}"
         if not self.unit:
-            return f"{text}, no unit stated, taken as {UNITS[role]}"
-        conversion = "" if self.factor == 1 else f", converted to {UNITS[role]}"
-        return f"{text}, in {self.unit}{conversion}"
+            return f"{text}, no unit stated, taken as {UNITS[role]}{scale}"
+        conversion = "" if of_unit == 1 else f", converted to {UNITS[role]}"
+        return f"{text}, in {self.unit}{conversion}{scale}"
 
 
 def find_column(table: RawTable, name: str, wanted_by: str) -> RawColumn:

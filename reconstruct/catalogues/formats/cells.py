@@ -51,6 +51,9 @@ _DATE = re.compile(
     )(?:(?:T|_|,?\ +)\d\d?:?\d\d[\d:.,]*\ ?(?:[ap]m)?\ ?(?:[a-z]{{1,4}}|[+-][\d:]+)?)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+CLOCK = re.compile(
+    r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))?\s*([ap]m)?(?:\s*(?:z|utc?))?", re.IGNORECASE
+)
 # Digits in which this mark may separate thousands.
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -90,7 +93,7 @@ def is_date(cell: Any) -> bool:
 
 def is_value(cell: Any) -> bool:
     """Whether the cell is data, which no header holds."""
-    return is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell) or bool(CLOCK.fullmatch(str(cell).strip()))
 
 
 def limit_sign(flag: str) -> int:

@@ -84,7 +84,9 @@ def _delimited_rows(name: str, text: str, delimiter: str) -> Iterator[Row | Bloc
             if not lines:
                 raise csv.Error("a quotation mark is never closed")
             line = lines.popleft()[1]
-            if line.count(delimiter) > 2 and sum(map(is_number, line.split(delimiter)[:4])) > 2:
+            head, *rest = line.split(delimiter)[:4]
+            closes = head.endswith('"') and head.count('"') == 1
+            if len(rest) > 2 and not closes and sum(map(is_number, [head, *rest])) > 2:
                 raise csv.Error("a quoted cell runs on into the next row")
             yield line
 

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from frbsim.support.arrays import Floats
 from frbsim.support.message_text import shortened
-from reconstruct.catalogues.formats.cells import is_date, is_missing, is_number, parse_numbers
+from reconstruct.catalogues.formats.cells import (
+    CLOCK,
+    is_date,
+    is_missing,
+    is_number,
+    parse_numbers,
+)
 from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
 
 MJD_RANGE = (40_000, 100_000)
@@ -23,9 +29,6 @@ _UNIT_SECONDS = {
     "h|hrs?|hours?": 3600.0,
     "d|days?": float(SECONDS_PER_DAY),
 }
-_CLOCK = re.compile(
-    r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))?\s*([ap]m)?(?:\s*(?:z|utc?))?", re.I
-)
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-])(\d\d?)\2\d\d(?:\d\d)?(?!\d)")
 
 Faults = dict[int, str]
@@ -40,7 +43,7 @@ def seconds_in(unit: str) -> float | None:
 
 def clock_seconds(text: str) -> float:
     """The seconds in h:mm or h:mm:ss; NaN for any other text."""
-    if not (clock := _CLOCK.fullmatch(text)):
+    if not (clock := CLOCK.fullmatch(text)):
         return np.nan
     hours = int(clock[1]) % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else int(clock[1])
     return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))

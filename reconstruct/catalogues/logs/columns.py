@@ -76,9 +76,11 @@ def _split(column: RawColumn) -> tuple[str, str]:
     """The name and the unit. A burst table's labels know no minutes or hours."""
     name, unit = split_label(column.name)[0], stated_unit(column)
     *words, last = re.split(r"[\s_/,.-]+(?:in\s+)?", column.name.strip())
-    if not unit and seconds_in(last):
-        return simplified("".join(words)) or name, last
-    return name, unit
+    if words and seconds_in(last):
+        # Two units that disagree are refused as one that is unknown.
+        agree = not unit or seconds_in(unit) == seconds_in(last)
+        return split_label(" ".join(words))[0], last if agree else f"{last}' and in '{unit}"
+    return name, unit or (last if seconds_in(last) else "")
 
 
 def _moment(columns: list[RawColumn], word: str) -> Moment | None:

@@ -33,9 +33,9 @@ def truth_values(column: RawColumn) -> Floats:
 
 
 def raised_flags(
-    raw: RawTable, dialect: Dialect, *, keep: bool
+    raw: RawTable, dialect: Dialect, bursts: Mask, *, keep: bool
 ) -> tuple[dict[str, Mask], list[str]]:
-    """The rows to discard, by their reason, and warnings."""
+    """Those of the `bursts` to discard, by their reason, and warnings."""
     raised: dict[str, Mask] = {}
     warnings = []
     for column in raw.columns if not keep else ():
@@ -44,13 +44,13 @@ def raised_flags(
             if not re.fullmatch(labels, name):
                 continue
             values = truth_values(column)
-            if (rows := values == value).any():
+            if (rows := bursts & (values == value)).any():
                 raised[reason] = raised.get(reason, False) | rows
                 warnings.append(
                     f"{raw.name}: {counted(int(rows.sum()), 'row')} discarded, {reason} by "
                     f"'{column.name}'. --keep-flagged keeps them."
                 )
-            others = np.array(column.texts(), dtype=object)[np.isnan(values)]
+            others = np.array(column.texts(), dtype=object)[bursts & np.isnan(values)]
             if unclear := sorted(text for text in set(others) if not is_missing(text)):
                 warnings.append(
                     f"{raw.name}: '{column.name}' may say which rows to leave out, but "

@@ -116,7 +116,9 @@ def measure(
 
     for index in np.flatnonzero(np.isin(raw.rows, list(raw.faults))).tolist():
         verdicts.condemn(index, "its cells do not match the columns", raw.faults[raw.rows[index]])
-    flags, doubts = raised_flags(raw, layout.dialect, keep=bool(conventions.keep_flagged))
+    summary = _summary_rows(raw, ids)
+    verdicts.discard(summary, "a summary row")
+    flags, doubts = raised_flags(raw, layout.dialect, ~summary, keep=bool(conventions.keep_flagged))
     warnings += doubts
     for reason, rows in flags.items():
         verdicts.discard(rows, reason, gap=reason == UNUSABLE_FLUENCE)
@@ -153,11 +155,6 @@ def measure(
         _judge_edges(verdicts, values["nu_low"], values["nu_high"], fitted=fitted)
     if "snr" in values:
         values["snr"] = np.where(values["snr"] > 0, values["snr"], np.nan)
-    summary = np.array([not i[-1].isdigit() and bool(SUMMARY_ID.fullmatch(i)) for i in ids])
-    # Without ids, the word stands in the first column, below the bursts.
-    for index in range(max(0, len(raw) - _MOST_SUMMARY_ROWS), len(raw)):
-        summary[index] |= bool(SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()))
-    verdicts.discard(summary, "a summary row")
     if "fluence" in values:
         no_bursts = (
             summary | np.isin(raw.rows, list(raw.faults)) | flags.get(UNUSABLE_FLUENCE, False)
@@ -174,6 +171,14 @@ def measure(
     warnings += found.warnings
     marked = low_is_limit, high_is_limit, verdicts.has_gap, summary
     return Measurements(table, *marked, verdicts.bad_rows, notes, warnings)
+
+
+def _summary_rows(raw: RawTable, ids: list[str]) -> Mask:
+    summary = np.array([not i[-1].isdigit() and bool(SUMMARY_ID.fullmatch(i)) for i in ids])
+    # Without ids, the word stands in the first column, below the bursts.
+    for index in range(max(0, len(raw) - _MOST_SUMMARY_ROWS), len(raw)):
+        summary[index] |= bool(SUMMARY_ID.fullmatch(str(raw.columns[0].cells[index]).strip()))
+    return summary
 
 
 def with_model_edges(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:

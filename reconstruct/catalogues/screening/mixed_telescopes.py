@@ -39,7 +39,7 @@ _ANY_FREQUENCY = re.compile(r"(?:obs|sky|ref|band)?(?:nu|freq|frequency)(?:obs|r
 # These sort the bursts of one telescope: by their looks, their day, or what was done with them.
 _OF_BURSTS = re.compile(
     "type|class|morph|shape|drift|note|comment|remark|flag|date|day|session|epoch|mjd|reason"
-    "|repeater|source|name|err|^[eln][a-z]?$"
+    "|usefluence|exclud|lobe|repeater|source|name|err|^[eln][a-z]?$"
 )
 # A column whose name says nothing needs groups of this size to speak by its values.
 _LEAST_GROUP = 5

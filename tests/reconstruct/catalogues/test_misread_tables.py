@@ -237,3 +237,9 @@ def test_what_a_range_loses_is_said():
         read(table, select={"mjd<": "June"})
     table.loc[3, "mjd"] = np.nan
     assert "1 row with no value in 'mjd'" in warned(read(table, select={"mjd>": 59880}))
+
+
+def test_vizier_calls_chimes_excluded_flag_flag():
+    table = FLAGGED.rename(columns={"excluded_flag": "Flag"}).drop(columns="sidelobe_flag")
+    assert len(seen(read(table, CHIME))) == 9
+    assert len(seen(read(invented().assign(Flag=1)))) == 40
