@@ -113,8 +113,10 @@ def _is_units(row: Row) -> bool:
         return False
     if all(text[0] in "([" and text[-1] in ")]" for text in filled):
         return True
-    common = sum(is_common_unit(text.strip("()[]")) and text.lower() != "mjd" for text in filled)
-    return common >= 2 or common == len(filled)
+    # MJD or UTC may be a label as well as a unit, so it counts for neither.
+    others = [text.strip("()[]") for text in filled if text.lower() not in ("mjd", "utc")]
+    common = sum(is_common_unit(text) or text in ("h", "hr", "min") for text in others)
+    return common >= 2 or 0 < common == len(others)
 
 
 def _split_units(

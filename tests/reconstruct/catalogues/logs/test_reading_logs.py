@@ -32,7 +32,7 @@ def saved(tmp_path):
         "MJD;Length (h)|60000,96875;1,5|60004,25;1,5|Total;3",
         "tstart tobs_min|60000.96875 90|60004.25 90",
         "jd_start,exposure [ks]|2460001.46875,5.4|2460004.75,5.4",
-        "start,duration|MJD,hours|60000.96875,1.5|60004.25,1.5",
+        "start,duration|MJD,h|60000.96875,1.5|60004.25,1.5",
         "date,start_time,duration_min|,,min|2023-02-25,23:15,90|2023-03-01,06:00,90",
         'code,mjd_start,duration_s,bursts|"two|lines",60000.96875,5400,1|b,60004.25,5400,0',
         "unix_start,hours|1677366900,1.5|1677650400,1.5",
