@@ -14,6 +14,7 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from validation.reports.figures.density import draw_points
 from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, plain_log_ticks
+from validation.reports.text.findings import EDGES
 
 _COLOUR = FLEXIBLE.colour
 _LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}
@@ -64,7 +65,7 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
         caption += " Right: the faintest bursts should follow the lines of equal chance."
-    if kind.ends_at_fraction or (index and not kind.has_spectra):
+    if kind.ends_at_fraction or EDGES in fitted.index or (index and not kind.has_spectra):
         caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
     yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
 
