@@ -132,7 +132,14 @@ def test_the_methods_paragraph_owns_up(fluences_only):
     checks = tables["checks"].assign(passed=tables["checks"]["check"] != "S/N")
     changed = {"checks": checks, "convergence": tables["convergence"].assign(converged=False)}
     text = report(replace(fluences_only, tables=tables | changed)).methods
-    for words in ("120 bursts", "4 hours", "fails 1 of 2", "(S/N)", "NOT converge", "not calibr"):
+    for words in (
+        "120 bursts",
+        "4 hours",
+        f"fails 1 of {len(checks)}",
+        "(S/N)",
+        "NOT converge",
+        "not calibr",
+    ):
         assert words in text
 
 
