@@ -49,6 +49,7 @@ class FitSettings(Settings):
     min_energy_erg: PositiveFloat | None = None
     slope_range_erg: EnergyRange | None = None
     estimators: dict[str, UserCode] | None = None  # those of `methods` that are the user's
+    epochs_mjd: tuple[float, ...] | None = None  # where one epoch ends and the next begins
 
     @property
     def own_methods(self) -> list[str]:

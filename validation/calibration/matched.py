@@ -121,7 +121,8 @@ def require_a_fit(settings: FitSettings, trials: int) -> None:
 
 def shared_settings(settings: FitSettings, sha256: str) -> dict[str, Any]:
     """What a calibration's store remembers of the fit that it serves."""
-    return dict(dotted_items({"catalogue": {"sha256": sha256}, **settings.to_dict()}))
+    fitted_with = settings.model_copy(update={"epochs_mjd": None}).to_dict()
+    return dict(dotted_items({"catalogue": {"sha256": sha256}, **fitted_with}))
 
 
 def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
