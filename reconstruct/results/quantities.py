@@ -32,6 +32,7 @@ class Quantity:
     label: str
     stem: str = ""
     survey: str = ""
+    above: float | None = None  # the energy of a count above one, in the unit that its name has
 
     @property
     def heading(self) -> str:
@@ -48,7 +49,7 @@ UNITS = {"erg": "erg", "jy_ms_mhz": "Jy ms MHz", "jy_ms": "Jy ms", "mhz": "MHz",
 UNITS |= {"s": "s"}
 _WITH_UNIT = re.compile(rf"(.*?)(?:_({'|'.join(UNITS)}))?\Z", re.DOTALL)
 _ENERGY = re.compile(r"(?:(.+)_)?(energy|fluence)_(?:erg|jy_ms_mhz)")
-_COUNT_ABOVE = re.compile(rf"{COUNT_ABOVE}_(.+)_(erg|jy_ms_mhz)")
+_COUNT_ABOVE = re.compile(rf"{COUNT_ABOVE}_(\d+(?:\.\d+)?e-?\d+)_(erg|jy_ms_mhz)")
 
 # Each is an energy in erg, or without a redshift a fluence in Jy ms MHz.
 _ENERGIES = {
@@ -75,6 +76,7 @@ _LABELS = {
         "unseen_frequency_fraction": "Share peaking where no survey looked",
         "unseen_energy_range_fraction": "Share at energies that no survey saw",
         "extrapolated_fraction": "Share that is extrapolated either way",
+        "detection_ceiling": "Share of bright bursts that the search finds",
         "detected_fraction": "Detected fraction",
         "edges_follow_threshold": "How far edges follow the threshold, a",
     },
@@ -110,6 +112,9 @@ _LABELS = {
         "detection_snr": "S/N at which half are found, q₅₀",
         "detection_softness": "Softness of the roll-off, in ln S/N",
         "flux_scale": "Flux scale, over the first survey's",
+        "rate_per_hour": "Rate, per hour",
+        "weibull_shape": "Weibull shape of the waiting times, k",
+        "weibull_rate_per_hour": "Mean rate of detections (Weibull fit), per hour",
         "sigma_low": "S.d. of the lower edge, σ_l",
         "sigma_high": "S.d. of the upper edge, σ_h",
         "sigma_peak": "S.d. of the peak frequency",
@@ -140,7 +145,7 @@ def quantity_of(name: str) -> Quantity:
     survey, name = unlabelled(name)
     if count := _COUNT_ABOVE.fullmatch(name):
         label = f"Bursts above {count[1]} {UNITS[count[2]]}"
-        return Quantity(name, "", Support.AMOUNT, label, COUNT_ABOVE, survey)
+        return Quantity(name, "", Support.AMOUNT, label, COUNT_ABOVE, survey, float(count[1]))
     stem, unit = _WITH_UNIT.findall(name)[0]
     plain = stem[:1].upper() + stem[1:].replace("_", " ")
     asks = not unit and stem.startswith(("has_", "is_"))

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, logit
 
-from frbsim.instrument.selection import RollOff, band_share, ln_snr, snr_terms
+from frbsim.instrument.selection import band_share, ln_snr, snr_terms
 from frbsim.support.arrays import Floats
 from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
@@ -23,7 +23,7 @@ _LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}
 def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
     fitted = result.summary[result.summary["method"] == FLEXIBLE.name]
     fitted = fitted.set_index("quantity")["estimate"]
-    names = [f"detection_{name}" for name in RollOff.model_fields]
+    names = ["detection_snr", "detection_softness", "detection_bandwidth_index"]
     if result.surveys or not set(names) <= set(fitted.index):
         return
     half, softness, index = fitted[names]
