@@ -16,7 +16,7 @@ from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 CHAINS = 8  # the flexible method's node sums take as long for this many points as for one
 # Sampling gives up, and says so, after this many draws for each effective one wanted.
 PATIENCE = 30
-_TARGET_ACCEPTANCES = (0.8, 0.9, 0.96, 0.99)  # the next is taken if divergences are not rare
+_TARGET_ACCEPTANCES = (0.9, 0.96, 0.99)  # the next is taken if divergences are not rare
 _RARE = 0.003  # as a share of the trajectories
 _FEW = 2  # divergences that are rare in however short a run
 _PATH_LENGTH = 2.0  # in units of the posterior's width
