@@ -147,24 +147,29 @@ def _remote_function() -> Callable[[str, bytes], bytes | str]:
 
     def trial(expected: str, task: bytes) -> bytes | str:
         from importlib import metadata
+        from threading import Lock
 
         from distributed import get_worker
 
         worker = f"The worker at {get_worker().address}"
         advice = f"and this machine has frbsim {expected}. Install the same on every node."
-        try:
-            from frbsim.support.shadowing import shadowing
+        # Python 3.11 cannot parse source in two threads at once, as the digest does.
+        with vars(get_worker()).setdefault("frbsim_lock", Lock()):
+            try:
+                from frbsim.support.shadowing import shadowing
 
-            if cause := shadowing():
-                return f"{worker} cannot import frbsim. {cause}"
-            from validation.campaigns.trials.trial import run_trial
-            from validation.storage import numerics as theirs
-        except ImportError as error:
-            versions = [x.version for x in metadata.distributions(name="frbsim")]
-            held = f"has frbsim {versions[0]}, which will not do" if versions else "lacks frbsim"
-            return f"{worker} {held} ({error}), {advice}"
-        if theirs.numerics() != expected:
-            return f"{worker} has frbsim {theirs.numerics()}, {advice}"
+                if cause := shadowing():
+                    return f"{worker} cannot import frbsim. {cause}"
+                from validation.campaigns.trials.trial import run_trial
+                from validation.storage import numerics as theirs
+            except ImportError as error:
+                versions = [x.version for x in metadata.distributions(name="frbsim")]
+                held = (
+                    f"has frbsim {versions[0]}, which will not do" if versions else "lacks frbsim"
+                )
+                return f"{worker} {held} ({error}), {advice}"
+            if theirs.numerics() != expected:
+                return f"{worker} has frbsim {theirs.numerics()}, {advice}"
         return pickle.dumps(run_trial(*pickle.loads(task)))
 
     return trial
