@@ -3,7 +3,7 @@
 A source knows nothing of a receiver's limits, and least squares scatters a centre to either side
 of them. So such a pile is made by the fitting: where a spectrum only rises towards a limit, a fit
 can turn over in the last channels, and is listed as a narrow burst that peaks there. Its centre and
-σ then say nothing of the spectrum beyond the band. Where it falls to half in band is still measured.
+σ then say nothing of what lies beyond the band. Where it falls to half in band is still measured.
 """
 
 from dataclasses import replace
@@ -57,6 +57,6 @@ def _pile(centre_mhz: Floats, telescope: Telescope) -> str | None:
         if piled > _LEAST_RATIO * beside and bdtrc(piled - 1, piled + beside, 0.5) < _FALSE_ALARM:
             return (
                 f"{piled} fitted centres lie within {strip_mhz:.0f} MHz of the band's limit at "
-                f"{limit_mhz:g} MHz, against {beyond} in as many MHz beyond it and {within} farther in"
+                f"{limit_mhz:g} MHz, against {beyond} just beyond it and {within} farther in"
             )
     return None
