@@ -20,12 +20,14 @@ MISSED_GROUPS = {
     "below_threshold": (BELOW_THRESHOLD,),
 }
 LOWER_LIMIT = "fluence_is_lower_limit"  # 1.0 or 0.0; a column only if some row has 1.0
+SESSION = "session"  # a position in the telescope's `sessions`
+THRESHOLD_FACTOR = "threshold_factor"  # multiplies the telescope's threshold; only if it varies
 # A standard table has these only if its kind does, and they are NaN where a row lacks them.
 EXTRA_COLUMNS = (
     *("fluence_jy_ms", "nu_centre_mhz", "sigma_mhz", "spectral_index", "spectral_running", "snr"),
     *("fluence_error_jy_ms", "width_error_ms", "nu_low_error_mhz", "nu_high_error_mhz"),
     *("nu_centre_error_mhz", "sigma_error_mhz", "spectral_index_error", "spectral_running_error"),
-    LOWER_LIMIT,
+    *(LOWER_LIMIT, SESSION, THRESHOLD_FACTOR),
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from frbsim.instrument.kinds import Kind
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import FILES, Telescope
 from frbsim.support.errors import InputError
 from frbsim.support.settings import Settings, read_toml
 
@@ -25,7 +25,7 @@ _PECULIAR_MPC = 20.0  # a galaxy's own motion can shift its redshift by this muc
 
 Role = Literal[
     "id", "mjd", "nu_low", "nu_high", "nu_peak", "nu_centre", "bandwidth", "width", "fluence",
-    "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component",
+    "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component", "threshold",
     "nu_low_error", "nu_high_error", "nu_peak_error", "nu_centre_error", "bandwidth_error",
     "width_error", "fluence_error", "sigma_error", "fwhm_error",
     "spectral_index_error", "spectral_running_error",
@@ -156,6 +156,10 @@ class Survey(Settings):
             changes = {"catalogue.keep_hours": True, **changes}
         return super().changed(changes, origin)
 
+    def with_telescope(self, **changes: Any) -> Self:
+        """A copy with these of the telescope's settings replaced. They are not validated."""
+        return self.model_copy(update={"telescope": self.telescope.model_copy(update=changes)})
+
     def without_spectra(self) -> Self:
         """With nothing known of a burst's own bandwidth, the band's stands in for it."""
         changes: dict[str, Any] = {"catalogue.fluence_over": "band"}
@@ -223,14 +227,22 @@ def load_survey(survey: SurveyLike, *, relative_to: Path = Path()) -> Survey:
     if isinstance(survey, Survey):
         return survey
     if not isinstance(survey, str | Path):
-        return Survey.parse(survey, "survey")
+        return _with_paths_from(relative_to, Survey.parse(survey, "survey"))
     path = PRESET_FOLDER / f"{survey}.toml" if survey in preset_names() else relative_to / survey
     if not path.is_file():
         raise InputError(
             f"The survey '{survey}' is neither a file nor a preset. "
             f"The presets are {', '.join(preset_names())}."
         )
-    return Survey.parse({"name": path.stem, **read_toml(path)}, str(path))
+    return _with_paths_from(
+        path.parent, Survey.parse({"name": path.stem, **read_toml(path)}, str(path))
+    )
+
+
+def _with_paths_from(folder: Path, survey: Survey) -> Survey:
+    given = {key: path for key in FILES if (path := getattr(survey.telescope, key))}
+    paths = {key: str(folder / Path(path).expanduser()) for key, path in given.items()}
+    return survey.with_telescope(**paths) if paths else survey
 
 
 def load_surveys(surveys: SurveyLike | Sequence[SurveyLike]) -> list[Survey]:

@@ -1,16 +1,23 @@
 """What a telescope can see: its band, and the threshold T = T₀ √(W / W₀)."""
 
 from collections.abc import Sequence
-from typing import Self
+from os import PathLike, fspath
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from frbsim.instrument.injected import Injected
+from frbsim.instrument.sessions import Sessions
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.errors import InputError
 from frbsim.support.settings import Settings
 
 Ranges = Sequence[tuple[float, float]]
+FilePath = Annotated[
+    str | None, BeforeValidator(lambda x: fspath(x) if isinstance(x, PathLike) else x)
+]
+FILES = ("injections", "completeness", "log")
 # Unit conversions leave an edge a few ulps from the limit that it means.
 SLACK_MHZ = 1e-6
 THRESHOLD_SNR = 6.0  # of a burst at the threshold that fills the band
@@ -33,6 +40,13 @@ class Telescope(Settings):
     detection_snr: PositiveFloat | None = None
     detection_softness: float | None = Field(default=None, ge=0.01, le=2)
     detection_bandwidth_index: float | None = Field(default=None, ge=0, le=1)
+    detection_ceiling: float | None = Field(default=None, gt=0, le=1)
+    # Files, which the reader turns into `injected` and `sessions`.
+    injections: FilePath = None
+    completeness: FilePath = None
+    log: FilePath = None
+    injected: Injected | None = None
+    sessions: Sessions | None = None
     # Beside other surveys: the prior's sd of ln(its flux scale over the first survey's).
     flux_scale_error: float | None = Field(default=None, ge=0, le=1)
 
@@ -44,6 +58,8 @@ class Telescope(Settings):
             raise ValueError("min_bandwidth_mhz must be less than the band's width; both are MHz")
         if 2 * max(self.tolerances_mhz) >= self.band_width_mhz:
             raise ValueError("edge_tolerance_mhz must be less than half the band's width")
+        if self.injections and self.completeness:
+            raise ValueError("give injections or a completeness curve, not both")
         return self
 
     @property

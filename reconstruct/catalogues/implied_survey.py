@@ -23,6 +23,10 @@ class ImpliedSurvey:
     remarks: list[str]
     warnings: list[str]
 
+    def then(self, later: "ImpliedSurvey") -> "ImpliedSurvey":
+        remarks, warnings = self.remarks + later.remarks, self.warnings + later.warnings
+        return ImpliedSurvey(later.survey, remarks, warnings)
+
 
 def implied_survey(name: str, survey: Survey, layout: Layout, table: pd.DataFrame) -> ImpliedSurvey:
     """`catalogue.edges` stays None if neither the user nor the table says what the edges mean."""

@@ -20,7 +20,7 @@ _SAMPLES = {
 def why_hours_do_not_apply(survey: Survey, fluences_jy_ms: Floats) -> str:
     """A preset's hours are those of its whole sample. "" if they hold, or are the user's own."""
     hours, sample = survey.telescope.hours_observed, _SAMPLES.get(survey.name or "")
-    if hours is None or sample is None or survey.catalogue.keep_hours:
+    if hours is None or sample is None or survey.catalogue.keep_hours or survey.telescope.sessions:
         return ""
     if hours != load_survey(survey.name or "").telescope.hours_observed:
         return ""

@@ -23,10 +23,13 @@ from reconstruct.catalogues.rows.classification import (
 from reconstruct.catalogues.rows.measurements import refuse_bad_rows, with_model_edges
 from reconstruct.catalogues.rows.merging import count_once
 from reconstruct.catalogues.rows.selection import select_rows
+from reconstruct.catalogues.rows.thresholds import with_thresholds
 from reconstruct.catalogues.sample import Sample, read_sample, sound_edges
 from reconstruct.catalogues.screening import band_checks, pile_ups, table_checks
 from reconstruct.catalogues.screening.mixed_telescopes import refuse_receiver_edges
 from reconstruct.catalogues.screening.repeats import repeat_warnings
+from reconstruct.catalogues.screening.unequal_days import unequal_days
+from reconstruct.catalogues.survey_files import with_injections_read, with_log_read
 
 _FOR_THRESHOLD = "which the threshold needs; without a threshold, only the edges are fitted"
 _WHY_NEEDED: dict[Role, str] = {
@@ -62,9 +65,11 @@ def read_catalogue(source: TableLike, survey: Survey) -> Reading:
     """Read a file, a DataFrame or an astropy Table, or raise `InputError` with the cause."""
     raw, sha256 = read_table(source, survey.catalogue)
     selected = select_rows(raw, survey.catalogue)
-    has_threshold = survey.telescope.threshold_jy_ms is not None
+    logged = with_log_read(survey)
+    has_threshold = logged.survey.telescope.threshold_jy_ms is not None
     sample = read_sample(selected, survey.catalogue, has_threshold=has_threshold)
-    table, implied = check_sample(sample, survey)
+    table, implied = check_sample(sample, logged.survey)
+    implied = logged.then(implied)
     notes = [*sample.notes, *implied.remarks]
     sha256 = sha256 or _content_hash(table)
     survey, remarks = implied.survey, implied.remarks
@@ -90,7 +95,8 @@ def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedS
         warnings.append(f"{name}: {counted(len(measured.bad_rows), 'bad row')} left out: {places}.")
 
     table, found = _in_band(sample, survey)
-    warnings += found
+    table, timed = with_thresholds(name, table, sample.groups, survey)
+    survey, warnings = timed.survey, warnings + found + timed.warnings
     needed = [OWN_NAMES[role] for role in sample.needed]
     needed += ["nu_low_mhz", "nu_high_mhz"] if has_edges else []
     needed += ["width_ms"] if not kind.crosses_threshold and table["width_ms"].count() else []
@@ -99,14 +105,17 @@ def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedS
     if not (sample.groups and survey.catalogue.sub_bursts == "separate"):
         warnings += repeat_warnings(name, table, has_ids="id" in sample.matches)
 
-    remarks, final = implied.remarks, with_nominal_threshold(survey, table)
+    remarks, final = implied.remarks + timed.remarks, with_nominal_threshold(survey, table)
     if final != survey:
         remarks.append(
             f"The survey has no threshold, so a nominal {final.telescope.threshold_jy_ms:g} Jy ms "
             "was taken from the faintest bursts. It only sets the unit of the roll-off's S/N."
         )
-    warnings += _checked_bursts(sample, classify(table, final), survey)
-    return table, ImpliedSurvey(final, remarks + sample.mixture.remarks, warnings)
+    classified, measured_search = classify(table, final), with_injections_read(final)
+    warnings += _checked_bursts(sample, classified, survey)
+    warnings += table_checks.injection_warnings(name, classified, measured_search.survey.telescope)
+    implied = ImpliedSurvey(final, remarks + sample.mixture.remarks, warnings)
+    return table, implied.then(measured_search)
 
 
 def _in_band(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, list[str]]:
@@ -139,6 +148,7 @@ def _checked_bursts(sample: Sample, classified: pd.DataFrame, survey: Survey) ->
     used = classified[classified["reason"] == ""]
     warnings += table_checks.brightest_warnings(name, classified)
     warnings += table_checks.lower_limit_warnings(name, used)
+    warnings += filter(None, [unequal_days(classified, survey, name)])
     warnings += table_checks.over_band_warnings(name, used)
     width_has_unit = "width" in matches and bool(matches["width"].unit)
     warnings += table_checks.scale_warnings(name, used, width_has_unit=width_has_unit)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from frbsim.instrument.survey import Conventions, Role
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
@@ -55,11 +56,12 @@ def read_sample(raw: RawTable, conventions: Conventions, *, has_threshold: bool)
     kind, matches = layout.kind, layout.matches
     needed: set[Role] = {"fluence"}
     if kind.crosses_threshold:
-        needed = {"width", "fluence"} if has_threshold else set()
+        needed = {"width", "fluence"} if has_threshold or "threshold" in matches else set()
     if conventions.symmetrise_edges and kind.has_measured_edges:
         needed.add("nu_peak")
     measured = measure(raw, layout, conventions, needed)
-    mixture = find_mixture(raw, [match.column for match in matches.values()], measured.table)
+    used = [match.column for match in matches.values()]
+    mixture = find_mixture(raw, [*used, *filter(None, [raw.get(THRESHOLD_FACTOR)])], measured.table)
     ids, numbers = (matches[x].column.texts() if x in matches else None for x in _OF_COMPONENTS)
     groups, doubtful = find_components(measured.table, ids, numbers, mixture.stations)
     if ids and groups and _is_from_spectra(raw, ids, measured):

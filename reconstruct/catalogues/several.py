@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from frbsim.instrument.catalogue import SESSION
 from frbsim.instrument.survey import Survey, all_bands, distinct_names, require_one_source
 from frbsim.support.errors import InputError, about
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
@@ -98,6 +99,7 @@ def _counted_once(pair: dict[str, Reading]) -> tuple[dict[str, Reading], list[st
             f"{shared} So {name}'s {counted(int(gone.sum()), 'burst')} from the time that both "
             "were observing are left out of the fit and of its totals, and it has no rate."
         )
-        survey = reading.survey.changed({"telescope.hours_observed": None})
+        survey = reading.survey.with_telescope(hours_observed=None, sessions=None)
+        table = table.drop(columns=SESSION, errors="ignore")
         changed[name] = replace(reading, table=table, survey=survey)
     return changed, warnings

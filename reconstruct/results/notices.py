@@ -15,6 +15,7 @@ NO_WIDTH = "no-width"
 NOT_FINITE = "not-finite"
 NEGATIVE_LOSS = "negative-loss"
 WEAK_SLOPE = "weak-slope"
+UNEQUAL_DAYS = "unequal-days"
 
 # After one of these, no number of that method may be quoted.
 ABSURD = frozenset({OUTSIDE_MODEL, FAR_ABOVE_SEEN, NO_WIDTH, NOT_FINITE})

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from frbsim.instrument.survey import Conventions, Survey, load_survey, preset_names
+from frbsim.instrument.telescope import FILES
 from frbsim.support.errors import InputError
 from frbsim.support.settings import with_changes
 
@@ -18,7 +19,8 @@ _SETTING_OF = {
     "threshold_width": "telescope.threshold_width_ms",
     "min_bandwidth": "telescope.min_bandwidth_mhz",
     "edge_tolerance": "telescope.edge_tolerance_mhz",
-    **{x: f"telescope.{x}" for x in ("detection_snr", "detection_softness")},
+    **{x: f"telescope.{x}" for x in ("detection_snr", "detection_softness", "detection_ceiling")},
+    **{x: f"telescope.{x}" for x in FILES},
     "detection_bandwidth_index": "telescope.detection_bandwidth_index",
     "hours": "telescope.hours_observed",
     "redshift": "source.redshift",

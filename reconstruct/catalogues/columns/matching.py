@@ -26,9 +26,11 @@ from reconstruct.catalogues.formats.units import factor_to
 EDGES: tuple[Role, Role] = ("nu_low", "nu_high")
 _FREQUENCIES: tuple[Role, ...] = (*EDGES, "nu_centre", "bandwidth", "sigma", "fwhm")
 UNITS: dict[Role, str] = {"mjd": "d", "nu_peak": "MHz", "width": "ms", "fluence": "Jy ms"}
+UNITS["threshold"] = UNITS["fluence"]
 UNITS |= dict.fromkeys(_FREQUENCIES, "MHz")
 SPECTRAL_ROLES: tuple[Role, ...] = (*_FREQUENCIES, "spectral_index", "spectral_running")
 OTHER_ROLES: tuple[Role, ...] = ("id", "mjd", "nu_peak", "width", "fluence", "snr", "component")
+OTHER_ROLES += ("threshold",)
 # Of several columns for a role that the result hardly depends on, one like this is taken.
 _PREFERRED: dict[Role, str] = {
     "id": "tns|burst|name",
@@ -36,12 +38,14 @@ _PREFERRED: dict[Role, str] = {
     "snr": "fit",
     "component": "num|no",
     "nu_peak": "",
+    "threshold": "",
 }
 # A vague name without a unit needs values that could be the role's.
 _PLAUSIBLE: dict[Role, tuple[float, float]] = {
     "mjd": (40_000, 100_000),
     "sigma": (5, 1e5),
     "fwhm": (30, 1e5),
+    "threshold": (0, 0),  # none will do: it may be in S/N
 }
 
 Options = dict[Role, list[RawColumn]]
@@ -120,7 +124,7 @@ def column_options(table: RawTable, conventions: Conventions) -> Options:
         for role in (*SPECTRAL_ROLES, *OTHER_ROLES)
     }
     # An export keeps its columns for a sample that has nothing to put in them.
-    for role in {*SPECTRAL_ROLES, "nu_peak", "snr", "component"} - named.keys():
+    for role in {*SPECTRAL_ROLES, "nu_peak", "snr", "component", "threshold"} - named.keys():
         options[role] = [column for column in options[role] if has_values(column)]
     if "width" not in named:
         options["width"] = [c for c in options["width"] if not _is_among(c, options["fwhm"])]
@@ -215,7 +219,7 @@ def _candidates(role: Role, columns: list[RawColumn]) -> list[RawColumn]:
                 continue
         misfit = role in UNITS and bool(unit) and factor_to(unit, UNITS[role]) is None
         # A clear name with the wrong unit is kept as a last resort, so that it gets its message.
-        if not misfit or (level <= COMMON and role not in ("mjd", "sigma", "fwhm")):
+        if not misfit or (level <= COMMON and role not in ("mjd", "sigma", "fwhm", "threshold")):
             ranked.append(((misfit, level), column))
     best = min((key for key, _ in ranked), default=None)
     return [column for key, column in ranked if key == best]

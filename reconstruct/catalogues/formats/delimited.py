@@ -11,7 +11,7 @@ from statistics import median_high
 import numpy as np
 
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.formats.cells import is_number, is_value
+from reconstruct.catalogues.formats.cells import is_date, is_number, is_value
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Named, Row
@@ -62,7 +62,9 @@ def _delimiter(text: str) -> str | None:
     scores = {}
     for delimiter in _DELIMITERS:
         rows = [next(csv.reader([line], delimiter=delimiter)) for line in sample]
-        numbers = sum(is_value(cell) for row in rows if len(row) > 1 for cell in row)
+        numbers = sum(
+            is_value(cell) for row in rows for cell in row if len(row) > 1 or is_date(cell)
+        )
         scores[delimiter] = (numbers, median_high(map(len, rows)))
     best = max(scores, key=scores.__getitem__)
     # Spaces also split cells such as "B 12", so they must do much better to win.

@@ -33,6 +33,7 @@ _HIGH = "(?:high|hi|higher|highest|up|upper|max|maximum|stop|end|top)"
 _EDGE = f"(?:{_NU}|{_NU}?edge|(?:spectral)?bound(?:ary)?)"
 _CENTRE = "(?:c|cen|cent|ctr|center|centre|central|mid)"
 _SPECTRAL = f"(?:{_NU}|spec|spectral|spectrum|bw|bandwidth)"
+_THRESHOLD = "(?:thr|thre|thresh|threshold)"
 # Words that leave a quantity what it is. "err", "thre", "log" and "prime" are not among them.
 _KIND = (
     "(?:obs|observed|orig|original|burst|pulse|equiv|equivalent|eq|eff|effective|boxcar|box|bc"
@@ -58,6 +59,7 @@ _COMMON: dict[Role, str] = {
     "width": "width|wid|w|duration",
     "fluence": "fluence|fnu(?:obs|eq)[a-z]*",
     "snr": "(?:bonsai|det|detection)?(?:snr|sn|signaltonoise(?:ratio)?)",
+    "threshold": f"fluence{_THRESHOLD}|{_THRESHOLD}fluence",
     "component": "nsb|(?:sub|subburst|comp|component)(?:num|no|number|id|idx|index)?",
 }
 _VAGUE: dict[Role, str] = {
@@ -71,6 +73,7 @@ _VAGUE: dict[Role, str] = {
     "fwhm": "fwhm",
     "width": "fwhm|w50|dur",
     "fluence": "f|fnu|flu|flue",
+    "threshold": f"(?:f|fnu|det|detection)?{_THRESHOLD}",
 }
 # Both edges in one cell, as in 1070-1420.
 RANGE_NAME = re.compile(f"{_KIND}(?:{_NU}|spectral|emission)(?:range|extent|span)")

@@ -11,7 +11,17 @@ import pandas as pd
 
 from frbsim.support.errors import InputError
 
-TEXT_COLUMNS = ("id", "reason", "scenario", "method", "quantity", "type", "error", "survey")
+TEXT_COLUMNS: tuple[str, ...] = (
+    "id",
+    "reason",
+    "scenario",
+    "method",
+    "quantity",
+    "type",
+    "error",
+    "survey",
+)
+TEXT_COLUMNS += ("epoch", "result")
 
 # Besides formulas: "#" would start a comment, and an escaped "'" makes the escape reversible.
 _UNSAFE_START = re.compile(r"\s*[=+\-@#']|[\t\r]")

@@ -20,6 +20,7 @@ from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.rows.selection import is_blinkverse, select_rows
 from reconstruct.catalogues.sample import read_sample, sound_edges
 from reconstruct.catalogues.screening.pile_ups import unclipped_warnings
+from reconstruct.catalogues.survey_files import with_log_read
 
 _VALUES = "Values (lowest, median, highest)"
 
@@ -49,12 +50,18 @@ def describe_catalogue(
     try:
         selected = select_rows(raw, conventions)
         notes, warnings = selected.notes, selected.warnings
-        has_threshold = bool(survey and survey.telescope.threshold_jy_ms)
+        logged = with_log_read(survey) if survey else None
+        has_threshold = bool(logged and logged.survey.telescope.threshold_jy_ms)
         sample = read_sample(selected, conventions, has_threshold=has_threshold)
         notes, warnings = sample.notes, sample.warnings
         findings.append(_section(_VALUES, _ranges(sample.measured.table)))
-        checked = survey or Survey(telescope=guessed_telescope(sample), catalogue=conventions)
+        checked = (
+            logged.survey
+            if logged
+            else Survey(telescope=guessed_telescope(sample), catalogue=conventions)
+        )
         table, implied = check_sample(sample, checked)
+        implied = logged.then(implied) if logged else implied
         notes, warnings = [*notes, *implied.remarks], implied.warnings
         kind = sample.layout.kind
         if not survey and kind.has_measured_edges:

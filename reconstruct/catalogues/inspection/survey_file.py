@@ -13,6 +13,7 @@ from reconstruct.catalogues.sample import Sample, sound_edges
 from reconstruct.catalogues.screening.pile_ups import end_pile_ups
 
 _UNKNOWN_THRESHOLD = "# threshold_jy_ms =   # needed for energies from edges at a threshold"
+_HELD = {"injected": "injections", "sessions": "log"}
 _UNKNOWN_EDGES = '# edges =   # the table does not say; if known: "threshold", "fraction", "fitted"'
 
 
@@ -50,7 +51,9 @@ def survey_file(
         # In a file of the user's own, a preset's hours would pass for this table's.
         if not (implied and implied.telescope.hours_observed):
             telescope.pop("hours_observed", None)
+        held = [key for key in _HELD if telescope.pop(key, None)]
         lines, source = _pairs(telescope), _pairs(survey.source.to_dict())
+        lines += [f"# {_HELD[key]} =   # name the file; its data are not printed" for key in held]
     else:
         lines = _guessed_lines(sample)
     catalogue = conventions.model_dump(mode="json", exclude_unset=True, exclude_none=True)

@@ -7,6 +7,7 @@ from frbsim.instrument.catalogue import (
     DISCARDED,
     EXTRA_COLUMNS,
     NO_EDGES,
+    THRESHOLD_FACTOR,
     TYPES,
     Catalogue,
     type_index,
@@ -53,6 +54,8 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     if telescope.threshold_jy_ms is not None:
         with np.errstate(invalid="ignore"):
             threshold = telescope.threshold_at(_widths_ms(table, telescope))
+        if THRESHOLD_FACTOR in table:
+            threshold *= _numbers(table, THRESHOLD_FACTOR)
     reason = np.full(len(table), "", dtype=object)
     if "reason" in table:
         reason[:] = table["reason"].to_numpy()
@@ -114,14 +117,19 @@ def with_nominal_threshold(survey: Survey, table: pd.DataFrame) -> Survey:
         return survey
     classified = classify(table, survey)
     used = classified[classified["type"] != DISCARDED]
-    # A narrow burst has more S/N than its average over the band suggests.
-    share = np.maximum((used["nu_2_mhz"] - used["nu_1_mhz"]) / telescope.band_width_mhz, 0.1)
-    scale = np.sqrt(share * _widths_ms(used, telescope) / telescope.threshold_width_ms)
-    levels = (used["observed_fluence_jy_ms_mhz"] / telescope.band_width_mhz / scale).dropna()
+    levels = brightness_jy_ms(used, telescope).dropna()
     if levels.empty:
         return survey
     faint_jy_ms = float(np.quantile(levels, _FAINT_SHARE)) * THRESHOLD_SNR / _FAINT_SNR
     return survey.changed({"telescope.threshold_jy_ms": float(f"{faint_jy_ms:.2g}")})
+
+
+def brightness_jy_ms(used: pd.DataFrame, telescope: Telescope) -> pd.Series:
+    """The fluence that would give each burst's S/N at the threshold's width, filling the band."""
+    # A narrow burst has more S/N than its average over the band suggests.
+    share = np.maximum((used["nu_2_mhz"] - used["nu_1_mhz"]) / telescope.band_width_mhz, 0.1)
+    scale = np.sqrt(share * _widths_ms(used, telescope) / telescope.threshold_width_ms)
+    return used["observed_fluence_jy_ms_mhz"] / telescope.band_width_mhz / scale
 
 
 def _observed_fluence(table: pd.DataFrame, low: Floats, high: Floats, survey: Survey) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import LOWER_LIMIT
+from frbsim.instrument.catalogue import LOWER_LIMIT, THRESHOLD_FACTOR
 from frbsim.instrument.survey import Conventions, Role, Survey
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Floats, Mask
@@ -37,6 +37,7 @@ _NOUNS: dict[Role, str] = {
     "spectral_index": "spectral index",
     "spectral_running": "spectral running",
     "snr": "S/N",
+    "threshold": "threshold",
 }
 _ERROR_NAMES: dict[Role, str] = {
     "fluence": "fluence_error_jy_ms",
@@ -50,6 +51,7 @@ _ERROR_NAMES: dict[Role, str] = {
 }
 # Where widths are optional, losing more rows than this for them does more harm than ignoring them.
 _MOST_WITHOUT_WIDTH = 0.1
+LISTED_THRESHOLD = "listed_threshold_jy_ms"  # until rows/thresholds.py has made a factor of it
 _MOST_SUMMARY_ROWS = 5
 _TRAILING_UNIT = re.compile(r"(.{0,60}[\d)])\s*(\D{1,20})")
 SUMMARY_ID = re.compile(r"(total|sum|mean|median|average):?", re.IGNORECASE)
@@ -116,7 +118,7 @@ def measure(
 
     for index in np.flatnonzero(np.isin(raw.rows, list(raw.faults))).tolist():
         verdicts.condemn(index, "its cells do not match the columns", raw.faults[raw.rows[index]])
-    summary = _summary_rows(raw, ids)
+    summary = summary_rows(raw, ids)
     verdicts.discard(summary, "a summary row")
     flags, doubts = raised_flags(raw, layout.dialect, ~summary, keep=bool(conventions.keep_flagged))
     warnings += doubts
@@ -166,6 +168,10 @@ def measure(
     extras = {name: values[role] for role, name in EXTRA_NAMES.items() if role in values}
     extras |= {name: errors[role] for role, name in _ERROR_NAMES.items() if role in errors}
     extras |= {LOWER_LIMIT: at_least.astype(float)} if at_least.any() else {}
+    extras |= {LISTED_THRESHOLD: values["threshold"]} if "threshold" in values else {}
+    if own := raw.get(THRESHOLD_FACTOR):
+        factors = parse_numbers(own.cells, marks, thousands=False).values
+        extras[THRESHOLD_FACTOR] = np.where(factors > 0, factors, 1.0)
     table = pd.DataFrame({**columns, "id": ids, "reason": verdicts.reasons.tolist(), **extras})
     notes = [*(["decimal commas"] if "," in marks else []), *found.notes]
     warnings += found.warnings
@@ -173,7 +179,7 @@ def measure(
     return Measurements(table, *marked, verdicts.bad_rows, notes, warnings)
 
 
-def _summary_rows(raw: RawTable, ids: list[str]) -> Mask:
+def summary_rows(raw: RawTable, ids: list[str]) -> Mask:
     summary = np.array([not i[-1].isdigit() and bool(SUMMARY_ID.fullmatch(i)) for i in ids])
     # Without ids, the word stands in the first column, below the bursts.
     for index in range(max(0, len(raw) - _MOST_SUMMARY_ROWS), len(raw)):

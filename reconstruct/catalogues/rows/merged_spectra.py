@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import erfinv, logsumexp
 
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from frbsim.instrument.telescope import Telescope
 from frbsim.observing.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.spectrum import in_band_ratios, ln_normal_mass
@@ -89,6 +90,7 @@ def merged_crossings(
     keys = ("nu_low_mhz", "nu_high_mhz")
     low, high = (np.clip(parts[key], *telescope.band_mhz) for key in keys)
     outer_low, outer_high = (np.clip(merged[key], *telescope.band_mhz) for key in keys)
+    seen = seen / merged.get(THRESHOLD_FACTOR, 1.0)
     with np.errstate(all="ignore"):
         contrasts = seen / (high - low) / telescope.threshold_at(parts["width_ms"])
         # The span over which the summed fluence would just equal the threshold.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import LOWER_LIMIT
+from frbsim.instrument.catalogue import LOWER_LIMIT, SESSION, THRESHOLD_FACTOR
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats, Mask
@@ -127,8 +127,8 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
             merged[key] = parts[key][row]
     for key in same:
         merged[key] = np.fmax.reduce(parts[key])
-    if LOWER_LIMIT in parts:
-        merged[LOWER_LIMIT] = parts[LOWER_LIMIT].max()
+    for key in parts.keys() & {LOWER_LIMIT, SESSION, THRESHOLD_FACTOR}:
+        merged[key] = np.fmax.reduce(parts[key])
     if "snr" in parts and "snr" not in same:
         merged["snr"] = _in_quadrature(parts["snr"])
     widths_ms = parts["width_ms"]

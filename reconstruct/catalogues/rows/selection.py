@@ -21,7 +21,7 @@ from reconstruct.catalogues.formats.times import parse_moments
 
 _BLINKVERSE_COLUMNS = ("PulseID", "Source", "Telescope", "Reference", "Freq_low", "Freq_high")
 _SAMPLE = ("Reference", "Source", "Telescope")
-_SIGN = re.compile(r"\s*([<>]=?)$")
+SIGN = re.compile(r"\s*([<>]=?)$")
 _COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _MODELLED: tuple[Role, ...] = (*SPECTRAL_ROLES, "nu_peak", "width", "fluence", "snr")
 # From this many sources on, a table is a sky survey rather than a repeater with strays.
@@ -70,7 +70,7 @@ def select_rows(table: RawTable, conventions: Conventions) -> RawTable:
     if not len(table):
         raise InputError(f"{table.name} has a header but no rows. Check that it is complete.")
     total, notes, warnings = len(table), [*table.notes], [*table.warnings]
-    bounds = {k: v for k, v in conventions.select.items() if _SIGN.search(k) and not table.get(k)}
+    bounds = {k: v for k, v in conventions.select.items() if SIGN.search(k) and not table.get(k)}
     texts = {key: text for key, text in conventions.select.items() if key not in bounds}
     wanted = [(find_column(table, key, "to select by"), text) for key, text in texts.items()]
     blinkverse, reference = is_blinkverse(table), conventions.blinkverse_reference
@@ -114,7 +114,7 @@ def select_rows(table: RawTable, conventions: Conventions) -> RawTable:
 
 def _within(table: RawTable, kept: Mask, key: str, bound: str, warnings: list[str]) -> Mask:
     """Those of the kept rows that meet a bound. `key` is a column's name and a sign, as "MJD<"."""
-    name, sign, _ = _SIGN.split(key)
+    name, sign, _ = SIGN.split(key)
     column = find_column(table, name, "to select by")
     cells, limits = column.cells[kept], np.array([bound], dtype=object)
     marks = decimal_marks([cells])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, OVER_BAND
 from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import Telescope
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
 from reconstruct.catalogues.rows.classification import BELOW_THRESHOLD, TOO_NARROW
@@ -92,6 +93,27 @@ def lower_limit_warnings(name: str, used: pd.DataFrame) -> list[str]:
         f"{name}: the fluence is a lower limit in {len(ids):,} of {counted(len(used), 'burst')} "
         f"(id {listed(ids)}). Only the flexible method allows for that. The others, and the "
         f"observed energies, take a limit at face value.{most if 2 * len(ids) > len(used) else ''}"
+    ]
+
+
+def injection_warnings(name: str, classified: pd.DataFrame, telescope: Telescope) -> list[str]:
+    """Beyond the injections, the share found rests on the roll-off's assumed form."""
+    used = classified[classified["reason"] == ""]
+    if telescope.injected is None or used["threshold_jy_ms"].isna().all():
+        return []
+    # As the injections are: at a width of 1 ms, and at the telescope's own threshold.
+    seen = used["observed_fluence_jy_ms_mhz"] / used["threshold_jy_ms"]
+    seen *= float(telescope.threshold_at(np.array(1.0)))
+    tried, spans = telescope.injected.fluence_jy_ms_mhz, telescope.injected.bandwidth_mhz
+    shares = {"fainter": (seen < min(tried)).mean(), "brighter": (seen > max(tried)).mean()}
+    shares["far narrower in frequency"] = (
+        2 * (used["nu_2_mhz"] - used["nu_1_mhz"]) < min(spans)
+    ).mean()
+    return [
+        f"{name}: {share:.0%} of the bursts are {side} than any injection, so the share found of "
+        "such bursts is extrapolated. If that surprises, check the injections' units."
+        for side, share in shares.items()
+        if share > _LARGE_SHARE
     ]
 
 

@@ -1,0 +1,84 @@
+"""Injections and completeness curves, however they are written."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+from tables import BAND, SURVEY, invented, read, warned
+
+from frbsim.support.errors import InputError
+from reconstruct.catalogues import with_files_read
+
+
+@pytest.fixture
+def naming(tmp_path):
+    def survey(text, base=SURVEY):
+        (tmp_path / "search.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
+        return base.changed({"telescope.injections": tmp_path / "search.csv"})
+
+    return survey
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "fluence_jy_ms,width_ms,found|0.04,4,0|0.02,1,1|0.08,1,1|0.08,1,1",
+        "Fluence_inj (mJy ms);W (s);Detected|40;0,004;no|20;0,001;yes|80;0,001;yes|80;0,001;yes",
+        "injected_snr,width,recovered_snr|6,4,|6,1,7.1|24,1,22.5|24,9,25.0",
+        "snr,n_injected,n_found|6,2,1|24,2,2",
+        "fluence,n,completeness (%)|0,2,0|0.02,2,50|0.08,2,100",
+        "S/N,tried,fraction|6,2,50%|24,2,100%",
+    ],
+)
+def test_the_same_search_however_written(naming, text):
+    telescope = with_files_read(naming(text)).telescope
+    assert telescope.injections is None
+    assert telescope.injected.to_dict() == {
+        "fluence_jy_ms_mhz": [10, 40],
+        "bandwidth_mhz": [500, 500],
+        "tried": [2, 2],
+        "found": [1, 2],
+    }
+
+
+@pytest.mark.parametrize("column", ["total_fluence_jy_ms_mhz", "Total fluence (Jy ms MHz)"])
+def test_injections_with_spectra_give_what_lies_in_band(naming, column):
+    text = f"{column},nu_peak_mhz,sigma_mhz,width_ms,found|400,1500,100,4,1|0.1,1250,100,1,0"
+    reading = read(invented(), naming(text), edges="threshold")
+    half_mhz = 100 * np.sqrt(2 * np.log(400 * norm.pdf(0) / 100 / 0.04))
+    seen = 400 * (norm.cdf(half_mhz / 100) - 0.5)
+    assert reading.survey.telescope.injected.fluence_jy_ms_mhz == pytest.approx(
+        [seen / 2], rel=1e-3
+    )
+    assert "without 1 that the survey could not have listed" in " ".join(reading.remarks)
+    assert "fainter than any injection" in warned(reading)
+
+
+def test_a_curve_has_the_weight_of_its_errors_or_says_what_it_was_given(naming):
+    text = "fluence,completeness,error|0.02,0.5,0.025|0.08,1,0"
+    assert with_files_read(naming(text)).telescope.injected.tried == (400, 400)
+    reading = read(invented(), naming("fluence,completeness|0.02,0.5|3,0.9"))
+    assert "each point counts as 100 injections" in " ".join(reading.remarks)
+    assert "has no widths" in warned(reading)
+
+
+def test_an_snr_is_in_units_of_the_nominal_threshold(naming):
+    reading = read(invented(), naming("snr,found|6,0|60,1", BAND), edges="none")
+    telescope = reading.survey.telescope
+    assert telescope.injected.fluence_jy_ms_mhz[0] == pytest.approx(500 * telescope.threshold_jy_ms)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("fluence,width|1,2", "does not say what was found"),
+        ("energy,width,found|1,2,1", "does not say how bright"),
+        ("fluence,width,found|1,2,1|1,2,", "row 2.*neither true nor false"),
+        ("fluence,width,found|1,2,1|,2,0", "row 2.*missing"),
+        ("fluence,tried,found|1,20,30", "more found than tried"),
+        ("fluence,width,found|1,2,0", "no injection was found"),
+        ("total_fluence (Jy ms),nu_peak,sigma_nu,found|9,1250,90,1", "Give it in Jy ms MHz"),
+    ],
+)
+def test_faulty_injections_are_refused_with_the_cause(naming, text, message):
+    with pytest.raises(InputError, match=message):
+        with_files_read(naming(text))
