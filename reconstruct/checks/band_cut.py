@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, two_sided_probability
 from reconstruct.likelihood.inversion import invert
+from reconstruct.likelihood.thresholds import ln_factors
 from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import BURST_LEVELS
 
@@ -53,6 +54,7 @@ def cut_catalogue(
         for x in (catalogue.nu_low_mhz, catalogue.nu_high_mhz)
     )
     table = pd.DataFrame({"nu_low_mhz": low, "nu_high_mhz": high, "width_ms": catalogue.width_ms})
+    table[THRESHOLD_FACTOR] = np.exp(ln_factors(catalogue))
     edges = [result.bursts.get(name) for name in ("nu_low_true_mhz", "nu_high_true_mhz")]
     quantiles = [x.quantiles for x in edges if x is not None and x.quantiles is not None]
     if not quantiles:  # the method needs only edges, so no burst may be lost to its fluence

@@ -51,9 +51,8 @@ def influence_check(
         passed &= abs(math.log(ratio)) <= allowed(np.log(totals))
         changes.append(f"the other bursts' total changes by {ratio - 1:+.0%}")
     if slope and slope.draws is not None and (other := without.quantities.get(SLOPE)):
-        # The slope's range ends where FEWEST_FOR_SLOPE bursts are left, or else at a stated energy.
-        at_top = max(int((np.log(fluences) > slope.span[1]).sum()), FEWEST_FOR_SLOPE)
-        own = math.log(1 - LEFT_OUT / at_top) / (slope.span[1] - slope.span[0])
+        # At most: the range ends where FEWEST_FOR_SLOPE bursts are left, or else lower.
+        own = math.log(1 - LEFT_OUT / FEWEST_FOR_SLOPE) / (slope.span[1] - slope.span[0])
         margin = allowed(slope.draws)
         passed &= own - margin <= other.value - slope.value <= margin
         changes.append(

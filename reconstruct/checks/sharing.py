@@ -61,7 +61,7 @@ def _verdicts(
             try:
                 summaries = summarise_replicates(
                     catalogue,
-                    replicate(predicting, *observer, len(catalogue), rng, count),
+                    replicate(catalogue, predicting, *observer, rng, count),
                     survey=survey,
                     with_fluence=True,
                     grid_mhz=observer[1].edge_grid_mhz,

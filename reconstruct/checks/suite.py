@@ -18,6 +18,7 @@ from reconstruct.catalogues.rows.classification import as_read
 from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
 from reconstruct.checks.dominance import dominance_check
 from reconstruct.checks.influence import influence_check
+from reconstruct.checks.injections import injection_checks
 from reconstruct.checks.leaving_out import outlier_check
 from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates
@@ -119,7 +120,7 @@ def _check_method(
         return refit(other, slope_range_erg=tuple(ends) or None)
 
     def replicates(of: Posterior, rng: np.random.Generator) -> Iterator[Catalogue]:
-        return replicate(of, *observer, len(catalogue), rng)
+        return replicate(catalogue, of, *observer, rng)
 
     def predictive() -> Findings:
         summaries = summarise_replicates(
@@ -130,6 +131,10 @@ def _check_method(
             survey=survey,
         )
         return predictive_checks(method, summaries)
+
+    def injections() -> Findings:
+        rng = named_generator(settings.seed, f"{method} injections")
+        return injection_checks(method, catalogue, survey, posterior, rng)
 
     def band_cut() -> Findings:
         rng = named_generator(settings.seed, f"{method} band cut")
@@ -147,8 +152,9 @@ def _check_method(
     ids = table["id"][table["type"] != DISCARDED].to_numpy()
     # The band cut and the sensitivity test what a threshold implies for the edges.
     has_threshold, fitted = survey.catalogue.kind.crosses_threshold, options.population is None
-    tasks = [
+    tasks: list[tuple[Callable[[], Findings], bool]] = [
         (predictive, True),
+        (injections, estimator.gives_energy_function and result.convergence is not None),
         (band_cut, has_threshold and fitted),
         (partial(outlier_check, method, catalogue, ids, result, refit), estimator.models_fluence),
         (

@@ -62,7 +62,7 @@ def forecast(
             f"The hours of {untimed[0]} are not known, so the source has no rate. Reconstruct it "
             "with its hours, or drop --hours to forecast for as long as was observed."
         )
-    fitted = [(x.survey, len(x.usable)) for x in parts.values()]
+    fitted = [(x.survey, x.usable) for x in parts.values()]
     surveys = load_surveys(survey)
     tables, completed, warnings = (
         [],

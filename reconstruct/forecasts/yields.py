@@ -10,14 +10,16 @@ from typing import cast
 
 import numpy as np
 
-from frbsim.instrument.catalogue import TYPES, type_index
+from frbsim.instrument.catalogue import TYPES, Catalogue, type_index
 from frbsim.instrument.selection import roll_off_of, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import within
+from frbsim.observing.imperfections import Imperfections
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.likelihood.found_bursts import FoundBursts
+from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.flexible.model.spline import draw_bends
 from reconstruct.methods.interface import Posterior
@@ -46,16 +48,21 @@ class Source:
     def of(
         cls,
         posterior: Posterior,
-        fitted: Sequence[tuple[Survey, int]],
+        fitted: Sequence[tuple[Survey, int | Catalogue]],
         seen_ln_fluence: tuple[float, float],
         rng: np.random.Generator,
     ) -> "Source":
-        """`fitted` has each survey with its number of usable bursts."""
+        """`fitted` has each survey with its usable bursts, or their number at one threshold."""
         chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
         populations = cast(list[FlexiblePopulation], list(map(posterior.draw, chosen.tolist())))
         scales = [
-            rng.gamma(count, size=len(chosen)) / found_masses(populations, survey, rng)
-            for survey, count in fitted
+            sum(
+                rng.gamma(count, size=len(chosen)) / found_masses(populations, survey, rng)
+                for survey, count in (
+                    [(whole, x)] if isinstance(x, int) else by_threshold(x, whole)
+                )
+            )
+            for whole, x in fitted
         ]
         return cls(populations, [x for x, _ in fitted], np.array(scales), seen_ln_fluence)
 
@@ -74,11 +81,20 @@ class Source:
         found = FoundBursts.around(populations[:_GUIDES], survey, 1, rng)
         scales = self.scales.sum(axis=0) * _width_tilts(self.populations, populations, found, rng)
         bursts = found.nodes.bursts[:, 0]
-        window, x = window_of(bursts, survey), bursts.ln_fluence
-        types = type_index(*survey.telescope.clipped(window.low_mhz, window.high_mhz))
+        window, x = window_of(bursts, found.survey), bursts.ln_fluence
+        edges_mhz, seen_fluence = (window.low_mhz, window.high_mhz), window.fluence
+        if found.survey.catalogue.kind.marked_by_eye:
+            follows = float(np.median([p.fitted_edges or 0 for p in populations]))
+            marker = Imperfections().with_fitted_edges(follows)
+            edges_mhz = marker.edges_by_eye(bursts, survey.telescope, rng)
+            if survey.catalogue.fluence_over == "burst":
+                seen_fluence = bursts.fluence_between(
+                    *np.clip(edges_mhz, *survey.telescope.band_mhz)
+                )
+        types = type_index(*survey.telescope.clipped(*edges_mhz))
         outside = ~within(bursts.nu_peak_mhz, [own.telescope.band_mhz for own in self.surveys])
         beyond = (x < self.seen_ln_fluence[0]) | (x > self.seen_ln_fluence[1])
-        tallied = np.array([*np.eye(len(TYPES))[:, types], window.fluence, np.exp(x)])
+        tallied = np.array([*np.eye(len(TYPES))[:, types], seen_fluence, np.exp(x)])
         marks = np.array([outside, beyond, outside | beyond], dtype=float)
         runs, shares = [], []
         for population, scale in zip(populations, scales, strict=True):

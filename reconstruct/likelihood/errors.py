@@ -10,6 +10,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.eye import MARKINGS, Marker
 from frbsim.instrument.selection import Window
 from frbsim.instrument.survey import Survey
+from frbsim.observing.spectral_fits import fit_snr
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
@@ -40,6 +41,11 @@ def with_errors(catalogue: Catalogue, survey: Survey) -> Catalogue:
         found |= _edge_errors(catalogue, stated, steps.edge_grid_mhz)
     if survey.catalogue.kind.lists_gaussians:
         found |= _fit_errors(catalogue, survey, stated)
+    if survey.catalogue.kind.lists_running and "spectral_running_error" in catalogue.extras:
+        # The running is the curvature in ln ν, so its error gives the S/N of the fit.
+        shapes, error = FitShapes.of(catalogue, survey), catalogue.extras["spectral_running_error"]
+        snr = shapes.curvature_error * shapes.pivot_mhz**2 / np.where(error > 0, error, np.nan)
+        found["fit_snr"] = fit_snr(snr)
     return replace(catalogue, extras=catalogue.extras | found)
 
 

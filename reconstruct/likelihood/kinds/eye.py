@@ -58,7 +58,7 @@ class EyeEdges(Measurement):
         ln_share = ln_normal_mass(*((limit - peak_mhz) / sigma_mhz for limit in window))
         bursts = Bursts(np.log(at.fluence) - ln_share, peak_mhz, sigma_mhz, at.width_ms)
         marker = Marker.of(bursts, telescope)
-        mean, chances = marker.mean_reach(MARKINGS), 1.0
+        mean, chances = marker.mean_reach(MARKINGS), np.ones(1)
         for side, sign, edge_mhz in ((0, -1, seen.nu_low_mhz), (1, 1, seen.nu_high_mhz)):
             error_mhz = seen.extras.get(("low_error_mhz", "high_error_mhz")[side], 0)
             scatter = np.hypot(EYE_SCATTER, error_mhz / sigma_mhz)
@@ -70,7 +70,7 @@ class EyeEdges(Measurement):
                 chances = chances * (ndtr(scores[0]) + ndtr(scores[1]))
             else:
                 chances = chances * sum(np.exp(-(x**2) / 2 - LN_SQRT_2PI) for x in scores) / scatter
-        ln_chance, markings = split_markings(np.asarray(chances))
+        ln_chance, markings = split_markings(chances)
         return replace(self.of_bursts(at, ln_weight + ln_chance, bursts), markings=markings)
 
     def _spectra(self, t: Floats) -> tuple[Floats, Floats, Floats]:

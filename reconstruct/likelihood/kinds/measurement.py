@@ -12,6 +12,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.nodes import LN_NOTHING, Limits, Nodes
+from reconstruct.likelihood.thresholds import ln_factors
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ class Measurement:
                 offsets["ln_fluence_error"] + excess,
                 ln_weight + excess,
             )
-        fluence = self.bursts.window_fluence * np.exp(offsets["ln_fluence_error"])
+        raised = ln_factors(self.bursts)
+        fluence = self.bursts.window_fluence * np.exp(offsets["ln_fluence_error"] - raised)
         widths_ms = np.nan_to_num(self.bursts.width_ms, nan=self.telescope.threshold_width_ms)
         width_ms = widths_ms * np.exp(offsets["ln_width_error"])
         with np.errstate(all="ignore"):
@@ -87,6 +89,7 @@ class Measurement:
         ln_weight = ln_weight + found.ln_weight
         possible = np.isfinite(ln_weight + found.ln_fluence + found.snr_terms.sum(axis=0))
         fields: dict[str, Any] = vars(found) | {"ln_weight": ln_weight}
+        fields["ln_fluence"] = found.ln_fluence + raised
         if not possible.all():
             # An impossible node takes the values of its burst's best one, and no weight.
             best = np.where(possible, ln_weight, -np.inf).argmax(axis=0), np.arange(len(rows))

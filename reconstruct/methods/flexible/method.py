@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from frbsim.instrument.eye import by_eye
-from frbsim.instrument.selection import stated_roll_off
+from frbsim.instrument.selection import Injections, stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
@@ -63,7 +63,8 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
         given=GivenSpectra.of(population, first.telescope) if population else None,
         frame=Frame.of_telescope(first.telescope) if options.fixed_prior else None,
     )
-    found = _sampled(nodes, flux_scale_errors(surveys), options, rng)
+    model = SharedModel.of(list(map(member_model, nodes.members, flux_scale_errors(surveys))))
+    found = sampled(model, nodes, options, rng)
     result = derive(found, list(observations), options, rng)
     if found.model.common.fitted[0] and not options.brief:
         options.announce("Fitting a peak frequency that does not depend on the fluence")
@@ -79,19 +80,15 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
     return replace(result, alone=alone, offsets=offsets)
 
 
-def _sampled(
-    nodes: SharedQuadrature,
-    scale_errors: list[float],
-    options: FitOptions,
-    rng: np.random.Generator,
+def sampled(
+    model: SharedModel, nodes: SharedQuadrature, options: FitOptions, rng: np.random.Generator
 ) -> Fit:
-    model = SharedModel.of(list(map(_member, nodes.members, scale_errors)))
     start = model.start(nodes.coordinates, nodes.weights)
     nodes, optimum = settle(model, nodes, start, rng)
     return sample_checked(model, nodes, optimum, start, options, rng)
 
 
-def _member(nodes: Quadrature, scale_error: float) -> Model:
+def member_model(nodes: Quadrature, scale_error: float = 0) -> Model:
     frame, given, (has_spectra, _, has_widths) = nodes.frame, nodes.given, nodes.varies
     stated, own = stated_roll_off(nodes.survey.telescope), has_spectra and given is None
     if not has_spectra:
@@ -102,6 +99,7 @@ def _member(nodes: Quadrature, scale_error: float) -> Model:
         (own, own, has_widths),
         stated,
         fits_edges=nodes.survey.catalogue.kind.marked_by_eye,
+        injections=Injections.of(nodes.survey.telescope),
     )
     if given and has_widths:
         model = replace(
@@ -115,4 +113,5 @@ def _alone(name: str, nodes: Quadrature, options: FitOptions, rng: np.random.Gen
     options.announce(f"Fitting {name} alone")
     wanted = min(options.effective_samples, _ALONE_EFFECTIVE_SAMPLES)
     options = FitOptions(effective_samples=wanted, brief=True)
-    return derive(_sampled(SharedQuadrature((nodes,)), [0], options, rng), [""], options, rng)
+    found = sampled(SharedModel.of([member_model(nodes)]), SharedQuadrature((nodes,)), options, rng)
+    return derive(found, [""], options, rng)

@@ -8,6 +8,7 @@ from reconstruct.catalogues.piled_fits import without_piled_fits
 
 SURVEY = ARECIBO.changed({"catalogue.edges": "fitted", "catalogue.fluence_over": "band"})
 TABLE = simulate(SPECTRAL, SURVEY, 800).catalogue.drop(columns=["nu_low_mhz", "nu_high_mhz"])
+TABLE = TABLE[TABLE["nu_centre_mhz"] > 0].reset_index(drop=True)
 # A fitter that cannot put a centre beyond the band.
 PILED = TABLE.assign(nu_centre_mhz=TABLE["nu_centre_mhz"].clip(upper=1715))
 

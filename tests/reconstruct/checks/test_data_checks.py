@@ -56,7 +56,8 @@ def lasting(alarms_at, expected=frozenset()):
 def replicates():
     truth = load_population(SPECTRAL_TABLE)
     posterior = Posterior(truth, 1, lambda _: truth)
-    return list(replicate(posterior, ARECIBO, Imperfections(), 400, np.random.default_rng(1)))
+    like = observed(truth, ARECIBO, 400)[0]
+    return list(replicate(like, posterior, ARECIBO, Imperfections(), np.random.default_rng(1)))
 
 
 def fired(catalogue, replicates):

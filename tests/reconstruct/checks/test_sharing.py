@@ -74,7 +74,7 @@ def test_an_error_in_the_nodes_is_not_taken_for_an_offset(monkeypatch):
     second = nodes.members[1]
     # Selection nodes that overweight long bursts make this survey's bursts look short.
     tilted = replace(second, given=lambda bursts: 3 * np.log(bursts.width_ms).clip(-3, 5))
-    vars(second)["working"] = replace(second.working, selection=tilted.working.selection)
+    vars(second)["working"] = replace(second.working, selections=tilted.working.selections)
     assert_chance(survey_offsets(model, nodes, best))
     monkeypatch.setattr("reconstruct.methods.flexible.fitting.offsets._UNREMARKABLE", np.inf)
     ((_, unchecked),) = verdicts_on(survey_offsets(model, nodes, best))

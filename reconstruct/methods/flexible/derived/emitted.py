@@ -1,7 +1,8 @@
 """The bursts that the source emitted while N were detected.
 
-    dN/dx = n ∫ λ dy / Σ_j v_j λ P,      n ~ Gamma(N).
+    dN/dx = n ∫ λ dy / Σ_j v_j λ P,      n ~ Gamma(N),
 
+summed over the thresholds if they differ.
 The integral over y is taken in slices, one at each x of the frame's grid.
 """
 
@@ -17,28 +18,36 @@ from frbsim.instrument.selection import Window, snr_terms, window_of
 from frbsim.instrument.survey import watched_ranges_mhz
 from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.spectrum import Bursts
+from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.errors import chance_kept
 from reconstruct.likelihood.nodes import LN_NOTHING, Nodes, logistic_at
+from reconstruct.likelihood.thresholds import interpolation, levels_of, ln_factors
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
 from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.model.density import Linear
+from reconstruct.results.estimates import Estimate
 
 # Nodes in each slice of the energy function, for a brief and a full result.
 SLICE_NODES = {True: 256, False: 1024}
+_AT_ONCE = 128  # draws
 _LOGISTIC_SCALE = 0.75  # for each unit of sd: wide enough for every posterior draw
 
 
 @dataclass(frozen=True)
 class Emission:
-    """`guide` is a population near those of `linear`. `ln_scale` is ln(n / Σ vλP) for each."""
+    """`guide` is a population near those of `linear`. `ln_scale` is ln(n / Σ vλP) for each.
+
+    `emitted_shares` (m, levels) is what the source emitted while the threshold was at each level.
+    """
 
     quadrature: Quadrature
     linear: Linear
     guide: FlexiblePopulation
     ln_scale: Floats
+    levels: Floats
+    emitted_shares: Floats
 
     @classmethod
     def of(
@@ -48,9 +57,15 @@ class Emission:
         guide: FlexiblePopulation,
         rng: np.random.Generator,
     ) -> "Emission":
-        ln_detected = quadrature.working.over_selection(linear)[:, 0]
-        rate = rng.gamma(len(quadrature.catalogue), size=len(ln_detected))
-        return cls(quadrature, linear, guide, np.log(rate) - ln_detected)
+        raised, counts = np.unique(ln_factors(quadrature.catalogue).round(2), return_counts=True)
+        ln_detected = quadrature.ln_detected(linear, raised)
+        ln_scales = np.log(rng.gamma(counts, size=ln_detected.shape)) - ln_detected
+        levels = levels_of(raised)
+        shares = softmax(ln_scales, axis=1) @ interpolation(levels, raised).T
+        return cls(quadrature, linear, guide, logsumexp(ln_scales, axis=1), levels, shares)
+
+    def ln_detected(self, raised: Floats) -> Floats:
+        return self.quadrature.ln_detected(self.linear, raised)
 
     @classmethod
     def of_member(cls, member: Member, points: Floats, rng: np.random.Generator) -> "Emission":
@@ -58,40 +73,80 @@ class Emission:
         return cls.of(member.quadrature, member.linear(points), guide, rng)
 
     def energy_function(self, nodes: int, peak_range_mhz: tuple[float, float]) -> EnergyFunction:
-        quadrature, (slices, window) = self.quadrature, self._slices(peak_range_mhz, nodes)
-        with np.errstate(all="ignore"):
-            ln_kept, markings = chance_kept(
-                slices.bursts, window, quadrature.catalogue, quadrature.survey
-            )
-        ln_weight = slices.ln_weight + np.fmax(ln_kept, LN_NOTHING)
-        listed = quadrature.block(replace(slices, ln_weight=ln_weight, markings=markings))
+        quadrature, slices = self.quadrature, self._slices(peak_range_mhz, nodes)
         ln_emitted = quadrature.block(slices).ln_sums(self.linear.unselected)
-        completeness = np.exp(np.minimum(listed.ln_sums(self.linear.table) - ln_emitted, 0))
+        completeness = np.zeros_like(ln_emitted)
+        for level, share in zip(self.levels, self.emitted_shares.T, strict=True):
+            bursts, window, terms = self._as_seen(slices, level)
+            with np.errstate(all="ignore"):
+                ln_kept, markings = chance_kept(
+                    bursts, window, quadrature.catalogue, quadrature.survey
+                )
+            ln_weight = slices.ln_weight + np.fmax(ln_kept, LN_NOTHING)
+            listed = replace(slices, ln_weight=ln_weight, snr_terms=terms, markings=markings)
+            ln_listed = quadrature.block(listed).ln_sums(self.linear.table)
+            completeness += share[:, None] * np.exp(np.minimum(ln_listed - ln_emitted, 0))
+        ceiling = self.linear.ceiling[:, None]
+        ln_density = ln_emitted + self.ln_scale[:, None]
         return EnergyFunction(
-            quadrature.frame.grid, ln_emitted + self.ln_scale[:, None], completeness
+            quadrature.frame.grid, ln_density, ceiling * completeness.clip(0, 1), ceiling
         )
 
     def missed(self, nodes: int, rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
         """The count and total fluence of bursts that top the threshold, but not enough in band."""
-        frame = self.quadrature.frame
-        slices, window = self._slices(frame.peak_range_mhz, nodes)
-        low, high = window.low_mhz, window.high_mhz
-        fate = fate_index(low, high, high > low, self.quadrature.survey.telescope)
+        frame, telescope = self.quadrature.frame, self.quadrature.survey.telescope
+        slices = self._slices(frame.peak_range_mhz, nodes)
         groups = {k: x for k, x in MISSED_GROUPS.items() if k != "below_threshold"}
-        members = [np.isin(fate, [FATES.index(x) for x in fates]) for fates in groups.values()]
-        parts = (replace(slices, ln_weight=slices.ln_weight + LN_NOTHING * ~x) for x in members)
-        ln_sums = np.array(
-            [self.quadrature.block(x).ln_sums(self.linear.unselected) for x in parts]
-        )
+        means = np.zeros((len(groups), len(self.ln_scale), len(frame.grid)))
+        for level, share in zip(self.levels, self.emitted_shares.T, strict=True):
+            window = self._as_seen(slices, level)[1]
+            low, high = window.low_mhz, window.high_mhz
+            fate = fate_index(low, high, high > low, telescope)
+            for mean, fates in zip(means, groups.values(), strict=True):
+                others = ~np.isin(fate, [FATES.index(x) for x in fates])
+                part = replace(slices, ln_weight=slices.ln_weight + LN_NOTHING * others)
+                ln_sums = self.quadrature.block(part).ln_sums(self.linear.unselected)
+                mean += share[:, None] * np.exp(ln_sums + self.ln_scale[:, None])
         widths = np.gradient(frame.grid)
         widths[[0, -1]] /= 2
-        counts = rng.poisson(np.minimum(np.exp(ln_sums + self.ln_scale[:, None]) * widths, 1e12))
+        counts = rng.poisson((means * widths).clip(0, 1e12))
         return {
             name: (x.sum(axis=1).astype(float), x @ np.exp(frame.grid))
             for name, x in zip(groups, counts, strict=True)
         }
 
-    def _slices(self, peak_range_mhz: tuple[float, float], count: int) -> tuple[Nodes, Window]:
+    def typical_bursts(self, ln_fluence: Floats, weights: Floats) -> dict[str, Estimate]:
+        """The source's mean ν_p, and geometric mean FWHM and W, at fluences like this sample's."""
+        frame, (has_spectra, _, has_widths) = self.quadrature.frame, self.quadrature.varies
+        slices = self._slices(frame.peak_range_mhz, SLICE_NODES[True])
+        nearest = np.interp(ln_fluence, frame.grid, np.arange(len(frame.grid))).round().astype(int)
+        at_slice = np.bincount(nearest, weights, len(frame.grid)) / weights.sum()
+        values = np.array([slices.nu_peak_mhz, np.log(slices.sigma_mhz), np.log(slices.width_ms)])
+        values, block = (values * at_slice).reshape(3, -1), self.quadrature.block(slices)
+        tables = np.array_split(self.linear.unselected, len(self.ln_scale) // _AT_ONCE + 1)
+        peak, sigma, width = np.hstack(
+            [values @ block.shares(x).reshape(len(x), -1).T for x in tables]
+        )
+        draws = (
+            {"peak_mhz": peak, "bandwidth_mhz": FWHM_PER_SIGMA * np.exp(sigma)}
+            if has_spectra
+            else {}
+        )
+        draws |= {"width_ms": np.exp(width)} if has_widths else {}
+        return {f"typical_{name}": Estimate.median_of(x) for name, x in draws.items()}
+
+    def _as_seen(self, slices: Nodes, ln_factor: float) -> tuple[Bursts, Window, Floats]:
+        """The bursts that stand for them at the nominal threshold; their window and S/N terms."""
+        survey = self.quadrature.survey
+        bursts = replace(slices.bursts, ln_fluence=slices.ln_fluence - ln_factor)
+        window, threshold = (
+            window_of(bursts, survey),
+            survey.telescope.threshold_at(bursts.width_ms),
+        )
+        terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, survey.telescope)
+        return bursts, window, np.where(window.eligible & np.isfinite(terms), terms, -30)
+
+    def _slices(self, peak_range_mhz: tuple[float, float], count: int) -> Nodes:
         """Every slice has the same Sobol points, so that what they give is smooth in x."""
         quadrature, grid = self.quadrature, self.quadrature.frame.grid
         levels = qmc.Sobol(3, seed=quadrature.seed).random(count).T[..., None]
@@ -106,17 +161,10 @@ class Emission:
                 centre, spacing = logistic_at(levels[j], centre, _LOGISTIC_SCALE * part.sd, limits)
                 ln_weight += np.log(spacing)
             y.append(centre)
-        bursts = Bursts(grid + np.zeros_like(ln_weight), y[0], np.exp(y[1]), np.exp(y[2]))
-        telescope = quadrature.survey.telescope
-        window = window_of(bursts, quadrature.survey)
-        threshold = telescope.threshold_at(bursts.width_ms)
-        terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
-        terms = np.where(window.eligible & np.isfinite(terms), terms, -30)
-        edges, rows = (window.low_mhz, window.high_mhz), np.arange(len(grid))
-        nodes = Nodes(
-            rows, ln_weight, bursts.ln_fluence, *edges, bursts.sigma_mhz, bursts.width_ms, terms
+        x, terms = grid + np.zeros_like(ln_weight), np.ones((3, *ln_weight.shape))
+        return Nodes(
+            np.arange(len(grid)), ln_weight, x, y[0], y[0], np.exp(y[1]), np.exp(y[2]), terms
         )
-        return nodes, window
 
 
 def source_energy_function(
@@ -136,7 +184,8 @@ def source_energy_function(
     ln_densities, found = np.moveaxis(np.array(tables), 2, 0)  # (survey, range, draw, grid)
     in_range = logsumexp(ln_densities, axis=0)
     completeness = (softmax(in_range, axis=0) * found.max(axis=0)).sum(axis=0)
-    whole = EnergyFunction(grid, logsumexp(in_range, axis=0), completeness)
+    ceiling = np.max([x.linear.ceiling for x in emissions], axis=0)[:, None]
+    whole = EnergyFunction(grid, logsumexp(in_range, axis=0), completeness, ceiling)
     return whole, [EnergyFunction(grid, x, completeness) for x in logsumexp(ln_densities, axis=1)]
 
 

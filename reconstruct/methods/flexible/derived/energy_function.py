@@ -19,7 +19,7 @@ from reconstruct.results.estimates import Estimate
 # Where fewer bursts are found, the energy function and the roll-off trade against each other.
 LEAST_COMPLETENESS = 0.1
 SLOPE = "cumulative_slope"
-_SHORTEST_SLOPE = np.log(1.5)
+SHORTEST_SLOPE = np.log(1.5)
 _FINE = 1000
 
 
@@ -30,6 +30,7 @@ class EnergyFunction:
     grid: Floats
     ln_density: Floats
     completeness: Floats
+    ceiling: Floats | float = 1.0  # the share found of even the brightest
 
     def at(self, table: Floats, ln_fluence: Floats) -> Floats:
         place = np.interp(ln_fluence, self.grid, np.arange(len(self.grid)))
@@ -46,7 +47,7 @@ class EnergyFunction:
         running = np.pad(cells[:, ::-1].cumsum(axis=1)[:, ::-1], [(0, 0), (0, 1)])
         return running[:, np.searchsorted(x, ln_fluence.clip(x[0], top))]
 
-    def complete_at(self, level: float) -> Floats | None:
+    def complete_at(self, level: Floats | float) -> Floats | None:
         """For each draw, the ln F from which this share is found; None if most never reach it."""
         fine = np.linspace(self.grid[0], self.grid[-1], _FINE)
         reached = self.at(self.completeness, fine) >= level
@@ -75,7 +76,10 @@ class Reach:
     @classmethod
     def of(cls, function: EnergyFunction, ln_fluences: Floats) -> "Reach | None":
         """`ln_fluences` are those of the catalogue's bursts. None if the data say nothing."""
-        tenth, half = function.complete_at(LEAST_COMPLETENESS), function.complete_at(0.5)
+        # Bursts that are lost whatever their brightness do not limit how far down the data reach.
+        tenth, half = (
+            function.complete_at(x * function.ceiling) for x in (LEAST_COMPLETENESS, 0.5)
+        )
         if tenth is None or half is None:
             return None
         lowest = max(float(np.median(tenth)), ln_fluences.min())
@@ -110,7 +114,7 @@ def energy_function_quantities(
     if slope_range:
         span = cast(tuple[float, float], tuple(np.log(np.divide(slope_range, scale.per_fluence))))
     reached = reach.lowest <= span[0] and span[1] <= reach.highest
-    if reached if slope_range else span[1] - span[0] > _SHORTEST_SLOPE:
+    if reached if slope_range else span[1] - span[0] > SHORTEST_SLOPE:
         quantities[SLOPE] = cumulative_slope(function, span)
         for name, x in zip(("from", "to"), span, strict=True):
             quantities[f"slope_{name}_{scale.name}"] = Estimate(float(scale.value(x)))

@@ -60,7 +60,9 @@ def with_named_forms(
     climbs = side_by_side(partial(climb_form, fit, name, lower, top) for name in FORMS)
     fits = dict(zip(FORMS, climbs, strict=True))
     if options.brief:
-        return replace(result, quantities=result.quantities | answer_quantities(fits))
+        return replace(
+            result, quantities=result.quantities | answer_quantities(fits, options.claims_features)
+        )
 
     leading = min(fits, key=lambda name: fits[name].aic)
 
@@ -79,7 +81,7 @@ def with_named_forms(
     steps = lower + _SCAN_STEP * np.arange(-2, 6)
     tables = {
         "energy_forms": forms,
-        "energy_questions": answers_table(fits),
+        "energy_questions": answers_table(fits, options.claims_features),
         "energy_form_curves": _curves(sampled, scale.grid(lower, reach.highest), rng),
         "index_against_lower_energy": index_scan(
             fit, steps[(steps >= reach.lowest) & (steps <= last)], top, scale

@@ -60,7 +60,7 @@ def climb_form(fit: Fit, name: str, lower: float, top: float) -> FormFit:
     return FormFit(model, shape, starts[best], optimum, height + float(own @ own) / 2)
 
 
-def answers(fits: dict[str, FormFit]) -> dict[str, tuple[str, str]]:
+def answers(fits: dict[str, FormFit], claims: bool) -> dict[str, tuple[str, str]]:
     """For each of `QUESTIONS`, the answer and the reason."""
     found = {}
     for key, (_, name) in QUESTIONS.items():
@@ -76,19 +76,26 @@ def answers(fits: dict[str, FormFit]) -> dict[str, tuple[str, str]]:
         elif rivals:
             text = f"The form “{name}” beats a power law, but not {' or '.join(rivals)}."
             found[key] = UNSURE, text
+        elif not claims:
+            found[key] = (
+                UNSURE,
+                f"The form “{name}” leads, but so it may for days of unequal depth.",
+            )
         else:
             lead = min(x for other, x in leads.items() if other != "two log-normals")
             found[key] = YES, f"The form “{name}” leads those without one by ΔAIC {lead:.1f}."
     return found
 
 
-def answer_quantities(fits: dict[str, FormFit]) -> dict[str, Estimate]:
+def answer_quantities(fits: dict[str, FormFit], claims: bool) -> dict[str, Estimate]:
     """1 for yes. A campaign's bias in these is the rate of false alarms, or minus the misses'."""
-    return {key: Estimate(float(answer == YES)) for key, (answer, _) in answers(fits).items()}
+    return {
+        key: Estimate(float(answer == YES)) for key, (answer, _) in answers(fits, claims).items()
+    }
 
 
-def answers_table(fits: dict[str, FormFit]) -> pd.DataFrame:
-    rows = [(QUESTIONS[key][0], *answer) for key, answer in answers(fits).items()]
+def answers_table(fits: dict[str, FormFit], claims: bool) -> pd.DataFrame:
+    rows = [(QUESTIONS[key][0], *answer) for key, answer in answers(fits, claims).items()]
     return pd.DataFrame(rows, columns=["question", "answer", "reason"])
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from frbsim.instrument.selection import RollOff
 from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations.flexible import FlexiblePopulation, View
 from frbsim.support.arrays import Floats
@@ -21,6 +22,7 @@ from reconstruct.methods.flexible.derived.energy_function import (
     energy_function_table,
 )
 from reconstruct.methods.flexible.derived.named_forms import with_named_forms
+from reconstruct.methods.flexible.derived.rates import rate_limit, rate_quantities, sessions_table
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit
 from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.flexible.model.tabulation import tabulated
@@ -80,15 +82,21 @@ def _of_member(
     if conventions.kind.must_top_threshold:
         missed = emission.missed(slice_nodes // 2, rng)
         quantities |= missed_quantities(missed, survey, extrapolated=True)
-    ln_half_snr, softness, index, follows = member.model.parts(points[:, member.places]).roll_off.T
-    roll_off = {"snr": np.exp(ln_half_snr), "softness": softness, "bandwidth_index": index}
-    quantities |= {
-        f"detection_{name}": Estimate.median_of(draws[:1] if name in member.model.stated else draws)
-        for name, draws in roll_off.items()
-    }
+    model = member.model
+    ln_half_snr, *rest, follows = model.parts(points[:, member.places]).roll_off.T
+    for name, draws in zip(RollOff.model_fields, (np.exp(ln_half_snr), *rest), strict=True):
+        if name in model.stated or name not in model.fixed:
+            quantities[f"detection_{name}"] = Estimate.median_of(
+                draws[: 1 if name in model.stated else None]
+            )
+    if not options.brief:
+        quantities |= emission.typical_bursts(
+            member.quadrature.sample.ln_fluence, member.quadrature.weights
+        )
     if member.model.fits_edges:
         quantities["edges_follow_threshold"] = Estimate.median_of(follows)
-    loses_fits = conventions.fluence_over == "burst" and "fit_snr" in catalogue.extras
+    loses_fits = conventions.kind.lists_gaussians and conventions.fluence_over == "burst"
+    loses_fits &= "fit_snr" in catalogue.extras
     result = Result(
         quantities,
         bursts,
@@ -99,6 +107,11 @@ def _of_member(
     seen = catalogue.window_fluence
     fluences = bursts[FLUENCE].values if bursts else seen
     result, reach = _with_energy_function(result, function, fluences, seen, survey, options)
+    if reach:
+        ln_limit = rate_limit([reach], EnergyScale.of(survey), options.min_energy_erg)
+        quantities |= rate_quantities(reach, ln_limit, survey)
+        if survey.telescope.sessions and "session" in catalogue.extras:
+            result.tables["sessions"] = sessions_table(emission, reach, ln_limit, rng)
     return result, emission, reach
 
 

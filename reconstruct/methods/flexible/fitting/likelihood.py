@@ -2,12 +2,14 @@
 
     ln L = Σ_i ln Σ_k w_ik λ(z_ik) P(q_ik)  −  N ln Σ_j v_j λ(z_j) P(q_j).
 
+Where thresholds differ, each burst has its own last term (likelihood/thresholds.py).
 ln λ and logit P are linear in fixed features of a node. With edges marked by eye, w and v are
 themselves linear in the weights of the ways of marking them. kernel.py does the sums.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,7 +17,7 @@ from scipy.special import logsumexp
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.density import Linear, Model
 
-_LANES = 8
+_LANES, _JOINED = 8, 32
 _NO_GRADIENTS, _NO_SHARES = np.empty((0, 0, _LANES)), np.empty((0, 0, _LANES), np.float32)
 
 
@@ -66,40 +68,66 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """One threshold's sum over the selection nodes. Each call of `blocks` gives its parts.
+
+    `share` is that of the catalogue's bursts for which it stands.
+    """
+
+    blocks: Callable[[], Iterable[Block]]
+    share: float = 1.0
+
+    def summed(self, linear: Linear, *, gradient: bool = False) -> Floats:
+        parts = [block.summed(linear, gradient=gradient) for block in self.blocks()]
+        if len(parts) == 1:
+            return parts[0]
+        ln_parts, slopes = np.split(np.array(parts), [1], axis=2)
+        ln_total = np.logaddexp.reduce(ln_parts, axis=0)
+        return np.hstack([ln_total, (np.exp(ln_parts - ln_total) * slopes).sum(axis=0)])
+
+    def effective_nodes(self, linear: Linear) -> Floats:
+        """(Σ vλP)² / Σ (vλP)²."""
+        ln_sums, ln_squares = [], []
+        for block in self.blocks():
+            shares = block.shares(linear.table)[..., 0].astype(float)
+            ln_sums.append(block.summed(linear)[:, 0])
+            ln_squares.append(2 * ln_sums[-1] + np.log(np.einsum("mn,mn->m", shares, shares)))
+        return np.exp(2 * logsumexp(ln_sums, axis=0) - logsumexp(ln_squares, axis=0))
+
+
+@dataclass(frozen=True)
 class Likelihood:
-    """Each call of `bursts` or `selection` gives its blocks. The latter's make one sum."""
+    """Each call of `bursts` gives its blocks."""
 
     size: int
     bursts: Callable[[], Iterable[Block]]
-    selection: Callable[[], Iterable[Block]]
+    selections: Sequence[Selection]
+
+    def kept(self) -> "Likelihood":
+        """With its blocks made once, and joined so that the kernel is called less often."""
+        blocks = iter(self.bursts())
+        bursts = [Block.joined(x) for x in iter(lambda: list(islice(blocks, _JOINED)), [])]
+        selections = [Selection(list(x.blocks()).copy, x.share) for x in self.selections]
+        return Likelihood(self.size, bursts.copy, selections)
 
     def over_bursts(self, linear: Linear, *, gradient: bool = False) -> Floats:
         first, *rest = (block.summed(linear, gradient=gradient) for block in self.bursts())
         return sum(rest, first)
 
     def over_selection(self, linear: Linear, *, gradient: bool = False) -> Floats:
-        parts = np.array([block.summed(linear, gradient=gradient) for block in self.selection()])
-        if len(parts) == 1:
-            return parts[0]
-        ln_total = np.logaddexp.reduce(parts[..., :1], axis=0)
-        slopes = (np.exp(parts[..., :1] - ln_total) * parts[..., 1:]).sum(axis=0)
-        return np.hstack([ln_total, slopes])
+        """The mean over the bursts, each at its own threshold."""
+        first, *rest = (x.share * x.summed(linear, gradient=gradient) for x in self.selections)
+        return sum(rest, first)
 
     def effective_selection_nodes(self, linear: Linear) -> Floats:
-        """(Σ vλP)² / Σ (vλP)²."""
-        ln_sums, ln_squares = [], []
-        for block in self.selection():
-            shares = block.shares(linear.table)[..., 0].astype(float)
-            ln_sums.append(block.summed(linear)[:, 0])
-            ln_squares.append(2 * ln_sums[-1] + np.log(np.einsum("mn,mn->m", shares, shares)))
-        return np.exp(2 * logsumexp(ln_sums, axis=0) - logsumexp(ln_squares, axis=0))
+        return 1 / np.sum([x.share**2 / x.effective_nodes(linear) for x in self.selections], axis=0)
 
     def at(self, model: Model, points: Floats, *, gradient: bool = False) -> tuple[Floats, Floats]:
-        """ln L up to a constant, with the model's bound; and its gradient if that is asked for."""
+        """ln L up to a constant, with the model's extra terms; and its gradient if asked for."""
         linear = model.linear(points)
         sums = self.over_bursts(linear, gradient=gradient)
         sums -= self.size * self.over_selection(linear, gradient=gradient)
-        return sums[:, 0] + linear.ln_bound, linear.pullback(
+        return sums[:, 0] + linear.ln_extra, linear.pullback(
             sums[:, 1:]
         ) if gradient else 0 * points
 

@@ -7,8 +7,7 @@ So the check uses independent nodes, at posterior draws.
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,7 +20,8 @@ from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.likelihood.selection_nodes import SelectionRule
-from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
+from reconstruct.likelihood.thresholds import interpolation, levels_of, ln_factors
+from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood, Selection
 from reconstruct.methods.flexible.model.density import Linear
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.given import GivenSpectra
@@ -34,7 +34,7 @@ CHECK_FINENESS = 3
 _SELECTION_NODES_PER_BURST = 8
 _SELECTION_STEP = 1024
 _SELECTION_BLOCK = 32_768
-_JOINED = 32  # blocks of burst nodes in one call of the kernel
+_MOST_KEPT = 400_000
 _MOST_NODES = 4_000_000  # 0.5 GB of features
 _MOST_GROWTH = 16
 _MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
@@ -70,6 +70,7 @@ class Quadrature:
     rule: BurstRule
     sample: Bursts
     weights: Floats
+    sample_ln_factors: Floats  # of its bursts' thresholds
     seed: int
     fineness: float = 0.9
     selection_growth: float = 1
@@ -101,10 +102,10 @@ class Quadrature:
 
         rule = BurstRule.start(catalogue, measurement_of(catalogue, survey, with_spectra=varies[0]))
         rule = rule.adapted(vague, seed, 2)
-        sample, weights, ln_snrs = _sampled(rule, vague, seed)
+        sample, weights, ln_snrs, factors = _sampled(rule, vague, seed)
         faint = float(np.quantile(ln_snrs, 0.1, weights=weights, method="inverted_cdf"))
         frame = frame or Frame.around(sample, weights, catalogue.window_fluence, faint, survey)
-        return cls(catalogue, survey, frame, given, varies, rule, sample, weights, seed)
+        return cls(catalogue, survey, frame, given, varies, rule, sample, weights, factors, seed)
 
     @cached_property
     def typical(self) -> Floats:
@@ -113,19 +114,24 @@ class Quadrature:
 
     @cached_property
     def working(self) -> Likelihood:
-        blocks = map(self.block, self.rule.blocks(self.fineness, self.seed))
-        bursts = [Block.joined(x) for x in iter(lambda: list(islice(blocks, _JOINED)), [])]
-        selection = list(self._selection(self._selection_count, self.seed))
-        return Likelihood(len(self.catalogue), lambda: bursts, lambda: selection)
-
-    @property
-    def fine(self) -> Likelihood:
-        """Its nodes are made again for each use, so that they take no memory."""
         return Likelihood(
             len(self.catalogue),
+            lambda: map(self.block, self.rule.blocks(self.fineness, self.seed)),
+            self._selections(1, self.seed),
+        ).kept()
+
+    @cached_property
+    def fine(self) -> Likelihood:
+        """Unless they are few, its nodes are made again for each use, to take no memory."""
+        fine = Likelihood(
+            len(self.catalogue),
             lambda: map(self.block, self.fine_nodes()),
-            lambda: self._selection(4 * self._selection_count, self.seed + 1),
+            self._selections(4, self.seed + 1),
         )
+        few = (
+            CHECK_FINENESS * self.rule.size(self.fineness) + 4 * self._selection_count < _MOST_KEPT
+        )
+        return fine.kept() if few else fine
 
     def fine_nodes(self, *, for_quantiles: bool = False) -> Iterable[Nodes]:
         if for_quantiles:
@@ -153,9 +159,16 @@ class Quadrature:
             return self.block(nodes).shares(linear.table).mean(axis=0, dtype=float)
 
         rule = self.rule.adapted(pooled, self.seed + 2, 2 * self.fineness)
-        sample, weights, _ = _sampled(rule, pooled, self.seed)
+        sample, weights, _, factors = _sampled(rule, pooled, self.seed)
         sample = self.frame.brought_in(sample)
-        return replace(self, rule=rule, sample=sample, weights=weights, seed=self.seed + 3)
+        return replace(
+            self,
+            rule=rule,
+            sample=sample,
+            weights=weights,
+            sample_ln_factors=factors,
+            seed=self.seed + 3,
+        )
 
     def errors(self, linear: Linear) -> Errors:
         working, fine, size = self.working, self.fine, len(self.catalogue)
@@ -202,28 +215,53 @@ class Quadrature:
         steps = max(_SELECTION_NODES_PER_BURST * len(self.catalogue) / _SELECTION_STEP, 2)
         return _SELECTION_STEP * math.ceil(self.selection_growth * steps)
 
-    def _selection(self, count: int, seed: int) -> Iterator[Block]:
+    def ln_detected(self, linear: Linear, ln_factors: Floats) -> Floats:
+        """ln ∫ λ P (m, factors), at thresholds that are these factors above the nominal one."""
+        levels = levels_of(ln_factors)
+        selections = self.working.selections
+        if not np.array_equal(levels, self._levels):
+            blocks = (partial(self._selection, self._selection_count, self.seed, x) for x in levels)
+            selections = list(map(Selection, blocks))
+        ln_sums = np.hstack([x.summed(linear) for x in selections])
+        return ln_sums @ interpolation(levels, ln_factors) + np.log(linear.ceiling)[:, None]
+
+    @cached_property
+    def _levels(self) -> Floats:
+        return levels_of(ln_factors(self.catalogue))
+
+    def _selections(self, growth: int, seed: int) -> list[Selection]:
+        """Each threshold has nodes in proportion to the bursts for which it stands."""
+        shares = interpolation(self._levels, ln_factors(self.catalogue)).mean(axis=1)
+        steps = np.ceil(np.abs(shares) * self._selection_count / _SELECTION_STEP - 1e-6).clip(2)
+        return [
+            Selection(
+                partial(self._selection, growth * _SELECTION_STEP * int(n), seed + 100 * k, x),
+                share,
+            )
+            for k, (n, x, share) in enumerate(zip(steps, self._levels, shares, strict=True))
+        ]
+
+    def _selection(self, count: int, seed: int, ln_factor: float) -> Iterator[Block]:
+        first, last = self.frame.knots[[0, -1]] - ln_factor
         rule = SelectionRule.following(
-            self.sample,
+            replace(self.sample, ln_fluence=self.sample.ln_fluence - self.sample_ln_factors),
             self.weights,
             self.survey,
-            ln_fluence_range=(self.frame.knots[0] - _MARGIN, self.frame.knots[-1] + _MARGIN),
+            ln_fluence_range=(first - _MARGIN, last + _MARGIN),
             varies=self.varies,
             measured_like=self.catalogue,
         )
-        return map(self.block, rule.blocks(count, _SELECTION_BLOCK, seed))
+        for nodes in rule.blocks(count, _SELECTION_BLOCK, seed):
+            yield self.block(replace(nodes, ln_fluence=nodes.ln_fluence + ln_factor))
 
 
 def _sampled(
     rule: BurstRule, pooled: Callable[[Nodes], Floats], seed: int
-) -> tuple[Bursts, Floats, Floats]:
-    """Nodes as one flat sample, with their weights and their ln S/N."""
-    fineness = min(1, max(_MOST_IN_SAMPLE / rule.size(1), 0.3))
-    parts = [
-        np.array([*vars(nodes.bursts).values(), pooled(nodes), ln_snr(nodes.snr_terms)]).reshape(
-            6, -1
-        )
-        for nodes in rule.blocks(fineness, seed)
-    ]
-    *columns, weights, ln_snrs = np.hstack(parts)
-    return Bursts(*columns), weights, ln_snrs
+) -> tuple[Bursts, Floats, Floats, Floats]:
+    """Nodes as one flat sample, with their weights, their ln S/N and their thresholds' ln r."""
+    fineness, parts = min(1, max(_MOST_IN_SAMPLE / rule.size(1), 0.3)), []
+    for nodes in rule.blocks(fineness, seed):
+        own = pooled(nodes), ln_snr(nodes.snr_terms), ln_factors(rule.catalogue[nodes.rows])
+        parts.append(np.reshape(np.broadcast_arrays(*vars(nodes.bursts).values(), *own), (7, -1)))
+    *columns, weights, ln_snrs, factors = np.hstack(parts)
+    return Bursts(*columns), weights, ln_snrs, factors

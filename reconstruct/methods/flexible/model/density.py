@@ -18,7 +18,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from frbsim.instrument.eye import marking_weights
-from frbsim.instrument.selection import RollOff, logit_slopes
+from frbsim.instrument.selection import Injections, RollOff, logit_slopes
 from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.frame import (
@@ -32,16 +32,16 @@ from reconstruct.methods.flexible.model.frame import (
 from reconstruct.methods.flexible.model.spline import (
     EnergyShape,
     heavy_scores,
-    ln_heavy_prior,
+    ln_score_prior,
 )
 
 LOWER = np.tril_indices(3, -1)
 # After g's own, the parameters are: for each y_j its mean, its slope on x̃ and ln τ; then β; the
-# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k and κ, with the edges' a.
+# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k, κ and c, and the edges' a.
 _MEAN, _TREND, _LN_SCALE, _BETA = (slice(3 * i, 3 * i + 3) for i in range(4))
 _BUMPS = slice(12, 12 + TREND_BUMPS)
 _TILTS = slice(_BUMPS.stop, _BUMPS.stop + sum(TILTS))
-_ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 4)
+_ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 5)
 _PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
 _PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
 _PRIOR_SD = np.ones(_ROLL_OFF.stop)
@@ -50,13 +50,15 @@ _PRIOR_SD[_TILTS] = 0.5
 _PRIOR_SD[_BUMPS] = 0.2
 _MONITORED_KNOTS = [12, 17, 22, 26]
 _TYPICAL_SOFTNESS = 0.15
-_ROLL_OFF_NAMES = ("snr", "softness", "bandwidth_index")
+_ROLL_OFF_NAMES = tuple(RollOff.model_fields)
 # The parts of a `Linear.table`.
 _AT_KNOTS, _TILT_TABLES = slice(4 * KNOTS), slice(4 * KNOTS, -15)
 _PRODUCTS, _LOGITS, _MARKINGS = slice(-15, -9), slice(-8, -5), slice(-5, None)
 # At any fluence, the prior falls steeply once fewer bursts than this share peak in band.
 _LN_LEAST_IN_BAND = math.log(1e-3)
 _BOUND_STEEPNESS = 10
+# c is uniform. Half of a's prior lies within 0.1 of an end, since each end is a convention in use.
+_SPREADS = np.array([1.0, 2.0])
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # each product's place in UPPER
 _HALF_ON_DIAGONAL = np.where(np.equal(*UPPER), 0.5, 1)
 
@@ -70,19 +72,21 @@ class Parts:
     scales: Floats
     slopes: Floats  # (m, 3, 3), below the diagonal
     tilts: Floats
-    roll_off: Floats  # ln q₅₀, k, κ, a
+    roll_off: Floats  # ln q₅₀, k, κ, c, a
 
 
 @dataclass(frozen=True)
 class Linear:
     """`table` (m, rows) has the coefficients of the frame's features, S/N terms and markings.
 
-    `ln_bound` is the log of the prior's bound on the hidden population. `pullback` takes a gradient
-    in the table to one in the scores, and adds the bound's.
+    It leaves out the `ceiling`, which cancels from the catalogue's likelihood. `ln_extra` is the
+    injections' ln L and the prior's bound on the hidden population. `pullback` takes a gradient in
+    the table to one in the scores, and adds that of `ln_extra`.
     """
 
     table: Floats
-    ln_bound: Floats
+    ceiling: Floats
+    ln_extra: Floats
     pullback: Callable[[Floats], Floats]
 
     @property
@@ -107,6 +111,17 @@ class Model:
     width_slopes: tuple[float, ...] = (0, 0)
     peak_follows_fluence: bool = True
     fits_edges: bool = False
+    injections: Injections | None = None
+
+    @cached_property
+    def fixed(self) -> dict[str, float]:
+        """Only injections can tell the ceiling."""
+        return self.stated if self.injections else {"ceiling": 1.0} | self.stated
+
+    @property
+    def search_size(self) -> int:
+        """How many of its last scores describe the survey, and not the source."""
+        return int((self.free >= _ROLL_OFF.start).sum())
 
     @cached_property
     def free(self) -> Integers:
@@ -115,7 +130,7 @@ class Model:
         free[:9], free[_BETA] = np.tile(fitted, 3), fitted[LOWER[0]] & fitted[LOWER[1]]
         free[_BUMPS] = free[_TREND.start] = fitted[0] and self.peak_follows_fluence
         free[_TILTS] = np.repeat(fitted, TILTS)
-        free[_ROLL_OFF] = [*(name not in self.stated for name in _ROLL_OFF_NAMES), self.fits_edges]
+        free[_ROLL_OFF] = [*(name not in self.fixed for name in _ROLL_OFF_NAMES), self.fits_edges]
         return np.flatnonzero(free)
 
     @property
@@ -123,18 +138,16 @@ class Model:
         return self.shape.size + len(self.free)
 
     @cached_property
-    def _heavy(self) -> Integers:
+    def heavy(self) -> Integers:
         return np.flatnonzero(self.shape.heavy)
 
     def ln_prior(self, points: Floats) -> tuple[Floats, Floats]:
         """Up to a constant, and its gradient."""
-        terms, slopes = -(points**2) / 2, -points
-        terms[:, self._heavy], slopes[:, self._heavy] = ln_heavy_prior(points[:, self._heavy])
-        return terms.sum(axis=1), slopes
+        return ln_score_prior(points, self.heavy)
 
     def draw_prior(self, rng: np.random.Generator) -> Floats:
         point = rng.standard_normal(self.size)
-        point[self._heavy] = heavy_scores(point[self._heavy])
+        point[self.heavy] = heavy_scores(point[self.heavy])
         return point
 
     def monitored(self, points: Floats) -> Floats:
@@ -190,10 +203,17 @@ class Model:
 
     def search_at(self, point: Floats) -> dict[str, Any]:
         """A population's settings that describe the survey, and not the source."""
-        ln_half_snr, softness, index, follows = self.parts(point[None]).roll_off[0]
+        ln_half_snr, softness, index, ceiling, follows = (
+            self.parts(point[None]).roll_off[0].tolist()
+        )
         return {
-            "detection": RollOff(snr=np.exp(ln_half_snr), softness=softness, bandwidth_index=index),
-            "edges_follow_threshold": float(follows) if self.fits_edges else None,
+            "detection": RollOff(
+                snr=math.exp(ln_half_snr),
+                softness=softness,
+                bandwidth_index=index,
+                ceiling=ceiling if ceiling < 1 else None,
+            ),
+            "edges_follow_threshold": follows if self.fits_edges else None,
         }
 
     def linear(self, points: Floats) -> Linear:
@@ -205,7 +225,15 @@ class Model:
         ln_in_band, by_shift, by_ln_scale = ln_share_in_band(at_knots[:, 0], parts.scales[:, :1])
         shortfall = np.minimum(ln_in_band - _LN_LEAST_IN_BAND, 0)
         logits = logit_slopes(*parts.roll_off.T[:3])
-        markings, by_follows = marking_weights(parts.roll_off[:, 3])
+        markings, by_follows = marking_weights(parts.roll_off[:, 4])
+        ln_extra, ceiling = (
+            -_BOUND_STEEPNESS / 2 * (shortfall**2).mean(axis=1),
+            parts.roll_off[:, 3],
+        )
+        by_injected, by_ceiling = np.zeros_like(logits), np.zeros_like(ceiling)
+        if self.injections:
+            ln_injected, by_injected, by_ceiling = self.injections.ln_likelihood(logits, ceiling)
+            ln_extra += ln_injected
         blocks = [
             parts.g - (at_knots**2).sum(axis=1) / 2 - self.shape.in_band * ln_in_band,
             (whitening.mT @ at_knots).reshape(count, -1),
@@ -217,10 +245,8 @@ class Model:
         ]
 
         def pullback(by_table: Floats) -> Floats:
-            by_knots, by_logit = (
-                by_table[:, _AT_KNOTS].reshape(count, 4, KNOTS),
-                by_table[:, _LOGITS],
-            )
+            by_knots = by_table[:, _AT_KNOTS].reshape(count, 4, KNOTS)
+            by_logit = by_table[:, _LOGITS] + by_injected
             by_g, by_cross = by_knots[:, 0], by_knots[:, 1:] @ trends.T
             second = by_table[:, _PRODUCTS][:, _SYMMETRIC]
             by_hidden = self.shape.in_band * by_g + shortfall / KNOTS * _BOUND_STEEPNESS  # in −ln Z
@@ -231,9 +257,12 @@ class Model:
                 axis=2
             )
             by_ln_scales[:, 0] -= (by_ln_scale * by_hidden).sum(axis=1)
-            by_roll_off = by_table[:, -8:-4] / -parts.roll_off[:, 1:2]
-            by_roll_off[:, 1] = -(by_logit * logits).sum(axis=1) / parts.roll_off[:, 1]
-            by_roll_off[:, 3] = (by_table[:, _MARKINGS] * by_follows).sum(axis=1)
+            by_roll_off = np.empty_like(parts.roll_off)
+            by_roll_off[:, :3] = by_logit
+            by_roll_off[:, 1] = (by_logit * logits).sum(axis=1)
+            by_roll_off[:, :3] /= -parts.roll_off[:, 1:2]
+            by_roll_off[:, 3] = by_ceiling
+            by_roll_off[:, 4] = (by_table[:, _MARKINGS] * by_follows).sum(axis=1)
             return by_parts(
                 Parts(
                     g=by_g,
@@ -245,11 +274,7 @@ class Model:
                 )
             )
 
-        return Linear(
-            np.concatenate(blocks, axis=1),
-            -(shortfall**2).sum(axis=1) * (_BOUND_STEEPNESS / 2 / KNOTS),
-            pullback,
-        )
+        return Linear(np.concatenate(blocks, axis=1), ceiling, ln_extra, pullback)
 
     def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
         """The parts, and the way back from a gradient in them (in ln τ for the scales)."""
@@ -282,13 +307,14 @@ class Model:
         ), pullback
 
     def _roll_off(self, scores: Floats) -> tuple[Floats, Floats]:
-        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ and a from 0 to 1; and slopes."""
+        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ, c and a from 0 to 1; and slopes."""
         level, soft = np.tanh(0.35 * scores[:, 0]), np.tanh(0.6 * scores[:, 1])
         softness, index = _TYPICAL_SOFTNESS * np.exp(1.3 * soft), expit(1.2 * scores[:, 2] - 0.4)
-        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index, ndtr(scores[:, 3])])
+        shares = (scores[:, 3:] * _SPREADS).T
+        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index, *ndtr(shares)])
         slopes = [0.7 * (1 - level**2), 0.78 * softness * (1 - soft**2), 1.2 * index * (1 - index)]
-        slopes.append(np.exp(-(scores[:, 3] ** 2) / 2 - LN_SQRT_2PI))
-        for name, value in self.stated.items():
+        slopes += list(_SPREADS[:, None] * np.exp(-(shares**2) / 2 - LN_SQRT_2PI))
+        for name, value in self.fixed.items():
             values[_ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
         return values.T, np.array(slopes).T
 

@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from frbsim.instrument.selection import RollOff
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.model.density import Linear, Model, Parts
+from reconstruct.methods.flexible.model.spline import ln_score_prior
 
 
 @dataclass(frozen=True)
@@ -57,23 +58,38 @@ class RescaledModel(Model):
 
 @dataclass(frozen=True)
 class SharedModel:
-    """A point is one of `common`, which has no roll-off, and then each member's own scores."""
+    """A point is one of `common`, which has no roll-off, and then each member's own scores.
+
+    Members `of_epochs` share the roll-off instead, and each has a population of its own.
+    """
 
     common: Model
     members: tuple[Model, ...]
+    of_epochs: bool = False
 
     @classmethod
     def of(cls, members: Sequence[Model]) -> "SharedModel":
         """The members have one shape, and frames that differ only in their prior on q₅₀."""
         peak, sigma, width = map(any, zip(*(x.fitted for x in members), strict=True))
         common = replace(
-            members[0], fitted=(peak, sigma, width), stated=RollOff().to_dict(), fits_edges=False
+            members[0],
+            fitted=(peak, sigma, width),
+            stated=RollOff().to_dict(),
+            fits_edges=False,
+            injections=None,
         )
         return cls(common, tuple(members))
 
     @cached_property
     def places(self) -> list[Integers]:
         """Where each member's point lies in the shared one."""
+        if self.of_epochs:
+            size, search = (
+                self.common.size,
+                self.common.size + np.arange(self.members[0].search_size),
+            )
+            firsts = [0, *(size * k + len(search) for k in range(1, len(self.members)))]
+            return [np.append(first + np.arange(size), search) for first in firsts]
         places: list[Integers] = []
         used, own = self.common.size, self.common.shape.size
         for member in self.members:
@@ -89,7 +105,11 @@ class SharedModel:
         return max(self.common.size, *(int(x.max()) + 1 for x in self.places))
 
     def ln_prior(self, points: Floats) -> tuple[Floats, Floats]:
-        return self.common.ln_prior(points)
+        return ln_score_prior(points, self._heavy)
+
+    @cached_property
+    def _heavy(self) -> Integers:
+        return np.unique([at[self.common.heavy] for at in self.places])
 
     def linear(self, points: Floats) -> list[Linear]:
         return [
@@ -97,11 +117,17 @@ class SharedModel:
         ]
 
     def monitored(self, points: Floats) -> Floats:
+        if self.of_epochs:
+            pairs = zip(self.members, self.places, strict=True)
+            return np.hstack([x.monitored(points[:, at]) for x, at in pairs])
         common, own = np.hsplit(points, [self.common.size])
         return np.hstack([self.common.monitored(common), own])
 
     def start(self, y: Floats, weights: Floats) -> Floats:
-        return np.pad(self.common.start(y, weights), (0, self.size - self.common.size))
+        point, shared = np.zeros(self.size), self.common.start(y, weights)
+        for at in self.places if self.of_epochs else [np.arange(self.size)]:
+            point[at[: len(shared)]] = shared
+        return point
 
     def ln_flux_scales(self, points: Floats) -> Floats:
         """s, of shape (members, m)."""

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from frbsim.support.arrays import Floats, Mask
+from frbsim.support.arrays import Floats, Integers, Mask
 from reconstruct.methods.flexible.model.frame import Frame
 
 # From the gradient of a function's output to that of its input.
@@ -43,6 +43,13 @@ def ln_heavy_prior(scores: Floats) -> tuple[Floats, Floats]:
     """The log density of such scores, up to a constant, and its derivative."""
     normal, stretch = np.arcsinh(_TAIL * scores) / _TAIL, np.hypot(1, _TAIL * scores)
     return -np.log(stretch) - normal**2 / 2, -(normal + _TAIL**2 * scores / stretch) / stretch
+
+
+def ln_score_prior(points: Floats, heavy: Integers) -> tuple[Floats, Floats]:
+    """Of unit normals, but for the `heavy` columns; and its gradient."""
+    terms, slopes = -(points**2) / 2, -points
+    terms[:, heavy], slopes[:, heavy] = ln_heavy_prior(points[:, heavy])
+    return terms.sum(axis=1), slopes
 
 
 def draw_bends(count: int, rng: np.random.Generator) -> Floats:

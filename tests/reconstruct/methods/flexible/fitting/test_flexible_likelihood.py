@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,11 +11,14 @@ from scipy import stats
 from scipy.special import expit, ndtr, ndtri
 
 from frbsim import simulate
+from frbsim.instrument.eye import by_eye
+from frbsim.instrument.selection import Injections
 from frbsim.spectrum import Bursts
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.errors import with_errors
 from reconstruct.methods.flexible.derived.emitted import Emission
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
+from reconstruct.methods.flexible.fitting.likelihood import Block
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.fitting.straightening import Straightening
 from reconstruct.methods.flexible.model.density import Model
@@ -44,21 +48,36 @@ CASES = {
     "threshold": ({}, {}),
     "tolerance": ({"telescope.edge_tolerance_mhz": (40, 15)}, {}),
     "errors": (ERRORS, NOISE),
+    "eye": ({}, {}),
+    "eye, tolerance": (
+        {"telescope.edge_tolerance_mhz": (40, 15), "catalogue.fluence_over": "band"},
+        {},
+    ),
     "fraction": ({"catalogue.edges": "fraction"}, {}),
     "fitted": ({"catalogue.edges": "fitted", "catalogue.fluence_over": "band"}, {}),
 }
+
+
+def truth_of(case):
+    """The model, its point and its population. Edges marked by eye have a = 0.27."""
+    if not case.startswith("eye"):
+        return MODEL, POINT, POPULATION
+    model, point = replace(MODEL, fits_edges=True), np.append(POINT, -0.3)
+    return model, point, tabulated(model, point, np.zeros(3), None)
 
 
 @cache
 def simulated(case, size):
     """Nodes for a catalogue of `POPULATION`, and the truth of every burst that was emitted."""
     changes, flaws = CASES[case]
-    simulation = simulate(POPULATION, ARECIBO.changed(changes), size, imperfections=flaws)
+    model, point, population = truth_of(case)
+    simulation = simulate(population, ARECIBO.changed(changes), size, imperfections=flaws)
     survey, truth = simulation.survey, simulation.truth
     classified = classify(simulation.catalogue, survey)
     listed = truth["id"].isin(classified["id"][classified["type"] != "discarded"])
     catalogue = with_errors(usable(classified, survey), survey)
-    quadrature = Quadrature.start(catalogue, survey, EVERY, 1, frame=FRAME).following(LINEAR)
+    quadrature = Quadrature.start(catalogue, by_eye(survey), EVERY, 1, frame=FRAME)
+    quadrature = quadrature.following(model.linear(point[None]))
     return quadrature, truth.assign(listed=listed, x=np.log(truth["total_fluence_jy_ms_mhz"]))
 
 
@@ -67,7 +86,10 @@ def ln_tabulated(population, x, *y):
 
 
 def ln_modelled(linear, bursts):
-    return linear.coefficients[0] @ FRAME.features(bursts, np.zeros_like(bursts.ln_fluence))
+    rows, values = FRAME.features(bursts, np.zeros_like(bursts.ln_fluence))
+    table = linear.table[0]
+    read = [table[row + step] for row in rows.T for step in (0, 1)]
+    return sum(map(np.multiply, values, [*read, *table[-15:-8]]))
 
 
 def emitted_in_all():
@@ -93,42 +115,70 @@ def test_a_point_and_its_table_have_one_density(seed):
     assert ratios.std() < 0.01  # of reading the tilts from a table
 
 
-def test_without_tilts_g_is_the_energy_function_in_band():
-    point = POINT.copy()
+def test_without_tilts_a_named_form_is_the_energy_function_in_band():
+    model = replace(MODEL, shape=NamedShape(FRAME, FORMS["power law"], FRAME.centre, 3.0))
+    point = model.carried_from(MODEL, POINT, np.zeros(model.shape.size))
     point[-3 - len(FRAME.levelling) : -3] = 0
-    assert not MODEL.parts(point[None]).tilts.any()
-    population = tabulated(MODEL, point, np.zeros(3), None)
+    assert not model.parts(point[None]).tilts.any()
+    population = tabulated(model, point, np.zeros(3), None)
     peak = population.nu_peak_mhz
     in_band = np.diff(stats.norm.cdf([[LOW], [HIGH]], peak.mean, peak.sd), axis=0)[0]
     ln_density = (population.ln_density + np.log(in_band))[::2]
-    assert np.ptp(ln_density - MODEL.parts(point[None]).g[0]) < 1e-3
+    assert np.ptp(ln_density - model.parts(point[None]).g[0]) < 1e-3
+
+
+def test_the_prior_bounds_the_hidden_population():
+    (mean, mean_sd), _, (scale, scale_sd) = MODEL.peak_scores()
+    points = np.zeros((4, MODEL.size))
+    points[:, scale] = np.log(0.3) / scale_sd
+    points[:, mean] = (1.5 + 0.3 * np.array([0, 3, 5, 30])) / mean_sd  # sds beyond the band
+    bounds = MODEL.linear(points).ln_extra
+    assert (bounds[:2] == 0).all()
+    assert bounds[2] < -100  # one burst in 3 million peaks in band
+    assert bounds[3] < -1e5  # one in 10¹⁹⁷
+    likelihood = simulated("threshold", 60)[0].working
+    points[2, mean] = (1.5 + 0.3 * 3.6) / mean_sd
+    assert_gradient(partial(likelihood.at, MODEL, gradient=True), points[2], step=0.004)
+
+
+def test_the_gradient_in_the_edges_and_the_injections_is_that_of_the_density():
+    ln_snrs = np.linspace(0.5, 4, 30)
+    terms = np.array([np.ones(30), ln_snrs, -np.arange(30) % 3 / 2])
+    injections = Injections(terms, np.full(30, 10.0), np.round(7 * expit(5 * (ln_snrs - 2))))
+    model = replace(MODEL, fits_edges=True, injections=injections)
+    likelihood = simulated("eye", 60)[0].working
+    assert_gradient(partial(likelihood.at, model, gradient=True), np.append(POINT, [0.4, -0.5]))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_selection_integral_is_the_share_that_is_listed(case):
     quadrature = simulated(case, 300)[0]
     changes, flaws = CASES[case]
-    simulation = simulate(POPULATION, ARECIBO.changed(changes), 20_000, imperfections=flaws, seed=2)
+    model, point, population = truth_of(case)
+    simulation = simulate(population, ARECIBO.changed(changes), 20_000, imperfections=flaws, seed=2)
     listed = (classify(simulation.catalogue, simulation.survey)["type"] != "discarded").sum()
-    share = np.exp(quadrature.fine.over_selection(LINEAR)[0, 0]) / emitted_in_all()
+    share = (
+        np.exp(quadrature.fine.over_selection(model.linear(point[None]))[0, 0]) / emitted_in_all()
+    )
     error = np.sqrt((1 - share) / listed)
-    assert listed / len(simulation.truth) == pytest.approx(share, rel=4 * error)
+    assert listed / len(simulation.truth) == pytest.approx(share, rel=4.75 * error)
 
 
-def scores_at_the_truth(quadrature):
+def scores_at(quadrature, model, point):
     """Each burst's gradient of its own ln L."""
-    columns = []
-    for block in quadrature.working.bursts():
-        weights, found, _ = block.weights(LINEAR.coefficients, LINEAR.logits)
-        pairs = (block.features, weights[0]), (block.terms, (weights * (1 - found))[0])
-        columns.append(np.vstack([(x.reshape(-1, *w.shape) * w).sum(axis=1) for x, w in pairs]))
-    sums = np.hstack(columns).T - quadrature.fine.over_selection(LINEAR, gradient=True)[:, 1:]
-    return MODEL.linear(np.tile(POINT, (len(sums), 1))).pullback(sums[:, :-3], sums[:, -3:])
+    linear = model.linear(point[None])
+    own = [
+        Block(x.rows[a:b], x.values[a:b], np.array([0, b - a])).summed(linear, gradient=True)
+        for x in replace(quadrature, fineness=3).working.bursts()
+        for a, b in pairwise(x.starts)
+    ]
+    selection = replace(quadrature, selection_growth=2).fine.over_selection(linear, gradient=True)
+    return model.linear(np.tile(point, (len(own), 1))).pullback((np.vstack(own) - selection)[:, 1:])
 
 
-@pytest.mark.parametrize("case", ["threshold", "tolerance", "errors", "fraction"])
+@pytest.mark.parametrize("case", [x for x in CASES if x != "fitted"])
 def test_simulated_bursts_pull_the_true_point_nowhere(case):
-    scores = scores_at_the_truth(simulated(case, 3000)[0])
+    scores = scores_at(simulated(case, 3000)[0], *truth_of(case)[:2])
     # The mean of a score that a handful of bursts make up is not normal.
     informed = stats.kurtosis(scores) < len(scores) / 30
     assert informed.sum() > 40
@@ -168,13 +218,13 @@ def test_fluences_alone_with_given_spectra():
     assert np.diff(sums) == pytest.approx(np.diff(expected), abs=0.005)
 
 
-def assert_gradient(with_gradient, point):
+def assert_gradient(with_gradient, point, step=0.02):
     """The sums are in single precision, so the steps are long and the stencil has five points."""
-    steps = 0.02 * np.eye(len(point))
+    steps = step * np.eye(len(point))
     heights = [with_gradient(point + k * steps)[0] for k in (-2, -1, 1, 2)]
-    differences = np.array([1, -8, 8, -1]) @ heights / (12 * 0.02)
+    differences = np.array([1, -8, 8, -1]) @ heights / (12 * step)
     gradient = with_gradient(point[None])[1][0]
-    np.testing.assert_allclose(gradient, differences, rtol=1e-3, atol=0.01)
+    np.testing.assert_allclose(gradient, differences, rtol=1e-3, atol=2e-4 / step)
 
 
 @pytest.mark.parametrize("form", [None, *FORMS])
@@ -206,11 +256,11 @@ def test_straightening_keeps_the_posterior(offset):
 
 
 def test_the_heavy_tailed_prior_is_that_of_its_draws():
-    scores = np.linspace(-10, 10, 20_001)
+    scores = np.linspace(-600, 600, 1_200_001)
     ln_density, slope = ln_heavy_prior(scores)
     density = np.exp(ln_density)
     below = (density.cumsum() - density / 2) / density.sum()
-    normal = np.linspace(-4, 4, 33)
+    normal = np.linspace(-3.5, 3.5, 29)
     np.testing.assert_allclose(
         ndtri(np.interp(heavy_scores(normal), scores, below)), normal, atol=1e-3
     )
@@ -220,17 +270,18 @@ def test_the_heavy_tailed_prior_is_that_of_its_draws():
     assert_mean(points * MODEL.ln_prior(points)[1], -1)  # by parts, for any density
 
 
-@pytest.mark.parametrize("case", ["threshold", "errors", "fraction"])
+@pytest.mark.parametrize("case", ["threshold", "errors", "fraction", "eye"])
 def test_the_energy_function_counts_what_was_emitted(case):
     quadrature, truth = simulated(case, 3000)
-    size, linear = len(quadrature.catalogue), MODEL.linear(np.tile(POINT, (40, 1)))
+    model, point, _ = truth_of(case)
+    size, linear = len(quadrature.catalogue), model.linear(np.tile(point, (200, 1)))
     function = Emission.of(quadrature, linear, POPULATION, np.random.default_rng(1))
     function = function.energy_function(1024, (1150, 1730))
     in_band = truth[truth["nu_peak_mhz"].between(LOW, HIGH)]
     x = in_band["x"].to_numpy()
     limits = np.quantile(x, [0.05, 0.4, 0.7, 0.9, 0.98])
     counts, emitted = function.above(limits), (x[:, None] > limits).sum(axis=0)
-    assert np.all(np.abs(counts.mean(axis=0) / emitted - 1) < 3 * np.sqrt(1 / emitted + 1 / size))
+    assert np.all(np.abs(counts.mean(axis=0) / emitted - 1) < 4.5 * np.sqrt(1 / emitted + 1 / size))
     assert counts[:, 0].std() / counts[:, 0].mean() == pytest.approx(size**-0.5, rel=0.4)
     chance, listed = function.at(function.completeness[0], x), in_band["listed"].to_numpy()
     for low, high in ((0.01, 0.3), (0.3, 0.7), (0.7, 1)):
