@@ -8,6 +8,7 @@ import pytest
 from programs import BOUNDARY_TABLE, SPECTRAL_TABLE
 
 from frbsim import Imperfections, load_population, load_survey, simulate
+from frbsim.instrument.catalogue import Catalogue
 from reconstruct import reconstruct
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.rows.rounding import rounding_of
@@ -56,7 +57,7 @@ def lasting(alarms_at, expected=frozenset()):
 def replicates():
     truth = load_population(SPECTRAL_TABLE)
     posterior = Posterior(truth, 1, lambda _: truth)
-    like = observed(truth, ARECIBO, 400)[0]
+    like = Catalogue(*np.ones((7, 400)))  # only its size matters
     return list(replicate(like, posterior, ARECIBO, Imperfections(), np.random.default_rng(1)))
 
 
