@@ -1,8 +1,8 @@
 """Waiting times, Δt_i = t_i − t_{i−1}, never across a gap between observations.
 
-A catalogue has no observing log, so a gap is an interval that is longer than an hour, or longer
-than a minute and 20 times the mean of the 20 intervals around it. At a steady Poisson rate the
-second happens once in 2²⁰ intervals.
+With a log, a gap is a change of session. Without one, a gap is an interval that is longer than an
+hour, or longer than a minute and 20 times the mean of the 20 intervals around it. At a steady
+Poisson rate the second happens once in 2²⁰ intervals.
 """
 
 import numpy as np
@@ -34,6 +34,8 @@ def intervals(catalogue: pd.DataFrame) -> pd.DataFrame:
     order = order[np.isfinite(mjd[order])]
     elapsed_s = np.diff(mjd[order], prepend=-np.inf) * SECONDS_PER_DAY
     gap = _is_gap(elapsed_s)
+    if _is_logged(catalogue):
+        gap = np.diff(catalogue["session"].to_numpy(dtype=float)[order], prepend=np.nan) != 0
 
     observation, waiting_s = np.full((2, len(mjd)), np.nan)
     status = np.full(len(mjd), NO_TIME, dtype=object)
@@ -62,9 +64,14 @@ def waiting_times(reconstruction: Reconstruction, rng: np.random.Generator) -> F
         )
     note = (
         f"There are {counts.get(MEASURED, 0)} waiting times; the first burst of each observation "
-        f"({counts[FIRST]} in all) has none. {GAP_RULE}"
+        f"({counts[FIRST]} in all) has none."
     )
+    note += "" if _is_logged(reconstruction.catalogue) else f" {GAP_RULE}"
     return Findings({"waiting_times": table}, warnings, [note])
+
+
+def _is_logged(catalogue: pd.DataFrame) -> bool:
+    return "session" in catalogue and bool(catalogue["session"].notna().any())
 
 
 def _is_gap(elapsed_s: Floats) -> Mask:

@@ -70,7 +70,8 @@ class Arrivals:
         before = np.where(self.follows, np.diff(self.times_h, prepend=0), self.times_h)
         last = ~np.append(self.follows[1:], False)
         after = np.where(last, self.lengths_h[self.session] - self.times_h, 0).clip(0)
-        return np.bincount(self.session, before**shape + after**shape, len(self.lengths_h))
+        sums = np.bincount(self.session, before**shape + after**shape, len(self.lengths_h))
+        return sums.astype(float)
 
 
 def ln_likelihood(arrivals: Arrivals, shape: float, rates_per_hour: Floats) -> Floats:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.results.quantities import labelled
 from validation.reports.figures.density import draw_population_density
 from validation.reports.figures.paper.planes import (
     EDGE_PLANE,
@@ -22,6 +23,11 @@ _LONGEST_LABEL = 48
 
 def comparison_plate(reconstructions: dict[str, Reconstruction]) -> Plate | None:
     """A row for each method and a colour for each label; None if none has a population."""
+    reconstructions = {
+        labelled(label, name) if name else label: part
+        for label, result in reconstructions.items()
+        for name, part in result.parts.items()
+    }
     edges = {name: population_edges(x) for name, x in reconstructions.items()}
     edges = {name: by_method for name, by_method in edges.items() if by_method}
     if not edges:

@@ -1,19 +1,28 @@
 """The energy function, cumulative and differential, and its index against the lower energy."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from scipy.special import gammaincinv
 
+from reconstruct.analyses.rates import poisson_interval
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.figures.labels import energy_symbol
-from validation.reports.figures.style import BAND_COLOUR, COLUMN_WIDTH_INCHES, Plate
+from validation.reports.figures.style import (
+    BAND_COLOUR,
+    COLUMN_WIDTH_INCHES,
+    OTHER_COLOURS,
+    PAGE_WIDTH_INCHES,
+    Plate,
+    as_text,
+)
 from validation.reports.text.findings import is_absurd, is_band_corrected, leading_rows, own_table
 
 _COLOUR = FLEXIBLE.colour
@@ -90,10 +99,9 @@ def differential_plates(result: Reconstruction) -> Iterator[Plate]:
     borders = np.arange(seen[0], seen[-1] + 1.001 * _LN_BIN, _LN_BIN)
     counts = np.histogram(seen, borders)[0]
     centres, counts = np.exp(borders[:-1] + _LN_BIN / 2)[counts > 0], counts[counts > 0]
-    # Garwood's interval for a Poisson mean, which holds for the few bursts of a bright bin.
-    errors = counts - gammaincinv(counts, 0.05), gammaincinv(counts + 1, 0.95) - counts
+    errors = np.abs(poisson_interval(counts) - counts)
     look: dict = {"fmt": "o", "markersize": 2.5, "linewidth": 0.7, "color": NAIVE.colour}
-    axes.errorbar(centres, counts / _LN_BIN, np.array(errors) / _LN_BIN, label="observed", **look)
+    axes.errorbar(centres, counts / _LN_BIN, errors / _LN_BIN, label="observed", **look)
     top = max(table["count_per_dex_q95"].max() / np.log(10), counts.max() / _LN_BIN)
     limits = min(x[0], centres[0]) / _MARGIN, max(x[-1], centres[-1]) * _MARGIN
     axes.set(xscale="log", yscale="log", xlim=limits, ylim=(0.1, 4 * top))
@@ -111,6 +119,44 @@ def differential_plates(result: Reconstruction) -> Iterator[Plate]:
     )
     title = f"The differential {scale.word} function"
     yield Plate("differential_energy_function", title, caption, figure)
+
+
+def overlay_plates(results: dict[str, Reconstruction]) -> Iterator[Plate]:
+    """Several results' cumulative functions, in the unit of the first that has one."""
+    drawn = {k: x for k, x in results.items() if len(own_table(x, "energy_function")) > 1}
+    if not drawn:
+        return
+    scale = EnergyScale.of(next(iter(drawn.values())).survey)
+    drawn = {
+        name: x
+        for name, x in drawn.items()
+        if EnergyScale.of(x.survey).name == scale.name and not is_absurd(x)
+    }
+    as_rates = all(x.survey.telescope.hours_observed for x in drawn.values())
+    figure = Figure(figsize=(0.7 * PAGE_WIDTH_INCHES, 3.6), layout="constrained")
+    axes, letter, lines = figure.subplots(), energy_symbol(scale.unit_text), []
+    for result, colour in zip(drawn.values(), cycle(OTHER_COLOURS)):
+        table = own_table(result, "energy_function")
+        per = (result.survey.telescope.hours_observed if as_rates else None) or 1.0
+        lines += _draw_band(axes, table[scale.name].to_numpy(), table, "count", per, "", colour)
+    if not lines:
+        return
+    axes.set(xscale="log", yscale="log")
+    axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
+    axes.set_ylabel(rf"Rate $R(>{letter})$ (h$^{{-1}}$)" if as_rates else f"Bursts $N(>{letter})$")
+    legend = axes.legend(lines, ["-"] * len(lines), loc="lower left")
+    # Set afterwards, since matplotlib drops a label that starts with an underscore.
+    for text, (name, result) in zip(legend.get_texts(), drawn.items(), strict=True):
+        text.set_text(as_text(name, 40) + " (no band correction)" * (not is_band_corrected(result)))
+    _readable_decades(axes)
+    caption = (
+        "The corrected cumulative functions, with uncalibrated 90% intervals. Each is of the "
+        "bursts that peak in its own band, so a wider band lies higher."
+    )
+    caption += "" if as_rates else " They are counts, because not every result has its hours."
+    if absent := [name for name in results if name not in drawn]:
+        caption += f" Left out, having no sound function in this unit: {', '.join(absent)}."
+    yield Plate("energy_functions", f"The {scale.word} functions compared", caption, figure)
 
 
 def index_plates(result: Reconstruction) -> Iterator[Plate]:
@@ -162,11 +208,17 @@ def _shade_incomplete(axes: Axes, result: Reconstruction, scale: EnergyScale) ->
 
 
 def _draw_band(
-    axes: Axes, x: np.ndarray, table: pd.DataFrame, name: str, per: float, legend: str
-) -> None:
+    axes: Axes,
+    x: np.ndarray,
+    table: pd.DataFrame,
+    name: str,
+    per: float,
+    legend: str,
+    colour: str = _COLOUR,
+) -> list[Line2D]:
     low, high = table[f"{name}_q05"] / per, table[f"{name}_q95"] / per
-    axes.fill_between(x, low, high, color=_COLOUR, alpha=0.35, linewidth=0)
-    axes.plot(x, table[name] / per, color=_COLOUR, linewidth=1.5, label=legend)
+    axes.fill_between(x, low, high, color=colour, alpha=0.35, linewidth=0)
+    return axes.plot(x, table[name] / per, color=colour, linewidth=1.5, label=legend)
 
 
 def _draw_best_form(axes: Axes, result: Reconstruction, scale: EnergyScale, per: float) -> str:

@@ -13,9 +13,16 @@ from validation.reports.figures.energy_function import (
 )
 from validation.reports.figures.frequencies import frequency_plates
 from validation.reports.figures.paper.registry import NAMES, paper_plates
-from validation.reports.figures.roll_off import roll_off_plates
+from validation.reports.figures.roll_off import injection_plates, roll_off_plates
 from validation.reports.figures.style import Plate
-from validation.reports.text.findings import views
+from validation.reports.figures.timing import session_plates, wait_plates
+from validation.reports.text.findings import own_table, rate_energy, views
+
+
+def session_rate_plates(result: Reconstruction) -> Iterator[Plate]:
+    borders_mjd = tuple(result.settings.epochs_mjd or ())
+    return session_plates(own_table(result, "sessions"), rate_energy(result), borders_mjd)
+
 
 _DRAWN_BY: dict[str, Callable[[Reconstruction], Iterable[Plate | None]]] = {
     "energy_function": lambda result: [energy_function_plate(result)],
@@ -23,6 +30,9 @@ _DRAWN_BY: dict[str, Callable[[Reconstruction], Iterable[Plate | None]]] = {
     "index_against_lower_energy": index_plates,
     "frequencies": frequency_plates,
     "roll_off": roll_off_plates,
+    "injections": injection_plates,
+    "session_rates": session_rate_plates,
+    "waiting_times": lambda result: wait_plates(own_table(result, "wait_counts")),
     "predictive-checks": check_plates,
 }
 FIGURES = (*_DRAWN_BY, *NAMES)

@@ -13,10 +13,16 @@ from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, NAIVE
 from validation.reports.figures.density import draw_points
-from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, plain_log_ticks
-from validation.reports.text.findings import EDGES
+from validation.reports.figures.style import (
+    COLUMN_WIDTH_INCHES,
+    PAGE_WIDTH_INCHES,
+    Plate,
+    plain_log_ticks,
+)
+from validation.reports.text.findings import EDGES, own_table
 
 _COLOUR = FLEXIBLE.colour
+_CEILING = "detection_ceiling"
 _LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}
 
 
@@ -40,12 +46,14 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
     counts.set(xscale="log", xlim=ends, xlabel="S/N, $q$", ylabel="Bursts")
     counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     chance, q = counts.twinx(), np.geomspace(*ends, 300)
-    draws = result.draws[FLEXIBLE.name].reindex(columns=names[:2]).dropna(how="all")
-    halves, softnesses = draws.fillna(fitted[names[:2]]).to_numpy(dtype=float).T[..., None]
+    ceiling = fitted.get(_CEILING, result.survey.telescope.detection_ceiling or 1.0)
+    best = {names[0]: half, names[1]: softness, _CEILING: ceiling}
+    draws = result.draws[FLEXIBLE.name].reindex(columns=list(best)).dropna(how="all")
+    halves, softnesses, ceilings = draws.fillna(best).to_numpy(dtype=float).T[..., None]
     if len(draws):
-        band = np.quantile(expit(np.log(q / halves) / softnesses), [0.05, 0.95], axis=0)
+        band = np.quantile(ceilings * expit(np.log(q / halves) / softnesses), [0.05, 0.95], axis=0)
         chance.fill_between(q, *band, color=_COLOUR, alpha=0.35, linewidth=0)
-    chance.plot(q, expit(np.log(q / half) / softness), color=_COLOUR)
+    chance.plot(q, ceiling * expit(np.log(q / half) / softness), color=_COLOUR)
     chance.set(ylim=(0, 1.05), ylabel="Chance of being found, $P(q)$")
     plain_log_ticks(counts.xaxis)
     caption = (
@@ -58,7 +66,7 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         across = np.array([bandwidth_mhz.min() / 1.15, bandwidth_mhz.max() * 1.15])
         for level, line in _LEVELS.items():
             height = half * np.exp(softness * logit(level)) * (across / band_mhz) ** index
-            axes.plot(across, height, line, color=_COLOUR, label=f"{level:.0%} found")
+            axes.plot(across, height, line, color=_COLOUR, label=f"{level * ceiling:.0%} found")
         axes.set(xscale="log", yscale="log", xlim=across, xlabel="Bandwidth in band (MHz)")
         axes.set_ylabel("S/N over the whole band")
         axes.legend(loc="upper left")
@@ -68,6 +76,26 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
     if kind.ends_at_fraction or EDGES in fitted.index or (index and not kind.has_spectra):
         caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
     yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
+
+
+def injection_plates(result: Reconstruction) -> Iterator[Plate]:
+    if (table := own_table(result, "injections")).empty:
+        return
+    figure = Figure(figsize=(COLUMN_WIDTH_INCHES, 2.8), layout="constrained")
+    axes, snr = figure.subplots(), table["snr"]
+    axes.fill_between(snr, table["q05"], table["q95"], color=_COLOUR, alpha=0.35, linewidth=0)
+    axes.plot(snr, table["expected"], color=_COLOUR, label="fitted")
+    axes.plot(snr, table["found"], "o", markersize=3, color="black", label="measured")
+    axes.set(
+        xscale="log", ylim=(-0.03, 1.05), xlabel="S/N, $q$", ylabel="Share of injections found"
+    )
+    axes.legend(loc="lower right")
+    plain_log_ticks(axes.xaxis)
+    caption = (
+        "The share of the injected bursts that the search found, in bins of S/N, beside what the "
+        "fitted roll-off expects of the same injections, with its 90% range."
+    )
+    yield Plate("injections", "The measured completeness beside the fitted", caption, figure)
 
 
 def _snr_and_bandwidth(result: Reconstruction, index: float) -> tuple[Floats, Floats]:

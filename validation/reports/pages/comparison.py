@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.reports.figures.comparison import comparison_plate
+from validation.reports.figures.energy_function import overlay_plates
 from validation.reports.pages.page import (
     Block,
     Bullets,
@@ -23,6 +25,7 @@ from validation.reports.tables.text_tables import (
     with_worded_rows,
 )
 from validation.reports.text.answer import answer_of
+from validation.reports.text.comparison import slopes_key, slopes_table
 
 _TITLE = "Results side by side"
 
@@ -35,6 +38,10 @@ def write_comparison_report(
     def blocks() -> Iterator[Block]:
         if texts := [f"{label}: {x}" for label, own in answers.items() for x in own.cautions]:
             yield Bullets(texts, alarming=True)
+        yield from overlay_plates(results)
+        slopes = slope_differences(results)
+        key = slopes_key(slopes)
+        yield Table(slopes_table(slopes), key, prominent=True) if len(slopes) else key
         yield _table(summary)
         if plate := comparison_plate(results):
             yield plate
@@ -51,10 +58,11 @@ def write_report_without_results(
 ) -> None:
     """From the `stored` comparison alone, once its results have moved or changed."""
     remedy = "The results are no longer as they were compared; run `frbsim compare` again."
-    figure = kept_figure(stored, "populations", "The populations compared", remedy)
-    write_page(
-        _TITLE, [_table(summary), figure, *warning_blocks(record["warnings"])], record, folder
-    )
+    kept = [kept_figure(stored, "populations", "The populations compared", remedy)]
+    if (stored / "figures/energy_functions.png").is_file():
+        kept.insert(0, kept_figure(stored, "energy_functions", "The functions compared", remedy))
+    blocks = [_table(summary), *kept, *warning_blocks(record["warnings"])]
+    write_page(_TITLE, blocks, record, folder)
 
 
 def _table(summary: pd.DataFrame) -> Table:

@@ -18,14 +18,16 @@ from validation.reports.figures.energy_function import (
 )
 from validation.reports.figures.frequencies import frequency_plates
 from validation.reports.figures.paper.registry import paper_plates
-from validation.reports.figures.registry import of_survey
-from validation.reports.figures.roll_off import roll_off_plates
+from validation.reports.figures.registry import of_survey, session_rate_plates
+from validation.reports.figures.roll_off import injection_plates, roll_off_plates
 from validation.reports.figures.style import Plate
 from validation.reports.pages import page
 from validation.reports.pages.page import Block, Bullets, Heading, Table
+from validation.reports.pages.rates import sessions_table, waiting_blocks
 from validation.reports.tables import energy_tables
 from validation.reports.tables import text_tables as tables
 from validation.reports.tables.results_table import results_table
+from validation.reports.text import rates
 from validation.reports.text.answer import Answer, answer_of
 from validation.reports.text.findings import own_rows, own_table
 from validation.reports.text.formatting import in_words
@@ -66,6 +68,7 @@ def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Bl
     for place, (name, part) in enumerate(answer.parts.items()):
         sections = {
             "The energy function": _energy_blocks(part.result, with_figure=bool(name)),
+            "Rates, waiting times and epochs": _time_blocks(part.result),
             "Checks on the data": _check_blocks(part.result),
             "Calibration": _calibration_blocks(result) if not name else (),
             "The methods side by side": _side_by_side_blocks(
@@ -109,8 +112,24 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
     if len(recipes := own_table(result, "energy_recipes")):
         yield Heading("The usual recipes", 3)
         yield Table(energy_tables.recipes_table(recipes), energy_tables.RECIPES_KEY)
+
+
+def _time_blocks(result: Reconstruction) -> Iterator[Block]:
+    if len(epochs := own_table(result, "epochs")):
+        yield Heading("Epochs", 3)
+        yield Table(rates.epochs_table(epochs), rates.EPOCHS_KEY, prominent=True)
+        yield from (
+            "Epoch {epoch}: MJD {start_mjd:.2f} to {end_mjd:.2f}, {count} bursts.".format_map(x)
+            for x in own_table(result, "epoch_spans").to_dict("records")
+        )
+    if len(sessions := own_table(result, "sessions")):
+        yield from (Heading("Sessions", 3), rates.sessions_sentence(sessions))
+        yield from session_rate_plates(result)
+        yield sessions_table(sessions)
+    if len(variants := own_table(result, "weibull")):
+        yield from waiting_blocks(variants, own_table(result, "wait_counts"))
     columns = "method counted bursts hours rate_per_hour q05 q95 extrapolated"
-    yield from _stored(result, "burst_rate", "Burst rate", columns)
+    yield from _stored(result, "burst_rate", "Rates with missed bursts put back", columns)
 
 
 def _side_by_side_blocks(result: Reconstruction, remarks: list[str]) -> Iterator[Block]:
@@ -148,6 +167,7 @@ def _check_blocks(result: Reconstruction) -> Iterator[Block]:
         yield Table(_worded(tables.plain_table(shown)), note, unfolded=True)
     yield from check_plates(result)
     yield from roll_off_plates(result)
+    yield from injection_plates(result)
     yield from _stored(result, "sensitivity", "Other thresholds and minimum bandwidths")
     yield from _stored(result, "dominant_bursts", "The bursts that dominate the total")
 

@@ -99,6 +99,9 @@ def survey_table(summary: pd.DataFrame, quantities: Sequence[str] | None) -> pd.
 
 def comparison_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A column for each result. The naive method is shown only if a result has no other."""
+    if "survey" in summary:  # one survey of several has a column of its own
+        names = zip(summary["result"], summary["survey"].fillna(""), strict=True)
+        summary = summary.assign(result=[f"{x}: {survey}" if survey else x for x, survey in names])
     corrected = summary.loc[[not estimator_of(x).takes_as_observed for x in summary["method"]]]
     shown = corrected if corrected["result"].nunique() == summary["result"].nunique() else summary
     return _spread(shown, ["quantity", "method"], "result", headlines(shown))

@@ -33,6 +33,7 @@ from validation.reports.text.findings import (
     views,
 )
 from validation.reports.text.formatting import BLANK, with_interval
+from validation.reports.text.rates import clustering_sentences, epoch_sentences
 
 _NOT_BAND_CORRECTED = (
     "These results are NOT corrected for the band, because the table has no spectra. "
@@ -62,6 +63,7 @@ class Part:
     edges: list[str]
     best_form: list[str]
     questions: list[str]
+    timing: list[str]
     checks: list[str]
 
 
@@ -121,7 +123,7 @@ def answer_of(result: Reconstruction) -> Answer:
     unconverged = (
         [] if absurd else trust.convergence_sentences(result, leading=True, converged=False)
     )
-    remarks = agreement * agree + of_each(lambda x: x.edges + x.best_form + x.questions)
+    remarks = agreement * agree + of_each(lambda x: x.edges + x.best_form + x.questions + x.timing)
     own, others = sorted_warnings(result)
     return Answer(
         parts=parts,
@@ -185,6 +187,8 @@ def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
         edges=trust.edge_sentences(rows),
         best_form=[best_form_sentence(forms)] if len(forms) else [],
         questions=question_sentences(own_table(result, "energy_questions")),
+        timing=epoch_sentences(own_table(result, "epochs"))
+        + clustering_sentences(own_table(result, "weibull")),
         checks=trust.checks_sentences(result) + trust.validity_sentences(result),
     )
 

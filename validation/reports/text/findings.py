@@ -127,9 +127,20 @@ def _meanings(result: Reconstruction) -> dict[str, str]:
         }
     meanings[f"peak_in_band_{name}"] = f"Total of the bursts that peak in band ({unit})"
     meanings["cumulative_slope"] = slope
-    rest = [f"half_complete_{name}", f"ninety_percent_complete_{name}", f"rate_above_{name}"]
+    rest = [f"half_complete_{name}", f"ninety_percent_complete_{name}", "detection_ceiling"]
+    if "rate_per_hour" in leading_rows(result).index:
+        meanings["rate_per_hour"] = f"Rate above {rate_energy(result)}, per hour"
+    else:  # in folders of release 0.2.0, each survey of several has a rate above this
+        rest.append(f"rate_above_{name}")
     rest += ["out_of_band_count", "too_narrow_count"]
     return meanings | {x: quantity_of(x).heading for x in rest}
+
+
+def rate_energy(result: Reconstruction) -> str:
+    """The energy above which rates are given; empty if there are none."""
+    scale = EnergyScale.of(result.survey)
+    value = leading_rows(result)["estimate"].get(f"rate_above_{scale.name}")
+    return "" if value is None else f"{number(value, 2)} {scale.unit_text}"
 
 
 def slope_range(result: Reconstruction) -> str:

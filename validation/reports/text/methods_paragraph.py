@@ -6,7 +6,7 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
 from reconstruct.results.energy_scale import EnergyScale
 from validation.reports.text.answer import Answer, Part
-from validation.reports.text.findings import is_band_corrected
+from validation.reports.text.findings import is_band_corrected, rate_energy
 from validation.reports.text.formatting import number
 
 _PAPER = """@misc{hu2025decoding,
@@ -30,7 +30,8 @@ def methods_paragraph(answer: Answer, version: str) -> str:
     for name, part in answer.parts.items():
         sentences += [f"For {name}:"] * bool(name)
         sentences += _pooling(part.result) if part.result.surveys else _assumptions(part)
-        sentences += [*part.edges, *_result_sentences(part), *part.best_form, *part.checks]
+        sentences += [*part.edges, *_result_sentences(part), *part.best_form]
+        sentences += part.timing + part.checks
     sentences += dict.fromkeys(answer.cautions + answer.agreement)
     if any(is_calibrated(x) for part in answer.parts.values() for x in part.rows["method"]):
         sentences.append(
@@ -67,6 +68,7 @@ def _sample_sentence(result: Reconstruction) -> str:
     telescope, used, listed = result.survey.telescope, len(result.usable), len(result.catalogue)
     of = f" (of {listed} listed)" if listed > used else ""
     hours = f" in {telescope.hours_observed:g} hours" if telescope.hours_observed else ""
+    hours += f" ({len(telescope.sessions)} sessions)" if telescope.sessions else ""
     low, high = telescope.band_mhz
     return f"We analysed {used} bursts{of}, detected at {low:g}–{high:g} MHz{hours}."
 
@@ -134,6 +136,11 @@ def _result_sentences(part: Part) -> list[str]:
         sentences.append(
             f"The cumulative slope of the {scale.word} function{span} is "
             f"{cells['cumulative_slope']}."
+        )
+    if "rate_per_hour" in cells:
+        sentences.append(
+            f"Above {rate_energy(part.result)}, the corrected rate is "
+            f"{cells['rate_per_hour']} an hour."
         )
     if f"half_complete_{scale.name}" in cells:
         value = number(rows["estimate"][f"half_complete_{scale.name}"], 2)

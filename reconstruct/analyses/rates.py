@@ -1,0 +1,170 @@
+"""What the bursts' times say, given the sessions in which they could have been seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from frbsim.instrument.sessions import Sessions
+from frbsim.instrument.survey import Conventions, SurveyLike, load_survey
+from frbsim.support.arrays import Floats, Integers
+from reconstruct.analyses.findings import Findings
+from reconstruct.analyses.waiting_times import intervals
+from reconstruct.analyses.weibull import (
+    FEWEST_WAITS,
+    RATE,
+    SHAPE,
+    SHAPE_RANGE,
+    Arrivals,
+    expected_waits,
+    shape_with_own_rates,
+    weibull_quantities,
+)
+from reconstruct.catalogues import read_timed
+from reconstruct.catalogues.reading import TableLike
+from reconstruct.methods.reconstruction import Reconstruction, summary_rows
+from reconstruct.methods.registry import named_generator
+from reconstruct.results.estimates import Estimate
+
+EVERY_WAIT, MERGED, OWN_RATES = "every wait", "waits under 1 s merged", "a rate for each session"
+_ONE_EVENT_S = 1.0
+_BINS_PER_DECADE = 4
+
+
+@dataclass(frozen=True, repr=False)
+class Rates:
+    """`summary` has the Weibull fit's shape and rate, with their quantiles.
+
+    `tables` has `sessions`, `waiting_times`, the fit's variants as `weibull`, and `wait_counts`.
+    """
+
+    name: str
+    sha256: str
+    summary: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        table = self.summary[["quantity", "estimate", "q05", "q95"]].to_string(index=False)
+        return "\n".join(
+            [f"Rates of {self.name}", table, *(f"Warning: {x}" for x in self.warnings)]
+        )
+
+
+def rates(
+    table: TableLike,
+    log: TableLike,
+    *,
+    survey: SurveyLike | Conventions | None = None,
+    seed: int = 1,
+) -> Rates:
+    """Each session's observed rate, and a Weibull fit to the waiting times (docs/sessions.md).
+
+    Parameters
+    ----------
+    table : path, DataFrame or astropy Table
+        The bursts. Only their times are needed.
+    log : path, DataFrame or astropy Table
+        A row for each session, the empty ones too, with its start, and its end or duration.
+    survey : optional
+        Used only to select the table's rows and to name its columns.
+    seed : int
+        For the draws from which the intervals are taken.
+    """
+    if not isinstance(survey, Conventions):
+        survey = Conventions() if survey is None else load_survey(survey).catalogue
+    timed = read_timed(table, log, survey)
+    quantities, found = timing(timed.mjd, timed.session, timed.sessions, seed)
+    bursts = pd.DataFrame({"id": "", "mjd": timed.mjd, "session": timed.session})
+    tables = found.tables | {"waiting_times": intervals(bursts).drop(columns="id")}
+    summary = summary_rows("", quantities).drop(columns=["method", "extrapolated"])
+    warnings, notes = timed.warnings + found.warnings, found.notes + timed.notes
+    return Rates(timed.name, timed.sha256, summary, tables, warnings, notes)
+
+
+def with_weibull(result: Reconstruction) -> Reconstruction:
+    """A copy with the fit, if there is a log. A discarded burst still happened, so it counts."""
+    sessions, bursts = result.survey.telescope.sessions, result.catalogue
+    if sessions is None or not {"mjd", "session"} <= set(bursts):
+        return result
+    bursts = bursts[(bursts["session"] >= 0) & bursts["mjd"].notna()]
+    mjd, session = bursts["mjd"].to_numpy(dtype=float), bursts["session"].to_numpy(dtype=int)
+    quantities, found = timing(mjd, session, sessions, result.settings.seed)
+    rows = [summary_rows(result.settings.leading_method, quantities)] * bool(quantities)
+    return replace(
+        result,
+        summary=pd.concat([result.summary, *rows], ignore_index=True),
+        tables=found.tables | result.tables,  # a fit's table of sessions has corrected rates too
+        warnings=result.warnings + found.warnings,
+        notes=result.notes + found.notes,
+    )
+
+
+def timing(
+    mjd: Floats, session: Integers, sessions: Sessions, seed: int
+) -> tuple[dict[str, Estimate], Findings]:
+    starts, ends = np.array(sessions.start_mjd), np.array(sessions.end_mjd)
+    hours, counts = sessions.hours, np.bincount(session, minlength=len(starts))
+    listed = {"session": np.arange(len(starts)), "start_mjd": starts, "hours": hours}
+    tables = {"sessions": pd.DataFrame(listed).assign(count=counts)}
+    tables["sessions"]["observed_rate_per_hour"] = counts / hours
+    arrivals, rng = Arrivals.of(mjd, session, starts, ends), named_generator(seed, "weibull")
+    if not (fit := weibull_quantities(arrivals, rng)):
+        note = (
+            f"There is no Weibull fit: it needs {FEWEST_WAITS} waits between bursts of one "
+            f"session, and there are {len(arrivals.waits_h)}."
+        )
+        return {}, Findings(tables, notes=[note])
+    merged = arrivals.merged_within(_ONE_EVENT_S)
+    own = shape_with_own_rates(arrivals, rng)
+    variants = {
+        EVERY_WAIT: fit,
+        MERGED: fit
+        if merged.counts.sum() == len(arrivals.times_h)
+        else weibull_quantities(merged, rng),
+        OWN_RATES: {SHAPE: own} if own else {},
+    }
+    rows = pd.concat(
+        [summary_rows(name, x) for name, x in variants.items() if x], ignore_index=True
+    )
+    tables["weibull"] = rows.rename(columns={"method": "variant"}).drop(columns="extrapolated")
+    tables["wait_counts"] = _wait_counts(arrivals, fit)
+    return fit, Findings(tables, _warnings(len(mjd), arrivals, fit))
+
+
+def poisson_interval(counts: Floats) -> Floats:
+    """Garwood's 90% interval for the mean behind each count, which holds for small ones too."""
+    return np.nan_to_num([gammaincinv(counts, 0.05), gammaincinv(counts + 1, 0.95)])
+
+
+def _wait_counts(arrivals: Arrivals, fit: dict[str, Estimate]) -> pd.DataFrame:
+    ends_s = 3600 * np.array([arrivals.waits_h.min(), arrivals.lengths_h.max()])
+    first, last = np.floor(_BINS_PER_DECADE * np.log10(ends_s))
+    borders_h = 10 ** (np.arange(first - 1, last + 2) / _BINS_PER_DECADE) / 3600
+    mean_rate = len(arrivals.times_h) / arrivals.lengths_h.sum()
+    return pd.DataFrame(
+        {
+            "from_s": 3600 * borders_h[:-1],
+            "to_s": 3600 * borders_h[1:],
+            "observed": np.histogram(arrivals.waits_h, borders_h)[0],
+            "weibull": expected_waits(arrivals, fit[SHAPE].value, fit[RATE].value, borders_h),
+            "poisson": expected_waits(arrivals, 1, mean_rate, borders_h),
+        }
+    )
+
+
+def _warnings(listed: int, arrivals: Arrivals, fit: dict[str, Estimate]) -> list[str]:
+    warnings, ends = [], fit[SHAPE].quantiles()
+    if same := listed - len(arrivals.times_h):
+        warnings.append(
+            f"The Weibull fit counts equal times once, which leaves out {same} of {listed} bursts. "
+            "If the times were rounded, the shortest waits are lost, and k is too high."
+        )
+    if ends["q05"] < 1.2 * SHAPE_RANGE[0] or ends["q95"] > SHAPE_RANGE[1] / 1.2:
+        warnings.append(
+            "The Weibull shape reaches the end of its prior ({:g} to {:g}), which sets its "
+            "interval. Check that the times are the bursts' own.".format(*SHAPE_RANGE)
+        )
+    return warnings

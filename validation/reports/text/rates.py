@@ -1,0 +1,101 @@
+"""Sessions, waiting times and epochs, in sentences and tables of text."""
+
+import pandas as pd
+
+from reconstruct.analyses.rates import EVERY_WAIT, MERGED, OWN_RATES
+from reconstruct.analyses.weibull import RATE, SHAPE
+from reconstruct.results.quantities import quantity_of
+from validation.reports.text.formatting import BLANK, aligned, in_words, number, with_interval
+
+WEIBULL_KEY = (
+    "Intervals are 90%. k = 1 is a Poisson process, and k < 1 is clustered. The rate is of "
+    "detections, and is not corrected for completeness."
+)
+EPOCHS_KEY = (
+    "Intervals are 90%, and uncalibrated. A difference is marked only if it stands out after "
+    "allowing for the number of comparisons, so an unmarked interval may exclude 0."
+)
+_UNLESS = {
+    MERGED: "the waits under 1 s are merged",
+    OWN_RATES: "each session has a rate of its own",
+}
+
+
+def sessions_sentence(sessions: pd.DataFrame) -> str:
+    count, hours = sessions["count"], sessions["hours"].sum()
+    return (
+        f"{count.sum()} bursts in {len(sessions)} sessions ({(count == 0).sum()} empty) of "
+        f"{hours:.4g} hours in all: {number(count.sum() / hours)} an hour."
+    )
+
+
+def weibull_table(variants: pd.DataFrame) -> pd.DataFrame:
+    cells = _cells(variants).pivot(index="variant", columns="quantity", values="text")
+    cells = cells.reindex(index=variants["variant"].unique(), columns=[SHAPE, RATE]).fillna(BLANK)
+    return cells.reset_index().set_axis(["Weibull fit", "Shape k", "Rate per hour"], axis="columns")
+
+
+def clustering_sentences(variants: pd.DataFrame) -> list[str]:
+    """k < 1 says that bursts cluster only if neither of its plainer causes explains it."""
+    if variants.empty:
+        return []
+    shapes = _cells(variants[variants["quantity"] == SHAPE]).set_index("variant")
+    k = shapes.loc[EVERY_WAIT]
+    start = f"The waiting times have a Weibull shape of k = {k['text']}"
+    if k["q95"] >= 1:
+        verdict = "more regular than" if k["q05"] > 1 else "consistent with"
+        return [f"{start}, which is {verdict} a Poisson process."]
+    found = [
+        f"k = {shapes['text'][name]} if {words}"
+        for name, words in _UNLESS.items()
+        if name in shapes.index
+    ]
+    if (shapes["q95"] >= 1).any():
+        verdict = "but that need not be clustering within a session"
+    elif len(found) < len(_UNLESS):
+        verdict = "but too few bursts share a session to tell clustering from a rate that varies"
+    else:
+        verdict = "so the bursts cluster"
+    return [f"{start}, {verdict}{': ' * bool(found)}{', and '.join(found)}."]
+
+
+def rates_text(summary: pd.DataFrame, tables: dict[str, pd.DataFrame], notes: list[str]) -> str:
+    groups = [sessions_sentence(tables["sessions"])]
+    if len(summary):
+        groups += [f"{aligned(weibull_table(tables['weibull']))}\n{WEIBULL_KEY}"]
+        groups += clustering_sentences(tables["weibull"])
+    return "\n\n".join([*groups, *["\n".join(notes)] * bool(notes)])
+
+
+def epochs_table(epochs: pd.DataFrame) -> pd.DataFrame:
+    """A column for each epoch and each difference."""
+    cells = _cells(epochs).astype({"epoch": str})
+    cells.loc[_differs(epochs), "text"] += " differs"
+    wide = cells.pivot(index="quantity", columns="epoch", values="text")
+    wide = wide.reindex(index=cells["quantity"].unique(), columns=cells["epoch"].unique())
+    wide = wide.fillna(BLANK).rename(
+        index=in_words, columns=lambda x: f"Epoch {x.replace('-', ' − ')}"
+    )
+    return wide.reset_index(names="What")
+
+
+def epoch_sentences(epochs: pd.DataFrame) -> list[str]:
+    if epochs.empty:
+        return []
+    changes = []
+    for row in _cells(epochs[_differs(epochs)]).itertuples():
+        quantity, (later, earlier) = quantity_of(row.quantity), row.epoch.split("-")
+        words = f"{quantity.label[0].lower()}{quantity.label[1:]}"
+        change = f"{row.text} {quantity.unit}".strip()
+        changes.append(f"{words}, by {change} from epoch {earlier} to {later}")
+    if changes:
+        return [f"The epochs differ in: {'; '.join(changes)}."]
+    return ["No difference between the epochs stands out. Their table says how large one could be."]
+
+
+def _differs(epochs: pd.DataFrame) -> pd.Series:
+    return epochs["differs"].eq(True)  # an epoch's own row may have no verdict
+
+
+def _cells(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(text=list(map(with_interval, rows["estimate"], rows["q05"], rows["q95"])))
