@@ -163,7 +163,7 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
     if telescope.threshold_jy_ms is not None:
         means = estimator_of(method).gives_burst_means
         sentences.append(_EXPECTED_VALUES if means else _POSTERIOR_MEDIANS)
-    sentences += scale_sentences(survey)
+    sentences += scale_sentences(reconstruction)
     if (reconstruction.catalogue["type"] == DISCARDED).any():
         sentences.append("Discarded bursts were left out of the analysis.")
     return " ".join(sentences)

@@ -32,6 +32,7 @@ HEADLINES = (
     *("energy_loss", "in_band_energy_loss", "total_energy_erg", "peak_in_band_energy_erg"),
     *("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares"),
     *(f"slope_{end}_{x}" for x in ("energy_erg", "fluence_jy_ms_mhz") for end in ("from", "to")),
+    *("typical_peak_mhz", "typical_bandwidth_mhz", "typical_width_ms"),
     *("out_of_band_count", "too_narrow_count"),
     *(*EDGE_PARAMETERS, "k", "corr_fluence_sigma", "corr_peak_sigma"),
 )

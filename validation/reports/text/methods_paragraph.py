@@ -1,6 +1,8 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
-from frbsim.instrument.survey import Survey
+import pandas as pd
+
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
@@ -94,16 +96,26 @@ def _assumptions(part: Part) -> list[str]:
         sentences.append(f"Spectra were taken to be Gaussian, {_spectra(part)}.")
     if result.settings.given_populations:
         sentences.append("The population was given, and no interval includes its uncertainty.")
-    return sentences + scale_sentences(survey)
+    if "detection_ceiling" in part.rows.index and survey.telescope.injected is not None:
+        sentences.append("The chance of detection was also fitted to the search's injections.")
+    elif "detection_ceiling" in part.rows.index and (ceiling := survey.telescope.detection_ceiling):
+        sentences.append(f"The search was taken to find {ceiling:.0%} of the brightest bursts.")
+    return sentences + scale_sentences(result)
 
 
-def scale_sentences(survey: Survey) -> list[str]:
+def scale_sentences(result: Reconstruction) -> list[str]:
     """The threshold and the distance, where they were used."""
+    survey, factors = result.survey, result.catalogue.get(THRESHOLD_FACTOR, pd.Series())
     telescope, source, sentences = survey.telescope, survey.source, []
     if telescope.threshold_jy_ms is not None and survey.catalogue.kind.crosses_threshold:
         sentences.append(
             f"The threshold is {telescope.threshold_jy_ms:g} Jy ms at a width of "
             f"{telescope.threshold_width_ms:g} ms, and scales as the square root of the width."
+        )
+    if factors.nunique() > 1:
+        sentences.append(
+            f"The bursts were found with thresholds of {factors.min():.2g} to {factors.max():.2g} "
+            "times the nominal one, and each has its own in the fit."
         )
     if telescope.threshold_jy_ms is not None and source.redshift is not None:
         distance = f"{source.distance_mpc:g} Mpc" if source.distance_mpc else "that of Planck18"
