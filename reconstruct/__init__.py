@@ -1,6 +1,7 @@
 """The inverse problem: from an observed catalogue back to the bursts that were emitted."""
 
 from frbsim.observing.rendering import DynamicSpectrum
+from reconstruct.analyses.rates import rates
 from reconstruct.forecasts import Forecast, forecast
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.pipeline import reconstruct
@@ -12,5 +13,6 @@ __all__ = [
     "Reconstruction",
     "forecast",
     "measure_spectra",
+    "rates",
     "reconstruct",
 ]

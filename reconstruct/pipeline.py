@@ -17,18 +17,28 @@ from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
 from reconstruct.analyses import analyse
+from reconstruct.analyses.rates import with_weibull
 from reconstruct.catalogues import Reading, read_catalogue
+from reconstruct.catalogues.piled_fits import without_piled_fits
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.several import read_several
 from reconstruct.checks.guards import guarded
 from reconstruct.checks.suite import check_together
 from reconstruct.combining import joined
-from reconstruct.methods.interface import Components, Observation
+from reconstruct.methods.epochs import spans, split, with_epochs
+from reconstruct.methods.flexible.epochs import compare_epochs
+from reconstruct.methods.interface import Components, Observation, Observations
 from reconstruct.methods.own import MethodLike
 from reconstruct.methods.reconstruction import Reconstruction, assembled
-from reconstruct.methods.registry import require_enough, run_method
+from reconstruct.methods.registry import FLEXIBLE, named_generator, require_enough, run_method
 from reconstruct.methods.settings import FitSettings, fit_settings, suited_to
+from reconstruct.results.notices import UNEQUAL_DAYS, Notice
+
+_PILED_FITS_KEPT = (
+    "Fitted centres pile up at the band's limit, which hides energy beyond it. This folder was "
+    "begun with those fits taken as exact, and goes on so. To mend that, choose another --out."
+)
 
 
 class Destination:
@@ -36,6 +46,10 @@ class Destination:
 
     def announce(self, step: str) -> None:
         pass
+
+    def was_begun_with(self, reading: Reading) -> bool:
+        """Whether it already holds a fit of this table, with its surveys just as they were read."""
+        return False
 
     def claimed(
         self, reading: Reading, settings: FitSettings
@@ -74,6 +88,7 @@ def process(
     """Read, classify, fit, check, analyse, guard, calibrate, store, draw."""
     require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
     reading = _read(tables, surveys, settings)
+    reading = _without_piled_fits(reading, keep=destination.was_begun_with(reading))
     parts, notes = reading.parts or {"": reading}, []
     classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
     for name, part in parts.items():
@@ -81,6 +96,8 @@ def process(
         if more and name:
             raise InputError(f"{name}: {' '.join(more)} A fit to several surveys needs it.")
         notes += more
+    if settings.epochs_mjd:
+        _epochs(reading, classified, settings)  # a refusal comes before the long steps
     for note in notes:
         destination.announce(note)
     with destination.claimed(reading, settings) as (reading, settings):
@@ -107,6 +124,44 @@ def _read(tables: Sequence[TableLike], surveys: Sequence[Survey], settings: FitS
     return reading
 
 
+def _without_piled_fits(reading: Reading, *, keep: bool) -> Reading:
+    """With `keep`, they stay, and get a warning."""
+    if reading.parts:
+        parts = {k: _without_piled_fits(x, keep=keep) for k, x in reading.parts.items()}
+        return replace(reading, parts=parts)
+    changed = without_piled_fits(reading)
+    if keep and changed is not reading:
+        return replace(reading, warnings=[*reading.warnings, _PILED_FITS_KEPT])
+    return changed
+
+
+def _epochs(
+    reading: Reading, classified: dict[str, pd.DataFrame], settings: FitSettings
+) -> Observations:
+    if reading.parts or settings.given_populations or FLEXIBLE.name not in settings.methods:
+        raise InputError(
+            "--epochs compares flexible fits to one survey. Run that method, on one table and "
+            "without --population."
+        )
+    with about(reading.name):
+        return split(classified[""], reading.survey, settings.epochs_mjd or ())
+
+
+def _with_epochs_compared(
+    result: Reconstruction, epochs: Observations, announce: Callable[[str], None]
+) -> Reconstruction:
+    announce(f"Comparing {len(epochs)} epochs")
+    options = replace(result.settings.options(FLEXIBLE.name), announce=announce)
+    with threadpool_limits(1), about(result.name):
+        found = compare_epochs(epochs, options, named_generator(result.settings.seed, "epochs"))
+    return replace(
+        result,
+        tables=result.tables | {"epochs": found.tables["epochs"], "epoch_spans": spans(epochs)},
+        warnings=result.warnings + found.warnings,
+        notes=result.notes + found.notes,
+    )
+
+
 def _fit(
     reading: Reading,
     classified: dict[str, pd.DataFrame],
@@ -125,11 +180,17 @@ def _fit(
             require_enough(method, *own, settings.options(method))
     size = sum(len(x.catalogue) for x in observations.values())
     forms = checks or settings.min_energy_erg is not None
+    # Days of unequal sensitivity can put a break into one power law.
+    even = all(Notice.of(x).code != UNEQUAL_DAYS for own in readings.values() for x in own.warnings)
     with threadpool_limits(1), about(reading.name), _with_discards(pd.concat(classified)):
         for method in settings.methods:
             announce(f"Running the {method} method on {size} bursts")
             options = replace(
-                settings.options(method), energy_forms=forms, test_sharing=checks, announce=announce
+                settings.options(method),
+                energy_forms=forms,
+                test_sharing=checks,
+                claims_features=even,
+                announce=announce,
             )
             results[method] = run_method(
                 settings.estimator(method), observations, options, settings.seed
@@ -140,10 +201,13 @@ def _fit(
         )
         for name, x in readings.items()
     }
+    parts = {name: with_weibull(x) for name, x in parts.items()}
     if checks:
         checked = check_together(parts, results[settings.leading_method], announce)
         parts = {name: analyse(x) for name, x in checked.items()}
     result = joined(reading, parts, results[settings.leading_method])
+    if settings.epochs_mjd:
+        result = _with_epochs_compared(result, _epochs(reading, classified, settings), announce)
     return guarded(replace(result, notes=notes + result.notes))
 
 
@@ -170,6 +234,7 @@ def reconstruct(
     checks: bool = True,
     min_energy_erg: float | None = None,
     slope_range_erg: tuple[float, float] | None = None,
+    epochs: float | Sequence[float] | None = None,
     jobs: int | None = None,
 ) -> Reconstruction:
     """Reconstruct a catalogue with each method. Always read the result's `warnings`.
@@ -177,6 +242,7 @@ def reconstruct(
     `checks` tests the fits against the data, fits the named forms of the energy function above
     `min_energy_erg`, and runs the paper's analyses. That takes longer than the fits.
     A method may be your own function. `slope_range_erg` fixes where slopes are measured.
+    `epochs` are MJDs at which the bursts are split, to ask what changed.
     `jobs` is the number of cores to use, all by default. No result depends on it.
 
     Lists of catalogues and surveys pair in order, and are fitted together as one source.
@@ -192,6 +258,7 @@ def reconstruct(
         min_energy_erg,
         slope_range_erg,
     )
+    settings = with_epochs(settings, epochs)
     several = isinstance(catalogue, list | tuple) and len(catalogue) > 0
     tables = catalogue if several else [catalogue]
     with using_cores(checked_jobs(jobs)):

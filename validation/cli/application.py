@@ -124,6 +124,9 @@ def reconstruct(
             help="Use this file's or result's population; without threshold edges, its spectra.",
         ),
     ] = None,
+    epochs: Annotated[
+        str | None, Option(metavar="MJD[,MJD]", help="Compare the epochs between these times.")
+    ] = None,
     calibrate: Annotated[
         int | None, Option(metavar="N", min=1, help="Calibrate with N matched trials.")
     ] = None,
@@ -139,7 +142,9 @@ def reconstruct(
 ) -> None:
     """Reconstruct a catalogue's hidden energies and bandwidths."""
     with _plain_errors(_RESUME if calibrate else "Nothing was written."):
+        from frbsim.instrument.telescope import FILES
         from frbsim.support.inputs import noting_inputs
+        from reconstruct.methods.epochs import with_epochs
         from reconstruct.methods.settings import FitSettings, fit_settings
         from validation.campaigns.config import first_methods
         from validation.cli import survey_options
@@ -149,28 +154,24 @@ def reconstruct(
 
         def settings_for(methods: Sequence[str] | None) -> FitSettings:
             count: Any = int(components) if components in ("1", "2", "3") else components
-            return fit_settings(
-                resolved,
-                methods,
-                count,
-                population,
-                effective_samples,
-                seed,
-                min_energy,
-                slope_range,
+            ranges = (min_energy, slope_range)
+            chosen = fit_settings(
+                resolved, methods, count, population, effective_samples, seed, *ranges
             )
+            return with_epochs(chosen, epochs)
 
         if population and (population / RUN_FILE).exists():
             read_run(population)  # which refuses a damaged folder
         with noting_inputs() as inputs:
             resolved = survey_options.required_surveys(context.params)
             settings = settings_for(method)
+        named = [getattr(x.telescope, key) for x in resolved for key in FILES]
         request = Request(
             settings=settings,
             fallback=None
             if method or resolved[1:]
             else settings_for(first_methods(settings.methods)),
-            inputs=inputs | {path for path in (*file, population) if path},
+            inputs=inputs | {Path(x) for x in (*file, population, *named) if x},
             checks=checks,
             calibration_trials=calibrate,
             jobs=jobs,
@@ -198,6 +199,32 @@ def forecast(
         from validation.cli.commands import forecasting
 
         forecasting.run(result, survey or [], hours, out, seed=seed, force=force, report=report)
+
+
+@app.command()
+def rates(
+    file: Annotated[Path, Argument(help="A table of bursts. Only their times are needed.")],
+    log: Annotated[
+        Path, Option(metavar="FILE", help="The observing log, with empty sessions too.")
+    ],
+    survey: SurveyName = None,
+    select: Annotated[
+        list[str] | None, Option(metavar="COLUMN=TEXT", help="Keep these bursts; repeatable.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=NAME", help="Name a column; repeatable.")
+    ] = None,
+    out: Out = None,
+    seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
+    force: Force = False,
+    report: Report = True,
+) -> None:
+    """Give each session's rate, and fit a Weibull distribution to the waiting times."""
+    with _plain_errors():
+        from validation.cli.commands import timing
+
+        reading = {"survey": survey, "select": select or [], "column": column or []}
+        timing.run(file, log, out, reading, seed=seed, force=force, report=report)
 
 
 @app.command()

@@ -61,6 +61,13 @@ class ResultFolder(Destination):
     def announce(self, step: str) -> None:
         progress(step)
 
+    def was_begun_with(self, reading: Reading) -> bool:
+        try:
+            stored = FitSettings.parse((earlier_run(self._out) or {})["settings"]["fit"], "")
+        except (InputError, KeyError):
+            return False
+        return any(self._same_run(x, stored) for x in (reading, _with_threshold_edges(reading)))
+
     @contextmanager
     def claimed(
         self, reading: Reading, settings: FitSettings

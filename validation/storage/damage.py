@@ -29,6 +29,7 @@ _TABLES = {
     "simulate": ["truth.csv"],
     "compare": ["comparison.csv"],
     "forecast": ["forecast.csv"],
+    "rates": ["summary.csv"],
     "spectra": ["spectra.csv", "fits.csv"],
 }
 # What run.json must have: of every kind, and of each. `object` allows null.
@@ -38,6 +39,7 @@ _KEYS: dict[str, dict[str, type]] = {
     | dict.fromkeys(("notes", "details", "draws", "tables", "posteriors"), list),
     "campaign": {"settings.trials": int, "settings.scenarios": dict},
     "simulate": {"settings.bursts": int, "settings.survey.telescope.band_mhz": list},
+    "rates": {"input": str, "notes": list, "tables": list},
     "compare": {"settings.results": list},
     "forecast": {"input": str, "hours": object, "notes": list, "settings.surveys": dict},
 }
@@ -49,6 +51,7 @@ def require_whole(record: Path, run: Run) -> None:
     if key := next(_lacking_keys(run), None):
         raise damaged(record, f"has no proper '{key}'", run)
     paths = result_files(folder, run) if kind == "reconstruct" else []
+    paths += [table_file(folder, x) for x in run["tables"]] if kind == "rates" else []
     paths += [
         folder / x for x in _TABLES.get(kind, ()) if x != TRIALS_FILE or (folder / x).exists()
     ]
@@ -77,12 +80,16 @@ def damaged(path: Path, fault: str, run: Run) -> InputError:
     )
 
 
+def table_file(folder: Path, name: str) -> Path:
+    return folder / "tables" / f"{name}.csv"
+
+
 def result_files(folder: Path, run: Run) -> list[Path]:
     """Those that `load_result` reads."""
     paths = [folder / name for name in MAIN_TABLES.values()]
     paths += [population_file(folder, kind) for kind in run["populations"].values()]
     paths += [folder / f"draws-{method}.csv" for method in run["draws"]]
-    paths += [folder / "tables" / f"{name}.csv" for name in run["tables"]]
+    paths += [table_file(folder, name) for name in run["tables"]]
     return paths + [folder / posterior_name(method) for method in run["posteriors"]]
 
 

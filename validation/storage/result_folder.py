@@ -4,6 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from frbsim.instrument.survey import Survey, all_bands
@@ -12,7 +13,7 @@ from reconstruct.catalogues import Reading, read_own_csv, write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE
 from reconstruct.methods.settings import FitSettings
-from validation.storage.damage import MAIN_TABLES
+from validation.storage.damage import MAIN_TABLES, table_file
 from validation.storage.migrations import with_sharing_marked
 from validation.storage.posteriors import (
     kept_posteriors,
@@ -82,13 +83,21 @@ def result_record(result: Reconstruction) -> dict[str, Any]:
     }
 
 
+def write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
+    (folder / "tables").mkdir(exist_ok=True)
+    for name, table in tables.items():
+        write_csv(table, table_file(folder, name))
+
+
+def read_tables(names: list[str], folder: Path) -> dict[str, pd.DataFrame]:
+    return {name: read_own_csv(table_file(folder, name)) for name in names}
+
+
 def write_result(result: Reconstruction, folder: Path) -> None:
     """Everything but run.json."""
     for field, name in MAIN_TABLES.items():
         write_csv(getattr(result, field), folder / name)
-    (folder / "tables").mkdir(exist_ok=True)
-    for name, table in result.tables.items():
-        write_csv(table, folder / "tables" / f"{name}.csv")
+    write_tables(result.tables, folder)
     for method, draws in result.draws.items():
         write_csv(draws, folder / f"draws-{method}.csv")
     for population in result.populations.values():
@@ -107,7 +116,7 @@ def load_result(folder: str | Path) -> Reconstruction:
         k: load_population(population_file(folder, kind)) for k, kind in run["populations"].items()
     }
     surveys = _stored_surveys(run["settings"], str(folder))
-    tables = {name: read_own_csv(folder / "tables" / f"{name}.csv") for name in run["tables"]}
+    tables = read_tables(run["tables"], folder)
     if run["format_version"] < 3 and "checks" in tables:
         tables["checks"] = with_sharing_marked(tables["checks"])
     return Reconstruction(

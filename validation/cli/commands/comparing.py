@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from frbsim.support.errors import InputError
+from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.catalogues import write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
 from validation.reports.tables.text_tables import comparison_table, side_by_side_key
+from validation.reports.text.comparison import slopes_text
 from validation.storage.damage import digest_of_result
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import read_run, run_record
@@ -28,13 +30,11 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
     alike = len(set(names)) < len(names)
     labels = [f"{i}: {x}" for i, x in enumerate(names, 1)] if alike else names
     results = {label: load_result(path) for label, path in zip(labels, paths, strict=True)}
-    if several := [label for label, result in results.items() if result.surveys]:
-        raise InputError(
-            f"{several[0]} is a fit to several surveys, whose own report sets them side by side. "
-            "Compare results of one survey each."
-        )
     summaries = {label: result.summary for label, result in results.items()}
     summary = pd.concat(summaries, names=["result"]).reset_index(level=0)
+    if "survey" in summary:  # some are of several surveys
+        summary["survey"] = summary["survey"].fillna("")
+    slopes = slope_differences(results)
     warnings = [f"{label}: {text}" for label, result in results.items() for text in result.warnings]
     hashes = {label: result.sha256 for label, result in results.items()}
     record = run_record(KIND, {"results": labels}, None, hashes, warnings)
@@ -51,12 +51,15 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
         staged(out, record, inputs=paths) as scratch,
     ):
         write_csv(summary, scratch / "comparison.csv")
+        if len(slopes):
+            write_csv(slopes, scratch / "slopes.csv")
         if report:
             from validation.reports.pages.comparison import write_comparison_report
 
             write_comparison_report(results, summary, record, scratch)
     print_table(comparison_table(summary))
     print(side_by_side_key(summary))
+    print(f"\n{slopes_text(slopes)}")
     warn(warnings)
     print_location(out, report)
 

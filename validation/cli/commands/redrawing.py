@@ -6,7 +6,7 @@ from pathlib import Path
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_own_csv
 from validation.campaigns.running import runner
-from validation.cli.commands import comparing, forecasting, measuring, simulating
+from validation.cli.commands import comparing, forecasting, measuring, simulating, timing
 from validation.cli.console import print_location
 from validation.reports.pages.campaign import write_campaign_report
 from validation.reports.pages.comparison import (
@@ -51,6 +51,7 @@ _WRITERS: dict[str, Callable[[Path, Run, Path], None]] = {
     simulating.KIND: _simulation,
     comparing.KIND: _comparison,
     forecasting.KIND: redraw_forecast_report,
+    timing.KIND: timing.draw,
     measuring.KIND: redraw_spectra_report,
 }
 
