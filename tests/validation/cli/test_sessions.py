@@ -76,11 +76,11 @@ def test_no_break_is_claimed_exactly_when_the_days_are_said_to_differ(factor, mo
 
 @pytest.mark.usefixtures("empty_pdfs")
 def test_compare_takes_a_result_of_several_surveys(tmp_path):
-    results = [ROOT / f"tests/stored/format-2{x}/result" for x in ("", "-several")]
+    results = [ROOT / f"tests/stored/format-2{x}/result" for x in ("-disagreeing", "-several")]
     frbsim("compare", *results, "--out", tmp_path)
     table = pd.read_csv(tmp_path / "comparison.csv", keep_default_na=False)
     assert set(table["survey"]) == {"", "low", "high"}
-    assert len(pd.read_csv(tmp_path / "slopes.csv")) >= 2
+    assert len(pd.read_csv(tmp_path / "slopes.csv")) == 3  # two slopes, and their difference
 
 
 def test_piled_fits_keep_their_half_maxima_unless_the_folder_was_begun_with_them(
