@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, Catalogue
-from frbsim.support.arrays import Floats, Integers
+from frbsim.support.arrays import Floats, Integers, Mask
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes, logistic_at
 
@@ -29,6 +29,7 @@ _ORDERS = ((1, 10, 34), (13, 21, 55))
 _FIRST_SCALE, _LATER_SCALE = 1.1, 0.65
 PILOT_FINENESS = 3
 QUANTILE_FINENESS = 6
+_MOST_ORDER = 600
 _ROOM_FOR_QUANTILES = 12_000  # nodes in a group, at a fineness of 1
 
 # Each node's share (n, b) of its burst's posterior, in any scale.
@@ -79,6 +80,17 @@ class BurstRule:
         rng = np.random.default_rng(seed)
         for group in self.groups:
             yield from (nodes for _, _, nodes in self._placed(group, fineness, rng))
+
+    def grown(self, chosen: Mask, factor: int) -> "BurstRule":
+        """With more nodes for the `chosen` bursts, which are in the order of `blocks`."""
+        groups, borders = [], np.cumsum([len(x.rows) for x in self.groups])[:-1]
+        for x, own in zip(self.groups, np.split(chosen, borders), strict=True):
+            for part, order in ((~own, x.order), (own, min(factor * x.order, _MOST_ORDER))):
+                if part.any():
+                    groups.append(
+                        _Group(x.rows[part], order, x.dimensions, x.mean[part], x.factor[part])
+                    )
+        return replace(self, groups=tuple(groups))
 
     def for_quantiles(self) -> "BurstRule":
         """A quantile's step cuts across a lattice, so such bursts get up to 4 times the nodes."""

@@ -24,6 +24,7 @@ _CHECK_DRAWS = 24
 _GUIDING_DRAWS = 12
 _MOST_MOVES = 4
 _LONG_RUN = 200  # effective samples
+_MARGIN = 1.5
 _FAR_OFF = 5.0  # after an error this large in ln L, the chains start again
 _LEFT_BEHIND = 1.5  # posterior sds between an optimum and the draws
 _SETTLED = 3.0  # a climb that gains less than this in ln L started near the optimum
@@ -87,11 +88,9 @@ def sample_checked(
     """The nodes are checked after the warm-up, which saves sampling twice, and at the end.
     `start` is a point that owes nothing to these nodes' errors, from which `optimum` was found.
     """
-    effective_samples, announce, patient = (
-        options.effective_samples,
-        options.announce,
-        options.patient,
-    )
+    effective_samples, announce = options.effective_samples, options.announce
+    # A long run reaches farther than its warm-up, and is dear to repeat.
+    patient, margin = options.patient, _MARGIN if effective_samples > _LONG_RUN else 1
     # A longer run can afford to learn its metric better.
     windows = 2 + min(effective_samples // _LONG_RUN, 6)
     may_thin = effective_samples >= _LONG_RUN
@@ -116,7 +115,8 @@ def sample_checked(
         for found in chain([Sample(warm, Convergence(0, np.inf, False))], later):
             points = straight.scores(found.thinned(_CHECK_DRAWS))
             errors = quadrature.errors(model.linear(points))
-            finer = None if errors.passes else quadrature.refined(errors)
+            judged = errors.times(margin if found.draws is warm else 1)
+            finer = None if judged.passes else quadrature.refined(judged)
             if finer or (patient and errors.total > _FAR_OFF):
                 break
             if may_thin:  # only once, so that nodes which turn out to be needed come back for good

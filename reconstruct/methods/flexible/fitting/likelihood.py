@@ -114,6 +114,9 @@ class Likelihood:
         first, *rest = (block.summed(linear, gradient=gradient) for block in self.bursts())
         return sum(rest, first)
 
+    def by_burst(self, linear: Linear) -> Floats:
+        return np.hstack([block.ln_sums(linear.table) for block in self.bursts()])
+
     def over_selection(self, linear: Linear, *, gradient: bool = False) -> Floats:
         """The mean over the bursts, each at its own threshold."""
         first, *rest = (x.share * x.summed(linear, gradient=gradient) for x in self.selections)

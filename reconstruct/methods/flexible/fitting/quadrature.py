@@ -6,8 +6,9 @@ So the check uses independent nodes, at posterior draws.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -37,21 +38,29 @@ _SELECTION_BLOCK = 32_768
 _MOST_KEPT = 400_000
 _MOST_NODES = 4_000_000  # 0.5 GB of features
 _MOST_GROWTH = 16
+_WORST_SHARE, _WORST_GROWTH = 0.08, 4
 _MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
 _MOST_IN_SAMPLE = 200_000
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Of ln L, from each set of nodes, and the fewest effective selection nodes for each burst."""
+    """Of ln L, from each set of nodes, and the fewest effective selection nodes for each burst.
+
+    `burst_variances` has each burst's own squared error, in the order of its nodes.
+    """
 
     bursts: float
     selection: float
     effective_per_burst: float
+    burst_variances: Floats = field(default_factory=lambda: np.ones(0), kw_only=True, repr=False)
 
     @property
     def total(self) -> float:
         return math.hypot(self.bursts, self.selection)
+
+    def times(self, factor: float) -> Self:
+        return replace(self, bursts=factor * self.bursts, selection=factor * self.selection)
 
     @property
     def passes(self) -> bool:
@@ -172,14 +181,17 @@ class Quadrature:
 
     def errors(self, linear: Linear) -> Errors:
         working, fine, size = self.working, self.fine, len(self.catalogue)
-        bursts = working.over_bursts(linear) - fine.over_bursts(linear)
+        each = working.by_burst(linear) - fine.by_burst(linear)
+        bursts = each.sum(axis=1)
         selection = size * (working.over_selection(linear) - fine.over_selection(linear))
         effective = np.quantile(working.effective_selection_nodes(linear), 0.1)
         # A large constant error counts too: it shows that the fit has exploited the nodes.
         of_bursts, of_selection = (
             float(max(x.std(), abs(x.mean()) / math.sqrt(size))) for x in (bursts, selection)
         )
-        return Errors(of_bursts, of_selection, float(effective) / size)
+        return Errors(
+            of_bursts, of_selection, float(effective) / size, burst_variances=each.var(axis=0)
+        )
 
     def refined(self, errors: Errors) -> "Quadrature | None":
         """More nodes in whichever set falls short; None if there is no room for them."""
@@ -193,12 +205,21 @@ class Quadrature:
                 (errors.selection, 4),
             )
         )
+        # A few bursts, such as bright ones that fill the band, often make most of the error.
+        rule, variances = self.rule, errors.burst_variances
+        if bursts > 1 and variances.size:
+            worst = variances > np.quantile(variances, 1 - _WORST_SHARE)
+            if variances[worst].sum() > variances.sum() / 2:
+                rule = self.rule.grown(worst, _WORST_GROWTH)
+                bursts = 1 if rule.size(1) > 1.05 * self.rule.size(1) else bursts
         finer = replace(
             self,
+            rule=rule,
             fineness=min(self.fineness * bursts, _MOST_GROWTH),
             selection_growth=min(self.selection_growth * max(selection, 1 + few / 2), _MOST_GROWTH),
         )
         same = (finer.fineness, finer.selection_growth) == (self.fineness, self.selection_growth)
+        same &= rule.size(1) == self.rule.size(1)
         crowded = finer.rule.size(finer.fineness) + finer._selection_count > _MOST_NODES
         return None if same or crowded else finer
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +24,9 @@ _FARTHEST = 100  # no point beyond this has any prior mass
 @dataclass(frozen=True)
 class SharedErrors(Errors):
     parts: tuple[Errors, ...]
+
+    def times(self, factor: float) -> Self:
+        return replace(super().times(factor), parts=tuple(x.times(factor) for x in self.parts))
 
 
 @dataclass(frozen=True)
@@ -116,12 +120,7 @@ class SharedQuadrature:
     def refined(self, errors: SharedErrors) -> "SharedQuadrature | None":
         """Each member is held to its share of the tolerance."""
         strictness = math.sqrt(len(self.members))
-        finer = [
-            nodes.refined(
-                Errors(strictness * x.bursts, strictness * x.selection, x.effective_per_burst)
-            )
-            for nodes, x in zip(self.members, errors.parts, strict=True)
-        ]
+        finer = list(map(Quadrature.refined, self.members, errors.times(strictness).parts))
         if not any(finer):
             return None
         return SharedQuadrature(tuple(x or old for x, old in zip(finer, self.members, strict=True)))
