@@ -1,17 +1,43 @@
 """Ways in which real bursts and real measurements depart from the model. All are off by default."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 from scipy.special import log_ndtr, ndtr
 
 from frbsim.instrument.eye import EYE_SCATTER, Marker
-from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
+from frbsim.instrument.selection import ln_snr
+from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import Bursts
-from frbsim.support.arrays import Floats, Mask
+from frbsim.support.arrays import Floats
+from frbsim.support.limits import MAX_BURSTS
 from frbsim.support.settings import Settings
+
+
+class Listed(Settings):
+    """The session and the threshold of each burst in a real table, for a simulation to copy."""
+
+    session: tuple[NonNegativeInt, ...] | None = None
+    threshold_factor: tuple[PositiveFloat, ...] | None = None
+
+    @classmethod
+    def of(cls, extras: Mapping[str, Floats]) -> Self | None:
+        """Thresholds are rounded to a hundredth of their log, so that many bursts share each."""
+        columns = {}
+        if "session" in extras and np.isfinite(extras["session"]).all():
+            columns["session"] = extras["session"].tolist()
+        if "threshold_factor" in extras:
+            ln_factors = np.log(np.nan_to_num(extras["threshold_factor"], nan=1)).round(2)
+            columns["threshold_factor"] = [float(f"{x:.4g}") for x in np.exp(ln_factors)]
+        return cls.model_validate(columns) if columns else None
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        return pd.DataFrame(self.to_dict())
 
 
 class Imperfections(Settings):
@@ -36,6 +62,12 @@ class Imperfections(Settings):
     flux_scale: float = Field(default=1.0, ge=0.01, le=100)
     detection_unknown: bool = False
     lists_fit_errors: bool = False
+    injections: int = Field(default=0, ge=0, le=MAX_BURSTS)
+
+    weibull_shape: float | None = Field(default=None, ge=0.1, le=10)
+    rate_scatter: float = Field(default=0.0, ge=0, le=3)
+    log_unknown: bool = False
+    listed: Listed | None = None
 
     energy_distribution: Literal["log-normal", "power-law", "two-peaked"] = "log-normal"
     power_law_index: PositiveFloat = 1.5
@@ -94,12 +126,10 @@ class Imperfections(Settings):
             ln_fluence = mean + sd * (z + half * rng.choice([-1, 1], z.size)) / np.hypot(1, half)
         return replace(bursts, ln_fluence=ln_fluence)
 
-    def noticed(
-        self, mean_over_threshold: Floats, band_share: Floats, rng: np.random.Generator
-    ) -> Mask:
+    def chance_noticed(self, terms: Floats) -> Floats:
         """Noise in the measured S/N: half of the bursts are found at `detection_snr`."""
-        snr = THRESHOLD_SNR * mean_over_threshold * np.sqrt(band_share)
-        return rng.random(snr.shape) < ndtr((snr - self.detection_snr) / self.detection_softness)
+        snr = np.exp(ln_snr(terms))
+        return ndtr((snr - self.detection_snr) / self.detection_softness)
 
     def measured_edge(
         self, edge_mhz: Floats, telescope: Telescope, rng: np.random.Generator

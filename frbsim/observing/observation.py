@@ -1,6 +1,7 @@
 """Cut bursts as a telescope would (eq1, eq2, eq6), and give each its fate."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from frbsim.instrument.catalogue import (
     TYPES,
 )
 from frbsim.instrument.catalogue import type_index as type_of
-from frbsim.instrument.selection import RollOff, ln_snr, snr_terms, window_of
+from frbsim.instrument.selection import RollOff, snr_terms, window_of
 from frbsim.instrument.survey import Survey
-from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
+from frbsim.instrument.telescope import Telescope
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.other_edges import measure_other_edges
 from frbsim.observing.shapes import ShapedSpectra
@@ -26,6 +27,12 @@ from frbsim.support.errors import InputError
 
 MEASURED_COLUMNS = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
 MEASURED = "measured "  # marks any further column of the catalogue, whose name a truth may share
+_IN_FLUENCE = (
+    "total_fluence_jy_ms_mhz",
+    "threshold_jy_ms",
+    "window_fluence_jy_ms_mhz",
+    "fluence_jy_ms",
+)
 
 # Takes the spectra (frequencies → Jy ms) and widths of n bursts. Returns n rows of
 # `MEASURED_COLUMNS`, NaN where it found no burst.
@@ -111,6 +118,26 @@ def observe(
     return truth | dict(zip(MEASURED_COLUMNS, measured, strict=True))
 
 
+def observe_at(
+    threshold_factor: Floats | float,
+    bursts: Bursts,
+    survey: Survey,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+    pipeline: Pipeline | None = None,
+    roll_off: RollOff | None = None,
+) -> dict[str, np.ndarray]:
+    """A threshold r times higher sees a burst as the nominal one sees it r times fainter."""
+    if np.all(threshold_factor == 1):
+        return observe(bursts, survey, flaws, rng, pipeline, roll_off)
+    fainter = replace(bursts, ln_fluence=bursts.ln_fluence - np.log(threshold_factor))
+    unrounded = flaws.model_copy(update={"fluence_step_jy_ms": 0})
+    columns = observe(fainter, survey, unrounded, rng, pipeline, roll_off)
+    columns |= {name: columns[name] * threshold_factor for name in _IN_FLUENCE}
+    rounding = Imperfections(fluence_step_jy_ms=flaws.fluence_step_jy_ms)
+    return columns | {"fluence_jy_ms": rounding.measured_fluence(columns["fluence_jy_ms"], rng)}
+
+
 def _observe_other_edges(
     bursts: Bursts,
     survey: Survey,
@@ -147,8 +174,7 @@ def _noticed(
     found = np.ones(terms.shape[1], dtype=bool)
     with np.errstate(invalid="ignore"):
         if flaws.detection_snr:
-            mean_over_threshold = np.exp(ln_snr(terms, 1)) / THRESHOLD_SNR
-            found &= flaws.noticed(mean_over_threshold, np.exp(terms[2]), rng)
+            found &= rng.random(len(found)) < flaws.chance_noticed(terms)
         if roll_off:
             found &= rng.random(len(found)) < roll_off.chance(terms)
     return found

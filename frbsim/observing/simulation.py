@@ -1,7 +1,7 @@
-"""Draw bursts from a population until the telescope has detected enough of them."""
+"""A simulated catalogue, with its truth and the survey as its observer knows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,22 @@ from frbsim.instrument.catalogue import FATES
 from frbsim.instrument.eye import by_eye
 from frbsim.instrument.selection import RollOff, roll_off_of
 from frbsim.instrument.survey import Survey, SurveyLike, load_survey
+from frbsim.instrument.telescope import FILES
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected, observe
+from frbsim.observing.injections import fresh_injections, repeated_injections
+from frbsim.observing.observation import (
+    MEASURED,
+    MEASURED_COLUMNS,
+    Pipeline,
+    is_detected,
+    observe_at,
+)
+from frbsim.observing.watching import Watch
 from frbsim.populations import Population, PopulationLike, load_population
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_BURSTS, require_at_most
 
-_CHUNK = 100_000
-_TABULATED_CHUNK = 2_000  # each of these bursts holds a whole spectrum
-_HOPELESS_FRACTION = 5e-4
-_JUDGE_AFTER = 200_000
-_MAX_EMITTED = 20_000_000
 # Without a threshold only the edges are kept, and a boundary population's do not depend on it.
 _STAND_IN_THRESHOLD_JY_MS = 1e-3
 _NEEDS_THRESHOLD = [
@@ -56,10 +60,12 @@ def simulate(
     seed: int | np.random.Generator = 1,
     imperfections: Imperfections | Mapping[str, Any] | None = None,
     pipeline: Pipeline | None = None,
+    epochs: Mapping[float, PopulationLike] | None = None,
 ) -> Simulation:
     """Simulate a catalogue of `bursts` detected bursts.
 
     `pipeline`, if given, measures the bursts from their spectra in place of exact readings.
+    If the survey has sessions, `epochs` gives the populations that take over at these MJDs.
     """
     survey = load_survey(survey).for_simulated_data()
     population = load_population(population, survey.telescope).seen_by(survey.name)
@@ -75,13 +81,20 @@ def simulate(
             f"The survey {survey.name or 'given'} has no threshold, so only the edges of a plain "
             "boundary population can be simulated. Set telescope.threshold_jy_ms."
         )
-    _require_compatible(population, survey, marking(survey, flaws, population)[1], pipeline)
+    later = {
+        x: load_population(p, survey.telescope).seen_by(survey.name)
+        for x, p in sorted((epochs or {}).items())
+    }
+    populations, rng = [population, *later.values()], np.random.default_rng(seed)
+    for each in populations:
+        _require_compatible(each, survey, marking(survey, flaws, population)[1], pipeline)
+    _require_sessions(populations, survey, flaws)
     acting = survey.changed({"telescope.threshold_jy_ms": threshold or _STAND_IN_THRESHOLD_JY_MS})
     acting, flaws = marking(acting, flaws, population)
-    columns = _emit(population, acting, bursts, flaws, np.random.default_rng(seed), pipeline)
+    columns = Watch(populations, acting, flaws, rng, pipeline).until(bursts, list(later))
     if threshold is None:
         columns |= dict.fromkeys(_NEEDS_THRESHOLD, np.full(len(columns["fate"]), np.nan))
-    return _tabulated(columns, survey, flaws)
+    return _tabulated(columns, _as_told(survey, acting, flaws, population, rng), flaws)
 
 
 def simulate_found(
@@ -90,10 +103,17 @@ def simulate_found(
     flaws: Imperfections,
     rng: np.random.Generator,
     population: Population,
+    schedule: pd.DataFrame | None = None,
 ) -> Simulation:
-    """Measure bursts of a population that the telescope's search is known to have found."""
+    """Measure bursts of a population that the telescope's search is known to have found.
+
+    `schedule` has a row for each, with any of `mjd`, `session` and `threshold_factor`.
+    """
     acting, flaws = marking(survey, flaws, population)
-    return _tabulated(observe(bursts, acting, flaws, rng), survey, flaws)
+    listed = {} if schedule is None else {k: x.to_numpy() for k, x in schedule.items()}
+    columns = observe_at(listed.get("threshold_factor", 1), bursts, acting, flaws, rng)
+    columns |= {MEASURED + name: x for name, x in listed.items()}
+    return _tabulated(columns, _as_told(survey, acting, flaws, population, rng), flaws)
 
 
 def marking(
@@ -104,14 +124,41 @@ def marking(
     return survey if follows is None else by_eye(survey), flaws.with_fitted_edges(follows)
 
 
-def _tabulated(columns: dict[str, np.ndarray], survey: Survey, flaws: Imperfections) -> Simulation:
+def _as_told(
+    survey: Survey,
+    acting: Survey,
+    flaws: Imperfections,
+    population: Population,
+    rng: np.random.Generator,
+) -> Survey:
+    """The survey as its observer knows it."""
+    roll_off = roll_off_of(acting, population.fitted_roll_off)
     if threshold := survey.telescope.threshold_jy_ms:
         survey = survey.changed({"telescope.threshold_jy_ms": threshold * flaws.threshold_factor})
     if survey.catalogue.edges is None and not flaws.marks_by_eye:
         survey = survey.changed({"catalogue.edges": survey.catalogue.kind.value})
     if flaws.detection_unknown:
         survey = survey.changed({f"telescope.detection_{x}": None for x in RollOff.model_fields})
+    known: dict[str, Any] = {}
+    if flaws.injections:
+        like = population.draw(flaws.injections, acting.telescope, rng)
+        known["injected"] = fresh_injections(like, acting, survey, flaws, roll_off, rng)
+    elif acting.telescope.injected:
+        known["injected"] = repeated_injections(acting.telescope, flaws, roll_off, rng)
+    if sessions := survey.telescope.sessions:
+        known["hours_observed"] = float(sessions.hours.sum())
+        known["sessions"] = None if flaws.log_unknown else sessions
+    return survey.with_telescope(**known)
 
+
+def _tabulated(columns: dict[str, np.ndarray], survey: Survey, flaws: Imperfections) -> Simulation:
+    if (session := columns.get(MEASURED + "session")) is not None:
+        columns["session"] = session
+    nominal = np.all(columns.get(MEASURED + "threshold_factor", 1) == 1)
+    for name in ["session"] * flaws.log_unknown + ["threshold_factor"] * (
+        flaws.log_unknown or bool(nominal)
+    ):
+        columns.pop(MEASURED + name, None)
     ids = np.arange(1, len(columns["fate"]) + 1)
     detected = is_detected(columns["fate"])
     names = [*MEASURED_COLUMNS, *(name for name in columns if name.startswith(MEASURED))]
@@ -159,50 +206,24 @@ def _require_compatible(
         )
 
 
-def _emit(
-    population: Population,
-    survey: Survey,
-    wanted: int,
-    flaws: Imperfections,
-    rng: np.random.Generator,
-    pipeline: Pipeline | None,
-) -> dict[str, np.ndarray]:
-    """Every burst up to and including the last detection that is wanted."""
-    largest = _CHUNK if flaws.gaussian_spectra and pipeline is None else _TABULATED_CHUNK
-    roll_off = roll_off_of(survey, population.fitted_roll_off)
-    chunks = []
-    emitted = detected = 0
-    while detected < wanted:
-        fraction = (detected + 1) / (emitted + 1)
-        hardly_seen = fraction < _HOPELESS_FRACTION or wanted / fraction > _MAX_EMITTED
-        if emitted >= _JUDGE_AFTER and hardly_seen:
-            raise InputError(
-                f"The telescope detected {detected} of {emitted} bursts, "
-                f"too few to reach {wanted}. "
-                "Bring the population nearer the band or above the threshold (frequencies are "
-                "in MHz, F in Jy ms MHz), or ask for fewer bursts."
-            )
-        count = min(largest, int((wanted - detected) / fraction * 1.1) + 8)
-        drawn = draw_bursts(population, count, survey, flaws, rng)
-        if not drawn.are_gaussian:
-            largest, count = _TABULATED_CHUNK, min(count, _TABULATED_CHUNK)
-            drawn = drawn[:count]
-        chunk = observe(drawn, survey, flaws, rng, pipeline, roll_off)
-        running = detected + np.cumsum(is_detected(chunk["fate"]))
-        kept = min(count, int(np.searchsorted(running, wanted)) + 1)
-        chunks.append({name: column[:kept] for name, column in chunk.items()})
-        emitted, detected = emitted + kept, int(running[kept - 1])
-    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-
-
-def draw_bursts(
-    population: Population,
-    count: int,
-    survey: Survey,
-    flaws: Imperfections,
-    rng: np.random.Generator,
-) -> Bursts:
-    bursts = population.draw(count, survey.telescope, rng)
-    if flaws.energy_distribution != "log-normal" and (normal := population.log_normal_fluence):
-        bursts = flaws.reshape_energies(bursts, normal.mean, normal.sd, rng)
-    return replace(bursts, ln_fluence=bursts.ln_fluence + np.log(flaws.flux_scale))
+def _require_sessions(populations: list[Population], survey: Survey, flaws: Imperfections) -> None:
+    if unread := [name for name in FILES if getattr(survey.telescope, name)]:
+        raise InputError(
+            f"simulate reads no files, and telescope.{unread[0]} names one. Pass it "
+            "reconstruct.catalogues.with_files_read(survey), or use a config."
+        )
+    sessions = survey.telescope.sessions
+    timed = populations[1:] or flaws.weibull_shape or flaws.rate_scatter or flaws.log_unknown
+    if timed and not sessions:
+        raise InputError(
+            "Epochs, weibull_shape, rate_scatter and log_unknown need a survey with an observing "
+            "log. Set telescope.log."
+        )
+    varied = (sessions and set(sessions.threshold_factor) != {1}) or (
+        flaws.listed and flaws.listed.threshold_factor
+    )
+    if (varied or flaws.injections) and any(x.describes_edges for x in populations):
+        raise InputError(
+            "A boundary population is defined by one threshold, so it suits neither injections nor "
+            "sessions of several thresholds. Use a spectral one."
+        )

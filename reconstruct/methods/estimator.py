@@ -30,6 +30,7 @@ class Estimator:
     needs_threshold: bool = False
     needs_spread_in: tuple[str, ...] = ()
     any_edges: bool = False  # or else only those where the spectrum crosses the threshold
+    needs_one_threshold: bool = False
 
     takes_as_observed: bool = False  # the baseline, which corrects nothing
     gives_burst_means: bool = False  # a chipped burst gets an expected value, with no interval

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
@@ -24,6 +24,7 @@ from reconstruct.methods.paper import method as paper
 from reconstruct.methods.spread import without_spread
 
 CALIBRATED = "-calibrated"  # ends the name of a method whose intervals were calibrated
+ONE_THRESHOLD = "one threshold for every burst, and here it varies"
 
 # The colours are Okabe and Ito's, which colour-blind readers can tell apart.
 NAIVE = Estimator(
@@ -46,6 +47,7 @@ PAPER = Estimator(
     "#0072B2",
     population_kind="boundary",
     needs_spread_in=("edges",),
+    needs_one_threshold=True,
     gives_burst_means=True,
 )
 JOINT = Estimator(
@@ -59,6 +61,7 @@ JOINT = Estimator(
     population_kind="spectral",
     needs_threshold=True,
     needs_spread_in=("edges", "fluences", "widths"),
+    needs_one_threshold=True,
     models_fluence=True,
     draw_from_prior=lambda survey, count, rng: draw_population(survey.telescope, count, rng),
 )
@@ -149,6 +152,9 @@ def obstacle_to(
     may_do_without = method.any_edges and edges is None
     if method.needs_threshold and survey.telescope.threshold_jy_ms is None and not may_do_without:
         return "a fluence threshold. Set telescope.threshold_jy_ms (--threshold)"
+    sessions = survey.telescope.sessions
+    if method.needs_one_threshold and sessions and set(sessions.threshold_factor) != {1}:
+        return ONE_THRESHOLD
     if given_kinds and not {None, *given_kinds} & set(accepted_kinds(name, edges)):
         return f"a {method.population_kind} population. Give one, or drop --population"
     return None
@@ -209,6 +215,8 @@ def named_generator(seed: int, name: str) -> np.random.Generator:
 def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: FitOptions) -> None:
     if not len(catalogue):
         raise InputError("No burst is usable.")
+    if estimator_of(name).needs_one_threshold and THRESHOLD_FACTOR in catalogue.extras:
+        raise InputError(f"The {name} method needs {ONE_THRESHOLD}.")
     # Without threshold edges, a given population supplies only the spectra.
     given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
     if (

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, PositiveFloat
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import THRESHOLD_FACTOR, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations import KINDS, Population, PopulationLike, load_populations
 from frbsim.support.errors import InputError
@@ -17,6 +17,7 @@ from reconstruct.methods.estimator import Estimator
 from reconstruct.methods.interface import Components, FitOptions
 from reconstruct.methods.own import MethodLike
 from reconstruct.methods.registry import (
+    ONE_THRESHOLD,
     accepted_kinds,
     choose_methods,
     estimator_of,
@@ -126,6 +127,8 @@ def suited_to(
     notes = {}
     for name in settings.methods:
         obstacle = obstacle_to(name, survey, survey.catalogue.kind, given_kinds)
+        if estimator_of(name).needs_one_threshold and THRESHOLD_FACTOR in kept.extras:
+            obstacle = obstacle or ONE_THRESHOLD
         if not (obstacle or given_kinds) and len(kept) >= MIN_BURSTS_TO_FIT:
             obstacle = flat_columns(name, kept)
         if obstacle:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.eye import EYE_SCATTER
+from frbsim.observing.imperfections import Listed
 from frbsim.populations import Population
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
@@ -164,6 +165,7 @@ def _matched(part: Reconstruction, population: Population) -> OtherSurvey:
     if population.seen_by(survey.name).fitted_edges is not None:
         # Each truth has its own a. This tells the stored trials from those of threshold edges.
         flaws = flaws.changed({"edge_scatter": EYE_SCATTER})
+    flaws = flaws.model_copy(update={"listed": Listed.of(part.usable.extras)})
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
 
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeInt, PositiveInt
 
-from frbsim.instrument.survey import load_survey, require_one_source
+from frbsim.instrument.survey import Survey, load_survey, require_one_source
+from frbsim.instrument.telescope import FILES
 from frbsim.populations import Population, parse_population
 from frbsim.populations.own import ObjectPopulation, TablePopulation
 from frbsim.support.errors import InputError, about
@@ -26,6 +27,7 @@ from frbsim.support.limits import (
     require_at_most,
 )
 from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
+from reconstruct.catalogues import with_files_read
 from reconstruct.methods.flexible.method import require_poolable
 from reconstruct.methods.registry import (
     FLEXIBLE,
@@ -220,6 +222,8 @@ def _scenario(
         own = _with_methods(table, pieces)
         if "population" in table:
             table["population"] = pieces.population(table["population"], table["survey"])
+        if isinstance(table.get("epochs"), list):
+            own["epochs"] = [_epoch(x, table["survey"], pieces) for x in table["epochs"]]
     if isinstance(table.get("population"), TablePopulation | ObjectPopulation):
         if any(name.startswith("population.") for name in dotted):
             raise InputError(f"{origin}: this population has no settings. Sweep whole populations.")
@@ -236,24 +240,39 @@ def _scenario(
     return scenario
 
 
+def _epoch(table: Any, survey: Survey, pieces: Pieces) -> Any:
+    if not (isinstance(table, Mapping) and "population" in table):
+        return table
+    population = pieces.population(table["population"], survey)
+    if isinstance(population, Mapping):
+        population = parse_population(population, "epochs", pieces.folder)
+    return {**table, "population": population}
+
+
 def _with_survey(table: dict[str, Any], dotted: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
     """It takes the survey's changes out of `dotted`. Hours become an expected number of bursts."""
     changes = {
         x.removeprefix("survey."): dotted.pop(x) for x in list(dotted) if x.startswith("survey.")
     }
+    for name in changes.keys() & {f"telescope.{x}" for x in FILES}:
+        changes[name] = str(pieces.folder / str(changes[name]))
     for key in {"survey", "forecast"} & table.keys():
         table[key] = load_survey(table[key], relative_to=pieces.folder)
     if "forecast" in table:
-        table["forecast"] = table["forecast"].for_simulated_data()
+        table["forecast"] = with_files_read(table["forecast"]).for_simulated_data()
     if "hours" not in table:
-        return table | {"survey": table["survey"].changed(changes).for_simulated_data()}
+        return table | {
+            "survey": with_files_read(table["survey"].changed(changes)).for_simulated_data()
+        }
     if any(x.startswith("population.") for x in dotted) or any(
         x.startswith("source.") for x in changes
     ):
         raise InputError("with hours, the population and its source are the result's, unchanged.")
     pilot = pieces.pilot(table)
     defaults = pilot.defaults(table.pop("survey", None))
-    survey = defaults["survey"].changed(changes).for_simulated_data()
+    survey = with_files_read(defaults["survey"].changed(changes)).for_simulated_data()
+    if survey.telescope.sessions:
+        raise InputError("a survey with a log has its own hours, so give bursts in their place.")
     expected = min(table["hours"] * pilot.found_per_hour(survey), 1e18)
     planned = {"bursts": max(round(expected), 1), "pilot_rate_per_hour": pilot.rate_per_hour}
     return {"methods": [FLEXIBLE.name]} | defaults | table | planned | {"survey": survey}

@@ -15,6 +15,7 @@ from frbsim.support.errors import InputError
 from reconstruct.checks.observer import matched_observer
 from reconstruct.forecasts.tables import forecast
 from reconstruct.forecasts.yields import found_masses, is_same_telescope
+from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.registry import named_generator
 from validation.storage.result_folder import load_result
 
@@ -33,10 +34,14 @@ class Pilot:
                 "with --hours, or give bursts in place of hours."
             )
         parts = self._result.parts.values()
-        self._hours, self._counts = hours, [len(x.usable) for x in parts]
-        self._observers = [matched_observer(x.usable, x.survey) for x in parts]
+        self._hours, self._observers = hours, []
+        self._found: list[tuple[Survey, int]] = []  # each threshold's survey, with its count
+        for part in parts:
+            survey, flaws = matched_observer(part.usable, part.survey)
+            self._observers.append((survey.with_telescope(sessions=None), flaws))
+            self._found += by_threshold(part.usable, self._observers[-1][0])
         self._rates: dict[str, float] = {}
-        self.rate_per_hour = sum(self._counts) / hours
+        self.rate_per_hour = sum(count for _, count in self._found) / hours
         self.warnings: list[str] = []
 
     def defaults(self, survey: Survey | None) -> dict[str, Any]:
@@ -68,15 +73,13 @@ class Pilot:
         return {"slope_range_erg": [float(f"{x:.2g}") for x in ends]}
 
     def found_per_hour(self, survey: Survey) -> float:
-        fitted = [x for x, _ in self._observers]
-        if fitted == [survey]:
+        if [x for x, _ in self._found] == [survey]:
             return self.rate_per_hour
         if (key := survey.model_dump_json()) not in self._rates:
             # It refuses what cannot be carried to this survey, and says what is extrapolated.
             self.warnings += forecast(self._result, survey).warnings
-            *masses, own = map(self._mass, (*fitted, survey))
-            scale = sum(count / x for count, x in zip(self._counts, masses, strict=True))
-            self._rates[key] = own * scale / self._hours
+            scale = sum(count / self._mass(x) for x, count in self._found)
+            self._rates[key] = self._mass(survey) * scale / self._hours
         return self._rates[key]
 
     def _mass(self, survey: Survey) -> float:

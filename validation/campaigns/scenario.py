@@ -41,6 +41,13 @@ class OtherSurvey(Settings):
     hours: PositiveFloat | None = None
 
 
+class Epoch(Settings):
+    """From this date on. Without a `population` it has the scenario's."""
+
+    from_mjd: float
+    population: Population | None = None
+
+
 class Scenario(Settings):
     """In mode "sbc" each truth comes from the prior.
 
@@ -65,6 +72,7 @@ class Scenario(Settings):
     pilot_rate_per_hour: PositiveFloat | None = None
     slope_range_erg: EnergyRange | None = None
     estimators: dict[str, UserCode] | None = None
+    epochs: tuple[Epoch, ...] | None = None
     truths: UserCode | None = None
     time_limit_s: float | None = Field(default=None, gt=0, le=1e7)
 
@@ -108,6 +116,9 @@ class Scenario(Settings):
             raise ValueError("slope_range_erg is in erg, so the survey needs a source.redshift")
         if self.give_population and self.population and self.population.kind not in KINDS:
             raise ValueError("give_population needs a population with a density, not a table")
+        dates = [x.from_mjd for x in self.epochs or ()]
+        if dates and (self.others or self.mode == "sbc" or dates != sorted(set(dates))):
+            raise ValueError('epochs must be in time order, of one survey, and not in mode "sbc"')
         if self.hours and not all(
             x.imperfections.keeps_population and not x.imperfections.detection_snr
             for x in self.members().values()
@@ -117,6 +128,10 @@ class Scenario(Settings):
                 "not hold; give bursts in place of hours"
             )
         return self
+
+    @property
+    def changes_population(self) -> bool:
+        return any(x.population not in (None, self.population) for x in self.epochs or ())
 
     @property
     def own_time_limit_s(self) -> float:
@@ -138,7 +153,12 @@ class Scenario(Settings):
 
         pairs = zip(self.others or (), given.others or (), strict=True)
         others = tuple(x.model_copy(update=own(other)) for x, other in pairs) or None
-        pieces = {"estimators": given.estimators, "truths": given.truths, "others": others}
+        pieces = {
+            "estimators": given.estimators,
+            "truths": given.truths,
+            "others": others,
+            "epochs": given.epochs,
+        }
         return self.model_copy(update=pieces | own(given))
 
     def members(self) -> dict[str, "Scenario"]:

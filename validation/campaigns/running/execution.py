@@ -10,25 +10,11 @@ from contextlib import closing
 import joblib
 from tqdm import tqdm
 
-from frbsim.support.errors import InputError
-from frbsim.support.limits import require_at_most
 from validation.campaigns.running.cluster import Task, WorkersLostError, run_on_cluster
 from validation.campaigns.running.store import Store
 from validation.campaigns.trials.trial import Trial, run_trial
 
 _RESTARTS_WITHOUT_PROGRESS = 3
-_MOST_JOBS = 1024
-_JOBS_PER_CORE = 4  # more workers would only fill the memory
-
-
-def checked_jobs(jobs: int | None) -> int | None:
-    """None means every core."""
-    if jobs is None or jobs == -1:  # joblib's way to ask for every core
-        return None
-    if jobs < 1:
-        raise InputError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
-    require_at_most(jobs, _MOST_JOBS, "jobs")
-    return min(jobs, _JOBS_PER_CORE * joblib.cpu_count())
 
 
 def announce(text: str) -> None:

@@ -13,13 +13,14 @@ from typing import Any
 import pandas as pd
 
 from frbsim.support.errors import InputError, about
+from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_TRIALS, require_at_most
 from reconstruct.catalogues import read_own_csv, write_csv
 from reconstruct.catalogues.formats.own_csv import escape
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results.quantities import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts
-from validation.campaigns.running.execution import announce, checked_jobs, run_pending
+from validation.campaigns.running.execution import announce, run_pending
 from validation.campaigns.running.signals import terminate_as_interrupt
 from validation.campaigns.running.store import (
     STORE_NAME,

@@ -98,14 +98,12 @@ def _against_truth(rows: pd.DataFrame) -> dict[str, float]:
         rows["ratio"].dropna().to_numpy()
     )
 
-    ranked = rows.dropna(subset="rank")
-    if len(ranked):
-        for level in INTERVALS:
-            covered = ranked[f"covered{level}"].to_numpy()
-            scores |= share_columns(
-                f"coverage{level}", *_pooled_share(covered, ranked["count"].to_numpy())
-            )
-        scores["rank_p"] = uniformity_p_value(ranked["rank"].to_numpy())
+    for level in INTERVALS:
+        if len(judged := rows.dropna(subset=f"covered{level}")):
+            share = _pooled_share(judged[f"covered{level}"].to_numpy(), judged["count"].to_numpy())
+            scores |= share_columns(f"coverage{level}", *share)
+    if len(ranks := rows["rank"].dropna()):
+        scores["rank_p"] = uniformity_p_value(ranks.to_numpy())
     return scores
 
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import watched_ranges_mhz
+from frbsim.observing.schedule import epoch_of
 from frbsim.observing.simulation import Simulation, marking, simulate, simulate_found
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.isolation import numbers_from
 from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.screening.unequal_days import unequal_days
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.interface import Result
@@ -23,8 +26,13 @@ from reconstruct.methods.registry import JOINT, estimator_of, named_generator
 from reconstruct.spectra import observe_through_spectra
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.rows import score_result
-from validation.campaigns.trials.true_counts import integrated, true_counts, true_over_span
-from validation.campaigns.trials.truths import true_quantities, true_rows
+from validation.campaigns.trials.true_counts import (
+    integrated,
+    true_counts,
+    true_over_span,
+    true_session_counts,
+)
+from validation.campaigns.trials.truths import parameters_of, true_quantities, true_rows
 
 _MOSTLY_MISSED = 0.002  # the share that is found
 
@@ -40,6 +48,7 @@ class Injection:
     truths: dict[str, float]
     open_fluences: Floats
     counter: Callable[[], Callable[[Floats], Floats]]  # it is made only if a method needs it
+    session_counter: Callable[[Floats], Floats] | None
 
     @classmethod
     def of(cls, scenario: Scenario, seed: int, flux_scale: float = 1.0) -> "Injection":
@@ -58,6 +67,15 @@ class Injection:
         exact = catalogue.in_band & (survey.catalogue.kind.crosses_threshold and not by_eye)
         rng, band_mhz = named_generator(seed, "true counts"), survey.telescope.band_mhz
         counter = cache(lambda: true_counts(simulation, population, flaws, rng, [band_mhz]))
+        by_session = None
+        if (sessions := scenario.survey.telescope.sessions) and not flaws.listed:
+            later = _later_populations(scenario, population)
+            populations = [population, *(x.seen_by(survey.name) for x in later.values())]
+            epochs = epoch_of(sessions, list(later))
+            each = by_session = true_session_counts(simulation, populations, epochs, flaws, rng)
+            counter = cache(lambda: lambda x: each(x).sum(axis=0))
+        if scenario.changes_population:  # the first one's parameters describe only a part
+            truths = {k: x for k, x in truths.items() if k not in parameters_of(population)}
         fluences = np.where(exact, np.nan, listed[FLUENCE])
         return cls(
             scenario,
@@ -67,16 +85,24 @@ class Injection:
             truths | {"flux_scale": flux_scale},
             fluences,
             counter,
+            by_session,
         )
 
     @property
     def discarded(self) -> int:
         return len(self.simulation.catalogue) - len(self.catalogue)
 
+    @cached_property
+    def days_seem_unequal(self) -> bool:
+        """Whether a user who has no log would be warned."""
+        rows, hidden = self.catalogue.rows, self.scenario.imperfections.log_unknown
+        return hidden and rows is not None and bool(unequal_days(rows, self.simulation.survey))
+
     def score(
         self, result: Result, rng: np.random.Generator, *, is_users: bool = False
     ) -> list[dict[str, Any]]:
-        truths = self.truths | true_over_span(result, lambda x: self.counter()(x))
+        hours = self.simulation.survey.telescope.hours_observed
+        truths = self.truths | true_over_span(result, lambda x: self.counter()(x), hours)
         truths = self._users_truths | truths if is_users else truths
         keep_all = is_users or bool(self.scenario.hours)
         return score_result(result, truths, rng, self.open_fluences, keep_all=keep_all)
@@ -145,7 +171,12 @@ def simulate_scenario(scenario: Scenario, seed: int) -> tuple[Population, Simula
         seed=rng,
         imperfections=scenario.imperfections,
         pipeline=pipeline,
+        epochs=_later_populations(scenario, population),
     )
+
+
+def _later_populations(scenario: Scenario, first: Population) -> dict[float, Population]:
+    return {x.from_mjd: x.population or first for x in scenario.epochs or ()}
 
 
 def _found_alone(
@@ -154,18 +185,28 @@ def _found_alone(
     """A simulation without the missed bursts, if they are too many to list and can be left out."""
     flaws, survey = scenario.imperfections, scenario.survey
     plain = flaws.keeps_population and not flaws.detection_snr and scenario.mode != "spectra"
-    # A user's truths may count the missed bursts.
-    if scenario.truths or not (
-        plain and population.has_spectra and survey.telescope.threshold_jy_ms
-    ):
-        return None
-    bursts, mass = FoundBursts.around([population], survey, scenario.bursts, rng).draw(
-        population, scenario.bursts, rng
+    # A user's truths may count the missed bursts, and a log's rates follow from their share.
+    needs_missed = (
+        scenario.truths or scenario.epochs or (survey.telescope.sessions and not flaws.listed)
     )
-    fraction = mass / integrated(population, [survey.telescope.band_mhz], rng)[1]
-    if fraction > _MOSTLY_MISSED:
+    if needs_missed or not (plain and population.has_spectra and survey.telescope.threshold_jy_ms):
         return None
-    return replace(
-        simulate_found(bursts, survey, flaws, rng, population),
-        emitted=rng.gamma(scenario.bursts) / fraction,
+    schedule = flaws.listed.schedule[: scenario.bursts] if flaws.listed else None
+    factors = np.ones(scenario.bursts) * (
+        1 if schedule is None else np.array(schedule.get("threshold_factor", 1))
     )
+    found = FoundBursts.around([population], survey, scenario.bursts, rng)
+    drawn, masses = np.empty((4, scenario.bursts)), np.empty(scenario.bursts)
+    for factor in np.unique(factors):
+        rows, shift = factors == factor, np.log(factor)
+        fainter = population.model_copy(update={"ln_fluence": tuple(population.ln_fluence - shift)})
+        bursts, masses[rows] = found.draw(fainter, rows.sum(), rng)
+        drawn[:, rows] = [*vars(replace(bursts, ln_fluence=bursts.ln_fluence + shift)).values()]
+    fractions = masses / integrated(population, [survey.telescope.band_mhz], rng)[1]
+    if fractions.min() > _MOSTLY_MISSED:
+        return None
+    simulation = simulate_found(Bursts(*drawn), survey, flaws, rng, population, schedule)
+    emitted = sum(
+        rng.gamma(n) / x for x, n in zip(*np.unique(fractions, return_counts=True), strict=True)
+    )
+    return replace(simulation, emitted=float(emitted))

@@ -7,6 +7,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from frbsim.instrument.survey import all_bands
 from frbsim.support.errors import InputError
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.methods.interface import Observation
@@ -16,6 +17,7 @@ from reconstruct.results.quantities import labelled
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
 from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result
+from validation.campaigns.trials.timing import epoch_rows, observed_time_rows, session_rate_rows
 from validation.campaigns.trials.true_counts import true_over_span
 from validation.campaigns.trials.true_forecasts import forecast_rows
 
@@ -60,13 +62,21 @@ def _rows(
     """A row for each quantity, labelled with its survey if it belongs to one of several."""
     seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
     estimator = scenario.estimator(method)
-    result = run_method(estimator, seen, scenario.fit_options, seed)
+    warned = any(x.days_seem_unequal for x in injections.values())
+    options = replace(scenario.fit_options, claims_features=not warned)
+    result = run_method(estimator, seen, options, seed)
     rng, every, rows = named_generator(seed, f"{method} ranks"), [*injections.values()], []
     if scenario.others and result.quantities:
-        truths = true_over_span(result, pooled_counts(every, rng))
+        hours = all_bands([x.survey for x in seen.values()]).telescope.hours_observed
+        truths = true_over_span(result, pooled_counts(every, rng), hours)
         rows = score_result(result, truths, rng, keep_all=bool(scenario.hours))
     for name, injection in injections.items():
         rows += _named(name, injection.score(result.part(name), rng, is_users=estimator.is_users))
+        if estimator.gives_energy_function:
+            rows += _named(name, session_rate_rows(result.part(name), injection))
+            rows += epoch_rows(injection, rng) if scenario.epochs else []
+        if estimator.takes_as_observed:
+            rows += _named(name, observed_time_rows(injection, rng))
         if name in result.alone:
             rows += _named(f"{name} alone", injection.score(result.alone[name], rng))
     if result.alone:

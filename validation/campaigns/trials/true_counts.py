@@ -5,17 +5,20 @@ simulation emitted, rate times time has a gamma distribution, and the truth is a
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from frbsim.instrument.telescope import Ranges, within
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.simulation import Simulation, draw_bursts
+from frbsim.observing.simulation import Simulation
+from frbsim.observing.watching import draw_bursts
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.interface import Result
 
 # These add under 2% to the variance of a count.
@@ -42,14 +45,30 @@ def true_counts(
     return lambda x: expected * ((inside > x[:, None]).sum(axis=1) / count)
 
 
-def true_over_span(result: Result, count_above: Callable[[Floats], Floats]) -> dict[str, float]:
-    """The true count or cumulative slope for each estimate that has a `span`."""
+def true_session_counts(
+    simulation: Simulation,
+    populations: list[Population],
+    epochs: Integers,
+    flaws: Imperfections,
+    rng: np.random.Generator,
+) -> Callable[[Floats], Floats]:
+    """Each session's true counts, (sessions, ln F). `epochs` says which population each has."""
+    expected = rng.gamma(np.bincount(simulation.truth["session"], minlength=len(epochs)))
+    one, band = replace(simulation, emitted=1.0), [simulation.survey.telescope.band_mhz]
+    shares = [true_counts(one, x, flaws, rng, band) for x in populations]
+    return lambda x: expected[:, None] * np.array([above(x) for above in shares])[epochs]
+
+
+def true_over_span(
+    result: Result, count_above: Callable[[Floats], Floats], hours: float | None
+) -> dict[str, float]:
+    """The true count, rate or cumulative slope for each estimate that has a `span`."""
     truths = {}
     for name, span in ((k, np.array(x.span)) for k, x in result.quantities.items() if x.span):
         counts = count_above(span)
         with np.errstate(divide="ignore", invalid="ignore"):
             found = counts if len(span) == 1 else np.diff(np.log(counts)) / np.diff(span)
-        truths[name] = found[0]
+        truths[name] = found[0] / (hours or np.nan) if name == RATE else found[0]
     return {name: float(x) for name, x in truths.items() if np.isfinite(x)}
 
 

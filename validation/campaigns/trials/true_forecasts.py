@@ -9,7 +9,8 @@ from frbsim.instrument.catalogue import TYPES
 from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
 from frbsim.observing.observation import is_detected, observe
-from frbsim.observing.simulation import draw_bursts, marking
+from frbsim.observing.simulation import marking
+from frbsim.observing.watching import draw_bursts
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.interface import Posterior
@@ -21,7 +22,7 @@ from validation.campaigns.trials.rows import score_estimate
 def forecast_rows(
     posterior: Posterior, injections: Sequence[Injection], survey: Survey, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    fitted = [(x.simulation.survey, len(x.catalogue)) for x in injections]
+    fitted = [(x.simulation.survey, x.catalogue) for x in injections]
     found = Source.of(posterior, fitted, (-np.inf, np.inf), rng).yields(survey, 1, rng)
     truths = _watched(injections, survey, rng)
     return [

@@ -54,7 +54,9 @@ def true_quantities(
     if population.has_mixture:
         spectral = cast(SpectralPopulation, population)
         values |= _energy_features(spectral, flaws)
-        if flaws == Imperfections() and not (roll_off or spectral.energies):
+        if flaws == Imperfections() and not (
+            roll_off or spectral.energies or scenario_survey.telescope.sessions
+        ):
             frame = Frame(survey.telescope)
             point = frame.point(spectral.mixture)[None]
             values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
@@ -70,6 +72,11 @@ def true_quantities(
     if in_band.any():
         values["in_band_energy_loss"] = 1 - observed[in_band].sum() / fluences[in_band].sum()
     return {name: float(value) for name, value in values.items() if np.isfinite(value)}
+
+
+def parameters_of(population: Population) -> set[str]:
+    """The truths that describe a population, and not the bursts that were drawn from it."""
+    return {*population.quantities(), *_FORMS, "detected_fraction"}
 
 
 def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> dict[str, float]:

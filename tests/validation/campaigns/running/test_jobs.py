@@ -2,7 +2,7 @@ import joblib
 import pytest
 
 from frbsim import InputError
-from validation.campaigns.running.execution import checked_jobs
+from frbsim.support.jobs import checked_jobs
 
 
 def test_jobs_are_limited():
