@@ -115,7 +115,7 @@ _LABELS = {
         "typical_peak": "Typical peak frequency",
         "typical_bandwidth": "Typical bandwidth, as a FWHM",
         "typical_width": "Typical width",
-        "rate_per_hour": "Rate, per hour",
+        "rate_per_hour": "Rate per hour",
         "weibull_shape": "Weibull shape of the waiting times, k",
         "weibull_rate_per_hour": "Mean rate of detections (Weibull fit), per hour",
         "sigma_low": "S.d. of the lower edge, σ_l",

@@ -55,7 +55,7 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
     if hours:
         counts.set_ylabel(rf"Rate $R(>{letter})$ (h$^{{-1}}$)")
         side = counts.secondary_yaxis("right", (lambda y: y * per, lambda y: y / per))
-        side.set_ylabel(rf"$N(>{letter})$ in {hours:g} h")
+        side.set_ylabel(rf"$N(>{letter})$ in {hours:.4g} h")
     else:
         counts.set_ylabel(f"Bursts $N(>{letter})$")
     counts.legend(loc="lower left", handlelength=1.6)

@@ -6,7 +6,7 @@ from validation.reports.text.formatting import aligned, number, with_interval
 
 _NO_RANGE = (
     "The slopes are not compared. That needs two flexible fits whose energy functions share a "
-    "range of half a decade or more, in which both are at least half complete."
+    "range of half a decade or more, with ten bursts above its top."
 )
 
 

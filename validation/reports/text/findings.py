@@ -130,7 +130,7 @@ def _meanings(result: Reconstruction) -> dict[str, str]:
     rest = [f"half_complete_{name}", f"ninety_percent_complete_{name}", "detection_ceiling"]
     if "rate_per_hour" in leading_rows(result).index:
         meanings["rate_per_hour"] = f"Rate above {rate_energy(result)}, per hour"
-    else:  # in folders of release 0.2.0, each survey of several has a rate above this
+    else:  # several surveys each give the source's rate above this shared energy
         rest.append(f"rate_above_{name}")
     rest += ["out_of_band_count", "too_narrow_count"]
     return meanings | {x: quantity_of(x).heading for x in rest}

@@ -69,7 +69,7 @@ def bibtex(version: str) -> str:
 def _sample_sentence(result: Reconstruction) -> str:
     telescope, used, listed = result.survey.telescope, len(result.usable), len(result.catalogue)
     of = f" (of {listed} listed)" if listed > used else ""
-    hours = f" in {telescope.hours_observed:g} hours" if telescope.hours_observed else ""
+    hours = f" in {telescope.hours_observed:.4g} hours" if telescope.hours_observed else ""
     hours += f" ({len(telescope.sessions)} sessions)" if telescope.sessions else ""
     low, high = telescope.band_mhz
     return f"We analysed {used} bursts{of}, detected at {low:g}–{high:g} MHz{hours}."

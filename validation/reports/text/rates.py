@@ -89,8 +89,8 @@ def epoch_sentences(epochs: pd.DataFrame) -> list[str]:
         change = f"{row.text} {quantity.unit}".strip()
         changes.append(f"{words}, by {change} from epoch {earlier} to {later}")
     if changes:
-        return [f"The epochs differ in: {'; '.join(changes)}."]
-    return ["No difference between the epochs stands out. Their table says how large one could be."]
+        return [f"The epochs differ in {'; '.join(changes)}."]
+    return ["No difference between the epochs stands out. epochs.csv says how large one could be."]
 
 
 def _differs(epochs: pd.DataFrame) -> pd.Series:

@@ -135,3 +135,19 @@ def test_one_figure_is_drawn_alone(one, several, monkeypatch):
     assert list(report(several).figures("survey-2-energy_function")) == ["survey-2-energy_function"]
     with pytest.raises(InputError, match=r"no figure 'energy'.*energy_function"):
         report(one).figures("energy")
+
+
+def test_the_answer_has_one_rate_and_the_searchs_ceiling(one):
+    values = {"rate_per_hour": 12.5, "rate_above_energy_erg": 1e38, "detection_ceiling": 0.7}
+    rows = pd.DataFrame({"quantity": list(values), "estimate": list(values.values())})
+    rows = rows.assign(method="flexible", extrapolated=False)
+    shares = {"snr": [5, 9, 30], "found": [0, 0.4, 0.68], "expected": [0.01, 0.35, 0.7]}
+    injections = pd.DataFrame(shares).assign(q05=0.0, q95=0.8)
+    tables = one.tables | {"injections": injections}
+    shown = report(replace(one, summary=pd.concat([one.summary, rows]), tables=tables))
+    rates = shown.answer[shown.answer["What"].str.startswith("Rate")]
+    assert rates.to_numpy().tolist() == [["Rate above 1.0e38 erg, per hour", "12.5", "flexible"]]
+    figures = shown.figures("injections", "roll_off")
+    fitted, measured = (list(x.get_ydata()) for x in figures["injections"].axes[0].lines)
+    assert (fitted, measured) == (shares["expected"], shares["found"])
+    assert figures["roll_off"].axes[-1].lines[0].get_ydata().max() == pytest.approx(0.7, abs=0.01)

@@ -42,7 +42,7 @@ def test_only_a_marked_difference_is_told_with_its_unit():
     ]
     epochs = pd.DataFrame(rows, columns=["epoch", "quantity", "estimate", "q05", "q95", "differs"])
     assert epoch_sentences(epochs) == [
-        "The epochs differ in: mean peak frequency, by -100 (-114 to -86) MHz from epoch 1 to 2."
+        "The epochs differ in mean peak frequency, by -100 (-114 to -86) MHz from epoch 1 to 2."
     ]
     assert list(epochs_table(epochs)["Epoch 2 − 1"].str.endswith("differs")) == [True, False]
     assert "No difference" in epoch_sentences(epochs.assign(differs=False))[0]
