@@ -47,7 +47,7 @@ bench: $(READY)
 STUDY := results/study
 CAMPAIGNS := spectral boundary sbc two-components bands sample-size sliding min-bandwidth \
 	stress-observer stress-source through-spectra \
-	energy-functions flexible flexible-stress flexible-sbc kinds
+	energy-functions flexible flexible-stress flexible-sbc kinds edges injections sessions epochs
 RUN = for name in $(1); do $(BIN)/frbsim campaign configs/$$name.toml --out $(STUDY)/$$name || exit; done
 CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= $(CALIBRATION_TRIALS)
@@ -56,11 +56,12 @@ FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 
 study: $(READY)
 	$(call RUN,$(CAMPAIGNS))
-	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022; do \
+	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022 fast-2022; do \
 		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done
 	if [ -f "$(FAST_TABLE)" ]; then \
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
+	$(call RUN,real-bursts)
 	$(BIN)/python -m benchmarks.study_tables $(STUDY)
 	$(BIN)/python -m benchmarks.flexible_tables $(STUDY)
 	$(BIN)/python -m benchmarks.real_table $(STUDY)
