@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from frbsim.instrument import selection
 from frbsim.instrument.injected import Injected
+from frbsim.instrument.selection import injected_of
 from frbsim.instrument.survey import Conventions, Role, Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR
 from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
@@ -72,7 +72,7 @@ def injected_from(raw: RawTable, survey: Survey) -> tuple[Injected, list[str], l
         if total is None:
             total = seen / share_in_band(peak_mhz, sigma_mhz, telescope.band_mhz)
         bursts = Bursts(np.log(total), peak_mhz, sigma_mhz, width_ms)
-        injected = selection.injected_of(bursts, found, survey)
+        injected = injected_of(bursts, found, survey)
     elif "total" in values and "fluence" not in values:
         raise InputError(f"{raw.name}: with total fluences, give each injection a row of its own.")
     else:

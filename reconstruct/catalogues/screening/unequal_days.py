@@ -26,12 +26,30 @@ def unequal_days(classified: pd.DataFrame, survey: Survey, name: str = "table") 
     if "mjd" not in classified or THRESHOLD_FACTOR in classified:
         return None
     used = classified[classified["reason"] == ""]
-    table = pd.DataFrame({"mjd": used["mjd"], "level": brightness_jy_ms(used, survey.telescope)})
+    levels = [brightness_jy_ms(used, survey.telescope)]
+    if survey.catalogue.kind.crosses_threshold:
+        # A search stops at an S/N, and a list of crossings also at a mean fluence.
+        mean_jy_ms = used["observed_fluence_jy_ms_mhz"] / (used["nu_2_mhz"] - used["nu_1_mhz"])
+        levels.append(mean_jy_ms / used["threshold_jy_ms"])
+    if not (named := next(filter(None, (_odd_days(used["mjd"], x) for x in levels)), "")):
+        return None
+    text = (
+        f"{name}: the days differ in their faint limit. The faintest bursts are brighter than on "
+        f"the others: {named}. If the sensitivity varied, the pooled energy function is too flat "
+        "at its faint end, and may show a false break. Give each session's threshold in a --log. "
+        "If the source itself changed, compare those times with --epochs."
+    )
+    return Notice(UNEQUAL_DAYS, text)
+
+
+def _odd_days(times: pd.Series, brightness: pd.Series) -> str:
+    """The days whose faintest bursts are the most surely too bright; "" if chance would do it."""
+    table = pd.DataFrame({"mjd": times, "level": brightness})
     table = table[table["mjd"].notna() & (table["level"] > 0)].sort_values("mjd")
     mjd, levels = table.to_numpy(dtype=float).T
     starts = np.flatnonzero(np.diff(mjd, prepend=-np.inf) > _NIGHT_DAYS)
     if len(starts) < 2:
-        return None
+        return ""
     sizes, pooled = np.diff(starts, append=len(mjd)), np.sort(levels)
     ranks = -(-sizes // 10)
     by_day = levels[np.lexsort((levels, np.repeat(starts, sizes)))]
@@ -45,13 +63,6 @@ def unequal_days(classified: pd.DataFrame, survey: Survey, name: str = "table") 
     surprises = -np.log(np.where(factors > _LEAST_FACTOR, np.maximum(chances, 1e-300), 1))
     worst = len(starts) * np.exp(-surprises.max())
     if min(worst, gammaincc(len(starts), surprises.sum())) > _FALSE_ALARM:
-        return None
+        return ""
     days = [day for day in np.argsort(-surprises)[:3] if surprises[day] > 0]
-    named = listed(f"{factors[day]:.2g} times on MJD {int(mjd[starts[day]])}" for day in days)
-    text = (
-        f"{name}: the days differ in their faint limit. The faintest bursts are brighter than on "
-        f"the others: {named}. If the sensitivity varied, the pooled energy function is too flat "
-        "at its faint end, and may show a false break. Give each session's threshold with --log. "
-        "If the source itself changed, compare those times with --epochs."
-    )
-    return Notice(UNEQUAL_DAYS, text)
+    return listed(f"{factors[day]:.2g} times on MJD {int(mjd[starts[day]])}" for day in days)

@@ -34,7 +34,7 @@ def advised(message):
         ("what", ("L-band", "S-band")),
         ("what", ("1000-1500", "1100-1700")),
         ("Freq (MHz)", (1250, 1400)),
-        ("fluence_threshold", (0.01, 0.02)),
+        ("snr_threshold", (7, 10)),
     ],
 )
 def test_a_mixture_is_named_and_the_advice_parts_it(name, values):
