@@ -97,23 +97,15 @@ def lower_limit_warnings(name: str, used: pd.DataFrame) -> list[str]:
 
 
 def injection_warnings(name: str, classified: pd.DataFrame, telescope: Telescope) -> list[str]:
-    """Beyond the injections, the share found rests on the roll-off's assumed form."""
+    """The fit's checks compare the bursts' S/N with the injections', and this their bandwidths."""
     used = classified[classified["reason"] == ""]
-    if telescope.injected is None or used["threshold_jy_ms"].isna().all():
+    narrowest_mhz = min(telescope.injected.bandwidth_mhz) if telescope.injected else 0
+    share = (used["nu_2_mhz"] - used["nu_1_mhz"] < narrowest_mhz / 2).mean()
+    if not (narrowest_mhz and share > _LARGE_SHARE):
         return []
-    # As the injections are: at a width of 1 ms, and at the telescope's own threshold.
-    seen = used["observed_fluence_jy_ms_mhz"] / used["threshold_jy_ms"]
-    seen *= float(telescope.threshold_at(np.array(1.0)))
-    tried, spans = telescope.injected.fluence_jy_ms_mhz, telescope.injected.bandwidth_mhz
-    shares = {"fainter": (seen < min(tried)).mean(), "brighter": (seen > max(tried)).mean()}
-    shares["far narrower in frequency"] = (
-        2 * (used["nu_2_mhz"] - used["nu_1_mhz"]) < min(spans)
-    ).mean()
     return [
-        f"{name}: {share:.0%} of the bursts are {side} than any injection, so the share found of "
-        "such bursts is extrapolated. If that surprises, check the injections' units."
-        for side, share in shares.items()
-        if share > _LARGE_SHARE
+        f"{name}: {share:.0%} of the bursts have under half the bandwidth of any injection, so the "
+        "share that the search finds of such bursts was not measured."
     ]
 
 

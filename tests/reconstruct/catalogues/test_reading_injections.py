@@ -50,7 +50,6 @@ def test_injections_with_spectra_give_what_lies_in_band(naming, column):
         [seen / 2], rel=1e-3
     )
     assert "without 1 that the survey could not have listed" in " ".join(reading.remarks)
-    assert "fainter than any injection" in warned(reading)
 
 
 def test_a_curve_has_the_weight_of_its_errors_or_says_what_it_was_given(naming):
@@ -58,7 +57,7 @@ def test_a_curve_has_the_weight_of_its_errors_or_says_what_it_was_given(naming):
     assert with_files_read(naming(text)).telescope.injected.tried == (400, 400)
     reading = read(invented(), naming("fluence,completeness|0.02,0.5|3,0.9"))
     assert "each point counts as 100 injections" in " ".join(reading.remarks)
-    assert "has no widths" in warned(reading)
+    assert "has no widths" in warned(reading) and "under half the bandwidth" in warned(reading)
 
 
 def test_an_snr_is_in_units_of_the_nominal_threshold(naming):
