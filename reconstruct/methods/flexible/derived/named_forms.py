@@ -26,7 +26,7 @@ _FEWEST_ABOVE = 20
 _LAST_BURSTS = 3  # a break or a second peak needs more bursts than this above it
 _SAMPLING = FitOptions(effective_samples=100)
 # The ranking needs no draws, so a form that does not lead may not hold up the run.
-_MOST_STEPS_BEHIND = 120
+_MOST_STEPS_BEHIND = 60
 _SCAN_STEP = np.log(10) / 4
 _POOR_FIT = 10  # in ln L, behind the spline
 

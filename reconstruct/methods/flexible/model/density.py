@@ -57,8 +57,6 @@ _PRODUCTS, _LOGITS, _MARKINGS = slice(-15, -9), slice(-8, -5), slice(-5, None)
 # At any fluence, the prior falls steeply once fewer bursts than this share peak in band.
 _LN_LEAST_IN_BAND = math.log(1e-3)
 _BOUND_STEEPNESS = 10
-# c is uniform. Half of a's prior lies within 0.1 of an end, since each end is a convention in use.
-_SPREADS = np.array([1.0, 2.0])
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # each product's place in UPPER
 _HALF_ON_DIAGONAL = np.where(np.equal(*UPPER), 0.5, 1)
 
@@ -310,10 +308,10 @@ class Model:
         """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ, c and a from 0 to 1; and slopes."""
         level, soft = np.tanh(0.35 * scores[:, 0]), np.tanh(0.6 * scores[:, 1])
         softness, index = _TYPICAL_SOFTNESS * np.exp(1.3 * soft), expit(1.2 * scores[:, 2] - 0.4)
-        shares = (scores[:, 3:] * _SPREADS).T
+        shares = scores[:, 3:].T
         values = np.array([self.frame.ln_half_snr + 2 * level, softness, index, *ndtr(shares)])
         slopes = [0.7 * (1 - level**2), 0.78 * softness * (1 - soft**2), 1.2 * index * (1 - index)]
-        slopes += list(_SPREADS[:, None] * np.exp(-(shares**2) / 2 - LN_SQRT_2PI))
+        slopes += list(np.exp(-(shares**2) / 2 - LN_SQRT_2PI))
         for name, value in self.fixed.items():
             values[_ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
         return values.T, np.array(slopes).T

@@ -1,6 +1,6 @@
 """The energy function g(x): straight lines in ln–ln, with softened bends.
 
-A bend is −0.1 + 0.3 sinh(1.3 ε) / 1.3 with ε a unit normal. The heavy tail lets g turn on
+A bend is −0.05 + 0.3 sinh(1.3 ε) / 1.3 with ε a unit normal. The heavy tail lets g turn on
 sharply, and the negative mean makes it fall off where there are no data.
 """
 
@@ -16,7 +16,7 @@ from reconstruct.methods.flexible.model.frame import Frame
 Pullback = Callable[[Floats], Floats]
 
 _SLOPE_MEAN, _SLOPE_SD = -0.7, 1.2  # of g, at the frame's centre
-_BEND_MEAN, _BEND_SCALE = -0.1, 0.3
+_BEND_MEAN, _BEND_SCALE = -0.05, 0.3
 _TAIL = 1.3
 _SOFTNESS = 0.25  # of the distance between bends
 

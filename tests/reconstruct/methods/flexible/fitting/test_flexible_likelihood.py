@@ -62,7 +62,7 @@ def truth_of(case):
     """The model, its point and its population. Edges marked by eye have a = 0.27."""
     if not case.startswith("eye"):
         return MODEL, POINT, POPULATION
-    model, point = replace(MODEL, fits_edges=True), np.append(POINT, -0.3)
+    model, point = replace(MODEL, fits_edges=True), np.append(POINT, -0.6)
     return model, point, tabulated(model, point, np.zeros(3), None)
 
 
