@@ -11,28 +11,31 @@ from benchmarks.run import catalogue_of, scenario_of, timed
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.checked_sampling import sample_checked, settle
-from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
+from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.flexible.model.spline import Spline
+from reconstruct.methods.interface import FitOptions
 from reconstruct.methods.paper import binned_fit
 from reconstruct.sampling.diagnostics import diagnose
 from reconstruct.sampling.laplace import Approximation
 
-EFFECTIVE_SAMPLES = 400
+EFFECTIVE_SAMPLES = 1000
 NUTS_WARM_UP, NUTS_DRAWS = 200, 600
 LIVE_POINTS = 500
 
 
 def against_numpyro(seed: int) -> None:
     """All start from our optimum, and pay for their warm-up. NUTS runs with its own metric too."""
-    scenario, rng, every = scenario_of("spectral"), np.random.default_rng(seed), (True,) * 3
-    nodes = Quadrature.start(catalogue_of(scenario, seed), scenario.survey, every, seed)
-    model = Model(nodes.frame, Spline(nodes.frame), every, {})
-    start = model.start(model.frame.coordinates(nodes.sample), nodes.weights)
+    scenario, rng = scenario_of("spectral"), np.random.default_rng(seed)
+    nodes = SharedQuadrature.start([catalogue_of(scenario, seed)], [scenario.survey], rng)
+    frame = nodes.members[0].frame
+    model = SharedModel.of([Model(frame, Spline(frame), (True,) * 3, {})])
+    start = model.start(nodes.coordinates, nodes.weights)
     nodes, optimum = settle(model, nodes, start, rng)
-    our_s, (nodes, _, sample, _) = timed(
-        sample_checked, model, nodes, optimum, start, EFFECTIVE_SAMPLES, rng
-    )
+    options = FitOptions(effective_samples=EFFECTIVE_SAMPLES)
+    our_s, fit = timed(sample_checked, model, nodes, optimum, start, options, rng)
+    nodes, sample = fit.quadrature, fit.sample
     our_rate = sample.convergence.effective_samples / our_s
     print(f"catalogue {seed}: {our_rate:.1f} effective samples a CPU second")
     for label, hessian in (("at its defaults", False), ("given our Hessian", True)):
@@ -45,7 +48,7 @@ def against_numpyro(seed: int) -> None:
 
 
 def _nuts(
-    model: Model, nodes: Quadrature, optimum: Approximation, seed: int, *, hessian: bool
+    model: SharedModel, nodes: SharedQuadrature, optimum: Approximation, seed: int, *, hessian: bool
 ) -> tuple[float, Floats]:
     # Idle threads would spin, and be charged to NumPyro.
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
@@ -55,7 +58,7 @@ def _nuts(
 
     from benchmarks.jax_posterior import ln_posterior_of
 
-    ln_posterior = ln_posterior_of(model, nodes.working)
+    ln_posterior = ln_posterior_of(model.members[0], nodes.members[0].working)
     points = optimum.draw_normal(6, np.random.default_rng(seed))
     gap = np.array(jax.jit(jax.vmap(ln_posterior))(points)) - nodes.ln_posterior(model, points)[0]
     if np.ptp(gap) > 0.1:

@@ -79,8 +79,8 @@ class Chains:
     ) -> Iterator[Sample]:
         """The last sample is the result, which may be unconverged.
 
-        Any before it hold the latest draws of chains that stay apart, as a chance to check the
-        density there.
+        Any before it are a chance to check the density before more gradients are spent on it:
+        the latest draws of chains that stay apart, or all those of a run with far to go.
         """
         states: list[State] = []
 
@@ -94,13 +94,15 @@ class Chains:
         first, limit = (min(first, _RELEARNING), limit) if patient else (first, min(first, limit))
         while True:
             states.clear()
-            self._divergences, doubted, relearn_at = 0, 0, _RELEARNING
+            self._divergences, shown, relearn_at = 0, 0, _RELEARNING
             for found, last in stages(run_to, effective_samples, first, limit):
                 steps, so_far = len(states), found.convergence
                 rare = self._divergences <= max(_FEW, _RARE * len(found.draws))
-                if so_far.r_hat > _APART and steps >= 2 * doubted and not last:
-                    doubted = steps
-                    yield replace(found, draws=found.draws[-3 * CHAINS :])
+                done, apart = progress(so_far, effective_samples), so_far.r_hat > _APART
+                far_to_go = steps >= _RELEARNING and done < 1 / 2
+                if (apart or far_to_go) and steps >= 2 * shown and not last:
+                    shown = steps
+                    yield replace(found, draws=found.draws[-3 * CHAINS :]) if apart else found
                 if patient and not rare and self._take_more_care(states):
                     break
                 if last:
@@ -109,7 +111,6 @@ class Chains:
                     )
                     yield replace(found, convergence=verdict)
                     return
-                done = progress(so_far, effective_samples)
                 # Along a ridge that the metric underrates, progress grows as the path's square.
                 if so_far.effective_samples < _SLOW * len(found.draws):
                     self._path = min(1.3 * self._path, _LONGEST_PATH)

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from chain_means import assert_chain_mean
 from scipy.special import digamma, polygamma
 
+from reconstruct.sampling import chains as chains_module
+from reconstruct.sampling.adaptation import Tuning
 from reconstruct.sampling.chains import Chains
 from reconstruct.sampling.hamiltonian import State, glide
 from reconstruct.sampling.laplace import Approximation
@@ -41,15 +44,15 @@ def whitened_draws(density):
 
 def test_chains_sample_a_correlated_gaussian():
     z = whitened_draws(gaussian)
-    np.testing.assert_allclose(z.mean(axis=0), 0, atol=4.5 / np.sqrt(DRAWS))
-    np.testing.assert_allclose(np.cov(z.T), np.eye(SIZE), atol=5 * np.sqrt(2 / DRAWS))
-    assert abs((z**2).mean() - 1) < 5 * np.sqrt(2 / DRAWS / SIZE)
+    assert_chain_mean(z, 0)
+    assert_chain_mean(z[:, :, None] * z[:, None], np.eye(SIZE))
+    assert_chain_mean((z**2).mean(axis=1), 1)
 
 
 def test_chains_sample_a_skewed_density():
-    z, variance = whitened_draws(skewed), polygamma(1, SHAPE)
-    assert abs(z.mean() - digamma(SHAPE) + np.log(SHAPE)) < 4.5 * np.sqrt(variance / DRAWS / SIZE)
-    assert abs(z.var() / variance - 1) < 5 * np.sqrt(3 / DRAWS / SIZE)
+    offsets = whitened_draws(skewed) - digamma(SHAPE) + np.log(SHAPE)
+    assert_chain_mean(offsets.mean(axis=1), 0)
+    assert_chain_mean((offsets**2).mean(axis=1), polygamma(1, SHAPE))
 
 
 def test_newton_finds_the_optimum_and_its_curvature():
@@ -68,7 +71,7 @@ def test_a_long_run_learns_a_ridge_that_its_metric_missed():
     *_, sample = chains.sample(lambda points: points, 1000)
     z = (sample.draws - CENTRE) @ WHITENING.T
     assert sample.convergence.converged
-    assert abs(z[:, 0].var() - 1) < 5 * np.sqrt(2 / 1000)
+    assert_chain_mean(z[:, 0] ** 2, 1)
 
 
 def test_a_run_that_is_cut_short_says_that_it_did_not_converge():
@@ -92,30 +95,65 @@ def test_a_trajectory_diverges_even_if_it_comes_back(drop, diverges):
     assert (diverged[0], chance[0], end.points[0, 0] == 0) == (diverges, 1 - diverges, diverges)
 
 
-def with_cliff(steepness):
-    """A unit normal whose first coordinate meets a further, quadratic wall at 2."""
-
-    def density(points):
-        beyond = np.maximum(points - [2, *[np.inf] * 19], 0)
-        heights = -(points**2 + steepness * beyond**2).sum(axis=1) / 2
-        return heights, -points - steepness * beyond
-
-    chains = Chains(density, Approximation(np.zeros(20), np.eye(20)), np.random.default_rng(1))
-    chains.warm_up(2)
+def warm_chains(density, size):
+    chains = Chains(density, Approximation(np.zeros(size), np.eye(size)), np.random.default_rng(1))
+    chains.warm_up(6)
     return chains
 
 
-def test_steps_are_shortened_until_divergences_are_rare():
-    *_, hasty = with_cliff(200).sample(lambda x: x[:, :2], 1000, patient=False)
-    *_, careful = with_cliff(200).sample(lambda x: x[:, :2], 2000)
-    assert hasty.convergence.divergences > 0.003 * len(hasty.draws)
-    assert not hasty.convergence.converged
-    assert careful.convergence.divergences <= 0.003 * len(careful.draws)
+@pytest.mark.parametrize(
+    ("count", "patient", "left", "again"),
+    [(2, True, 2, False), (20, True, 0, True), (20, False, 20, False)],
+)
+def test_chains_start_again_with_shorter_steps_unless_divergences_are_rare(
+    count, patient, left, again, monkeypatch
+):
+    calls = []
+
+    def diverging_at_first(*arguments):
+        calls.append(1)
+        state, chances, diverged = glide(*arguments)
+        diverged[0] = len(calls) <= count
+        return state, chances, diverged
+
+    chains = warm_chains(lambda x: (-(x**2).sum(axis=1) / 2, -x), 20)
+    monkeypatch.setattr(chains_module, "glide", diverging_at_first)
+    *_, sample = chains.sample(lambda x: x[:, :2], 300, patient=patient)
+    assert sample.convergence.divergences == left
+    assert (len(calls) > len(sample.draws) / 8) == again
+    assert not (left > 2 and sample.convergence.converged)
+    codes = [x.code for x in convergence_warnings(sample.convergence, "It")]
+    assert (DIVERGED in codes) == bool(left)
+    assert (chains._caution > 0) == again
 
 
 def test_divergences_that_no_step_removes_are_warned_of():
-    *_, sample = with_cliff(1e12).sample(lambda x: x[:, :2], 400)
+    def bounded(x):
+        return np.where(x[:, 0] < 1.5, -(x**2).sum(axis=1) / 2, -np.inf), -x
+
+    optimum, rng = Approximation(np.zeros(5), np.eye(5)), np.random.default_rng(1)
+    chains = Chains(bounded, optimum, rng, np.zeros((8, 5)))
+    chains.warm_up(2)
+    *_, sample = chains.sample(lambda x: x, 200)
+    # A tenth or more of the trajectories meet the bound, however short their steps.
     warning = convergence_warnings(sample.convergence, "It")[-1]
-    assert warning.code == DIVERGED
     assert f"{sample.convergence.divergences} divergent trajectories" in warning
     assert not sample.convergence.converged
+    assert sample.draws[:, 0].max() < 1.5
+
+
+def test_a_higher_target_gives_shorter_steps_that_meet_it():
+    rng, steps = np.random.default_rng(1), []
+    for target in (0.9, 0.99):
+        tuning = Tuning(Approximation(np.zeros(4), np.eye(4)))
+        for _ in range(3000):
+            tuning.adapt_step(1 - tuning.step**2 * rng.uniform(0.5, 1.5, 8), target)
+        steps.append(tuning.step)
+    assert steps == pytest.approx([0.1**0.5, 0.1], rel=0.05)  # its noise is about 0.5%
+
+
+def test_a_long_run_shows_its_draws_before_it_is_half_done():
+    chains = warm_chains(lambda x: (-(x**2).sum(axis=1) / 2, -x), 3)
+    first, *_, last = chains.sample(lambda x: x, 6000)
+    assert not first.convergence.converged
+    assert len(first.draws) < len(last.draws) / 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from chain_means import assert_chain_mean
 from scipy import stats
 from scipy.special import digamma, logsumexp, polygamma, softmax
 
@@ -15,14 +16,6 @@ SD = np.array([0.1, 1, 0.5, 0.03, 1.5])
 CORRELATION = (-0.8) ** abs(np.subtract.outer(range(5), range(5)))
 GAUSSIAN = stats.multivariate_normal(MEAN, CORRELATION * np.outer(SD, SD))
 EXACT = Approximation(MEAN, np.linalg.cholesky(GAUSSIAN.cov))
-
-
-def assert_chain_mean(values, expected):
-    """With a chance of 10⁻⁴ of failing. Errors are from 20 batches, and not from `diagnose`."""
-    batches = np.array([x.mean(axis=0) for x in np.array_split(values, 20)])
-    error = batches.std(axis=0, ddof=1) / np.sqrt(20)
-    limit = stats.t.isf(0.5e-4 / np.size(error), 19)
-    assert np.all(abs(values.mean(axis=0) - expected) < limit * error), (values.mean(axis=0), error)
 
 
 def test_the_laplace_approximation_of_a_gaussian_is_exact():

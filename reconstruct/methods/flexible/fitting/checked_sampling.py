@@ -21,6 +21,7 @@ from reconstruct.sampling.sampler import convergence_warnings
 from reconstruct.sampling.stopping import Sample
 
 _CHECK_DRAWS = 24
+_LONG_CHECK_DRAWS = 64  # a long run is too dear to lose to the noise of its check
 _GUIDING_DRAWS = 12
 _MOST_MOVES = 4
 _LONG_RUN = 200  # effective samples
@@ -85,7 +86,8 @@ def sample_checked(
     rng: np.random.Generator,
     most_steps: int | None = None,
 ) -> Fit:
-    """The nodes are checked after the warm-up, which saves sampling twice, and at the end.
+    """The nodes are checked on the way, which saves sampling twice, and at the end.
+
     `start` is a point that owes nothing to these nodes' errors, from which `optimum` was found.
     """
     effective_samples, announce = options.effective_samples, options.announce
@@ -93,7 +95,7 @@ def sample_checked(
     patient, margin = options.patient, _MARGIN if effective_samples > _LONG_RUN else 1
     # A longer run can afford to learn its metric better.
     windows = 2 + min(effective_samples // _LONG_RUN, 6)
-    may_thin = effective_samples >= _LONG_RUN
+    may_thin = is_long = effective_samples >= _LONG_RUN
     visited, chains = _nearby(optimum, _CHECK_DRAWS, rng), None
     visited[: _CHECK_DRAWS // 4] = start
     while True:
@@ -113,9 +115,10 @@ def sample_checked(
             most_steps=most_steps,
         )
         for found in chain([Sample(warm, Convergence(0, np.inf, False))], later):
-            points = straight.scores(found.thinned(_CHECK_DRAWS))
+            points = straight.scores(found.thinned(_LONG_CHECK_DRAWS if is_long else _CHECK_DRAWS))
             errors = quadrature.errors(model.linear(points))
-            judged = errors.times(margin if found.draws is warm else 1)
+            goes_on = found.draws is warm or (patient and not found.convergence.converged)
+            judged = errors.times(margin if goes_on else 1)
             finer = None if judged.passes else quadrature.refined(judged)
             if finer or (patient and errors.total > _FAR_OFF):
                 break
