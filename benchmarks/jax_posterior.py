@@ -16,13 +16,14 @@ from reconstruct.methods.flexible.model.frame import HALF_BAND, KNOTS, UPPER
 
 
 def ln_posterior_of(model: Model, likelihood: Likelihood) -> Callable[[Array], Array]:
-    """For a model that fits every coordinate and the whole roll-off, with stated edges."""
+    """For a model that fits every coordinate and q₅₀, k and κ, with stated edges."""
     bursts = _by_size([x for block in likelihood.bursts() for x in _sums(model, block)])
-    selection = np.vstack([x for block in likelihood.selection() for x in _sums(model, block)])
+    (one_threshold,) = likelihood.selections
+    selection = np.vstack([x for block in one_threshold.blocks() for x in _sums(model, block)])
 
     def ln_posterior(point: Array) -> Array:
         own, rest = point[: model.shape.size], point[model.shape.size :]
-        values = layout._PRIOR_MEAN[:-1] + layout._PRIOR_SD[:-1] * rest
+        values = layout._PRIOR_MEAN[model.free] + layout._PRIOR_SD[model.free] * rest
         g, ln_prior = _energy_function(model, own)
         coefficients, ln_bound = _coefficients(model, g, values)
         logits = _logits(model, values)

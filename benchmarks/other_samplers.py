@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.run import catalogue_of, scenario_of, timed
+from frbsim.instrument.selection import stated_roll_off
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.checked_sampling import sample_checked, settle
@@ -29,8 +30,8 @@ def against_numpyro(seed: int) -> None:
     """All start from our optimum, and pay for their warm-up. NUTS runs with its own metric too."""
     scenario, rng = scenario_of("spectral"), np.random.default_rng(seed)
     nodes = SharedQuadrature.start([catalogue_of(scenario, seed)], [scenario.survey], rng)
-    frame = nodes.members[0].frame
-    model = SharedModel.of([Model(frame, Spline(frame), (True,) * 3, {})])
+    frame, stated = nodes.members[0].frame, stated_roll_off(scenario.survey.telescope)
+    model = SharedModel.of([Model(frame, Spline(frame), (True,) * 3, stated)])
     start = model.start(nodes.coordinates, nodes.weights)
     nodes, optimum = settle(model, nodes, start, rng)
     options = FitOptions(effective_samples=EFFECTIVE_SAMPLES)
@@ -88,8 +89,8 @@ def against_bilby(*, at_defaults: bool, **settings: object) -> None:
     """The paper method's likelihood and flat priors, with dynesty.
 
     bilby's default is meant for the rugged likelihoods of gravitational waves: each new point
-    costs a random walk of many autocorrelation times. Five smooth parameters need only dynesty's
-    own default, a uniform draw within ellipsoids, so that is the fair comparison.
+    costs a random walk of many autocorrelation times. Five smooth parameters need only a uniform
+    draw within ellipsoids, so that is the fair comparison.
     """
     import bilby
 
@@ -108,7 +109,7 @@ def against_bilby(*, at_defaults: bool, **settings: object) -> None:
     priors = {k: bilby.prior.Uniform(*x) for k, x in zip(EDGE_PARAMETERS, bounds, strict=True)}
     bilby.utils.logger.setLevel("ERROR")
     bilby.utils.random.seed(0)
-    settings |= {} if at_defaults else {"sample": "unif", "bound": "multi"}
+    settings |= {} if at_defaults else {"sample": "unif", "bound": "multi", "bootstrap": 0}
     with tempfile.TemporaryDirectory() as out:
         settings |= {"save": False, "check_point": False, "print_progress": False, "outdir": out}
         their_s, found = timed(bilby.run_sampler, Edges(), priors, nlive=LIVE_POINTS, **settings)
