@@ -15,7 +15,7 @@ class StoppedError(Exception):
 
 @pytest.mark.parametrize(
     ("effective_samples", "error", "first"),
-    [(1000, 0.9, "refined"), (1000, 0.7, "sampled"), (50, 0.9, "sampled"), (50, 1.1, "refined")],
+    [(1000, 0.9, "refined"), (1000, 0.5, "sampled"), (50, 0.9, "sampled"), (50, 1.1, "refined")],
 )
 def test_only_a_long_run_refines_nodes_that_barely_pass(
     effective_samples, error, first, monkeypatch
