@@ -41,9 +41,9 @@ def influence_check(
     samples = without.convergence.effective_samples if without.convergence else math.inf
 
     def allowed(draws: np.ndarray) -> float:
-        """Half the posterior's sd, if that is more than negligible; and the refit's own noise."""
+        """What is negligible, and twice the refit's own Monte Carlo error."""
         sd = float(np.ptp(np.quantile(draws, [0.05, 0.95]))) / (2 * NORMAL_90)
-        return max(_NEGLIGIBLE, sd / 2) + 2 * _MEDIAN_ERROR * sd / math.sqrt(samples)
+        return _NEGLIGIBLE + 2 * _MEDIAN_ERROR * sd / math.sqrt(samples)
 
     changes, passed = [], True
     if result.bursts and (totals := result.quantities[FLUENCE].draws) is not None:

@@ -26,6 +26,7 @@ from reconstruct.methods.flexible.model.frame import (
     KNOTS,
     TILTS,
     TREND_BUMPS,
+    TREND_STEPS,
     UPPER,
     Frame,
 )
@@ -37,10 +38,12 @@ from reconstruct.methods.flexible.model.spline import (
 
 LOWER = np.tril_indices(3, -1)
 # After g's own, the parameters are: for each y_j its mean, its slope on x̃ and ln τ; then β; the
-# bumps in the peak's mean; the tilts; and the roll-off's q₅₀, k, κ and c, and the edges' a.
+# bumps in the peak's mean; the steps in ln σ's; the tilts;
+# and the roll-off's q₅₀, k, κ and c, and the edges' a.
 _MEAN, _TREND, _LN_SCALE, _BETA = (slice(3 * i, 3 * i + 3) for i in range(4))
 _BUMPS = slice(12, 12 + TREND_BUMPS)
-_TILTS = slice(_BUMPS.stop, _BUMPS.stop + sum(TILTS))
+_STEPS = slice(_BUMPS.stop, _BUMPS.stop + TREND_STEPS)
+_TILTS = slice(_STEPS.stop, _STEPS.stop + sum(TILTS))
 _ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 5)
 _PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
 _PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
@@ -48,6 +51,7 @@ _PRIOR_SD = np.ones(_ROLL_OFF.stop)
 _PRIOR_SD[:12] = 1.8, 0.8, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.4, 0.4, 0.5
 _PRIOR_SD[_TILTS] = 0.5
 _PRIOR_SD[_BUMPS] = 0.2
+_PRIOR_SD[_STEPS] = 0.3
 _MONITORED_KNOTS = [12, 17, 22, 26]
 _TYPICAL_SOFTNESS = 0.15
 _ROLL_OFF_NAMES = tuple(RollOff.model_fields)
@@ -127,6 +131,7 @@ class Model:
         fitted, free = np.array(self.fitted), np.ones(_ROLL_OFF.stop, dtype=bool)
         free[:9], free[_BETA] = np.tile(fitted, 3), fitted[LOWER[0]] & fitted[LOWER[1]]
         free[_BUMPS] = free[_TREND.start] = fitted[0] and self.peak_follows_fluence
+        free[_STEPS] = fitted[1]
         free[_TILTS] = np.repeat(fitted, TILTS)
         free[_ROLL_OFF] = [*(name not in self.fixed for name in _ROLL_OFF_NAMES), self.fits_edges]
         return np.flatnonzero(free)
@@ -281,9 +286,12 @@ class Model:
         values = np.zeros((count, _ROLL_OFF.stop))
         values[:, self.free] = points[:, own:]
         values = _PRIOR_MEAN + _PRIOR_SD * values
-        means, slopes = np.zeros((count, 3, 2 + TREND_BUMPS)), np.zeros((count, 3, 3))
+        means, slopes = np.zeros((count, 3, len(self.frame.trends))), np.zeros((count, 3, 3))
         means[..., 0], means[..., 1] = values[:, _MEAN], values[:, _TREND]
-        means[:, 0, 2:] = values[:, _BUMPS]
+        means[:, 0, 2:-TREND_STEPS], means[:, 1, -TREND_STEPS:] = (
+            values[:, _BUMPS],
+            values[:, _STEPS],
+        )
         slopes[:, LOWER[0], LOWER[1]] = values[:, _BETA] + (0, *self.width_slopes)
         roll_off, roll_off_slopes = self._roll_off(values[:, _ROLL_OFF])
 
@@ -293,7 +301,8 @@ class Model:
                 by.means[..., 1],
                 by.scales,
                 by.slopes[:, LOWER[0], LOWER[1]],
-                by.means[:, 0, 2:],
+                by.means[:, 0, 2:-TREND_STEPS],
+                by.means[:, 1, -TREND_STEPS:],
                 by.tilts @ self.frame.levelling,
                 by.roll_off * roll_off_slopes,
             ]

@@ -19,7 +19,7 @@ from frbsim.support.arrays import Floats, Integers
 
 KNOTS = 33
 HALF_BAND = 1.5  # in the units of the peak
-TREND_BUMPS = 7
+TREND_BUMPS, TREND_STEPS = 7, 4
 TILTS = (7, 5, 5)
 UPPER = np.triu_indices(3)
 TILT_POINTS = 61  # at which each tilt is tabulated
@@ -130,10 +130,14 @@ class Frame:
 
     @cached_property
     def trends(self) -> Floats:
-        """1, x̃ and the bumps in x, at the knots. x̃ carries no trend far beyond the data."""
+        """1, x̃, bumps and steps in x, at the knots. x̃ carries no trend far beyond the data."""
         places = np.linspace(5, KNOTS - 8, TREND_BUMPS)  # where the bursts are many
         bumps = _bumps(np.arange(KNOTS, dtype=float), places)
-        return np.vstack([np.ones(KNOTS), 3 * np.tanh((self.knots - self.centre) / 3), bumps])
+        steps = ndtr((np.arange(KNOTS) - np.linspace(10, KNOTS - 8, TREND_STEPS)[:, None]) / 2)
+        steps -= np.array([np.interp(self.centre, self.knots, x) for x in steps])[:, None]
+        return np.vstack(
+            [np.ones(KNOTS), 3 * np.tanh((self.knots - self.centre) / 3), bumps, steps]
+        )
 
     def brought_in(self, nodes: Bursts) -> Bursts:
         """The nodes, with those far outside the domain moved to near its border.

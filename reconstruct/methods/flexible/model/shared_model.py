@@ -36,20 +36,25 @@ class RescaledModel(Model):
         """Straight lines would give the posterior a kink at s = 0."""
         return CubicSpline(self.frame.knots, np.eye(len(self.frame.knots)), bc_type="natural")
 
+    @cached_property
+    def _derivative(self) -> Floats:
+        """From a mean's coefficients of the trends to those of its slope in x."""
+        trends = self.frame.trends
+        return np.gradient(trends, self.frame.knots, axis=1) @ np.linalg.pinv(trends)
+
     def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
         parts, by_parts = super()._parts(points[:, :-1])
         shift, knots = self.ln_flux_scale(points)[:, None], self.frame.knots
         inside = np.clip(knots - shift, knots[0], knots[-1])
         slopes = self._between_knots(inside, 1)
         reading = self._between_knots(inside) + (knots - shift - inside)[..., None] * slopes
-        means = parts.means.copy()
-        means[..., 0] -= shift * parts.means[..., 1]
+        gradients = parts.means @ self._derivative
+        means = parts.means - shift[..., None] * gradients
 
         def pullback(by: Parts) -> Floats:
             by_shift = -np.einsum("mi,mik,mk->m", by.g, slopes, parts.g)
-            by_shift -= (by.means[..., 0] * parts.means[..., 1]).sum(axis=1)
-            by_means = by.means.copy()
-            by_means[..., 1] -= shift * by.means[..., 0]
+            by_shift -= (by.means * gradients).sum(axis=(1, 2))
+            by_means = by.means - shift[..., None] * (by.means @ self._derivative.T)
             earlier = by_parts(replace(by, g=(by.g[:, None] @ reading)[:, 0], means=by_means))
             return np.column_stack([earlier, self.ln_scale_sd * by_shift])
 
