@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -108,7 +108,7 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, str
     """Each setting that differs, by its dotted name, with words that say how."""
     before, after = (
         # Simulated edges are at the threshold either way. For a fit, see `result_folder`.
-        {k: x for k, x in dotted_items(table) if not (k.endswith(".edges") and x == "threshold")}
+        {k: x for k, x in _leaves(table) if not (k.endswith(".edges") and x == "threshold")}
         for table in (old, new)
     )
     return {
@@ -116,6 +116,15 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, str
         for name in sorted(before.keys() | after.keys())
         if before.get(name) != after.get(name)
     }
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A number in a name indexes a list of tables, such as a scenario's other surveys."""
+    for name, value in dotted_items(table, prefix):
+        if isinstance(value, list) and value and all(isinstance(x, Mapping) for x in value):
+            yield from _leaves({str(i): x for i, x in enumerate(value)}, f"{name}.")
+        else:
+            yield name, value
 
 
 def _is_inside(name: str) -> bool:
