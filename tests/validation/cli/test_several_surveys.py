@@ -165,7 +165,7 @@ def test_what_cannot_be_pooled_is_refused():
     with pytest.raises(InputError, match="2 tables and 3 surveys"):
         reconstruct(tables, list(FILES.values()))
     with pytest.raises(InputError, match="for one survey"):
-        reconstruct(tables, surveys, min_energy_erg=1e38)
+        reconstruct(tables, surveys, population=SPECTRAL)
     bare = [simulate(SPECTRAL, FILES["fluences"], 40, seed=seed).catalogue for seed in (1, 2)]
     config = {"trials": 1, "bursts": 50, "survey": [str(x) for x in surveys]}
     config["population"] = str(ROOT / "configs/populations/arecibo-boundary.toml")
