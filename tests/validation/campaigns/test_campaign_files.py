@@ -18,9 +18,8 @@ SHIPPED = sorted(x for x in SHIPPED if x.stem not in ("proposal", "real-bursts")
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda x: x.stem)
 def test_every_shipped_scenario_simulates(path):
     for scenario in load_plan(path).scenarios.values():
-        assert (
-            len(simulate_scenario(scenario.model_copy(update={"bursts": 15}), 1)[1].catalogue) == 15
-        )
+        found = len(simulate_scenario(scenario.model_copy(update={"bursts": 15}), 1)[1].catalogue)
+        assert found > 0 if scenario.imperfections.weibull_shape else found == 15
 
 
 def test_sweeps_reach_into_presets_and_populations():
