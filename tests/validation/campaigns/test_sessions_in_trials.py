@@ -91,6 +91,7 @@ def test_epochs_are_scored_on_whether_they_are_said_to_differ():
     assert rows["has_change"]["truth"] == 1
     said = [x["estimate"] for name, x in rows.items() if name.startswith("has_change_in_")]
     assert len(said) >= 3
+    assert "has_change_in_typical_peak" in rows  # with a unit it would be no question
     assert rows["has_change"]["estimate"] == max(said)
     assert "mean_nu_peak_mhz" not in rows
 

@@ -10,6 +10,7 @@ from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.flexible.epochs import compare_epochs
 from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import Estimate
+from reconstruct.results.quantities import quantity_of
 from validation.campaigns.trials.injection import Injection
 from validation.campaigns.trials.rows import score_estimate
 
@@ -67,6 +68,6 @@ def epoch_rows(injection: Injection, rng: np.random.Generator) -> Rows:
     changed = scenario.imperfections.rate_scatter > 0 or scenario.changes_population
     rows = [score_estimate("has_change", Estimate(float(said.any())), float(changed), rng)]
     return rows + [
-        score_estimate(f"has_change_in_{name}", Estimate(float(x)), np.nan, rng)
+        score_estimate(f"has_change_in_{quantity_of(name).stem}", Estimate(float(x)), np.nan, rng)
         for name, x in said.items()
     ]
