@@ -31,5 +31,5 @@ def test_damaged_draws_are_named(tmp_path):
     frbsim("reconstruct", CATALOGUE, "--survey", SURVEY, *options, "--out", tmp_path)
     path = tmp_path / "posterior-paper.jsonl.gz"
     path.write_bytes(path.read_bytes()[:200])
-    with pytest.raises(InputError, match=r"posterior-paper\.jsonl\.gz is missing or damaged"):
+    with pytest.raises(InputError, match=r"posterior-paper\.jsonl\.gz no longer holds"):
         load_result(tmp_path)
