@@ -40,8 +40,10 @@ _TOTAL, _TOTAL_UNIT = "totalfluence(?:jymsmhz)?", "Jy ms MHz"
 _TRIED_AT_A_POINT, _TRIED_IN_ALL = 100, 1000
 
 
-def injected_from(raw: RawTable, survey: Survey) -> tuple[Injected, list[str], list[str]]:
-    """The search's record, remarks on how it was read, and warnings."""
+def injected_from(
+    raw: RawTable, survey: Survey, has_widths: bool
+) -> tuple[Injected, list[str], list[str]]:
+    """The search's record, remarks on it, and warnings. `has_widths` is of the bursts."""
     raw = raw.take(~summary_rows(raw, ["1"] * len(raw)))
     _refuse(raw, {i: raw.faults[x] for i, x in enumerate(raw.rows.tolist()) if x in raw.faults})
     marks = decimal_marks(column.cells for column in raw.columns)
@@ -49,6 +51,13 @@ def injected_from(raw: RawTable, survey: Survey) -> tuple[Injected, list[str], l
     values, notes = _injected_values(raw, marks)
     telescope, band_mhz, warnings = survey.telescope, survey.telescope.band_width_mhz, []
     width_ms = values.get("width", np.full(len(raw), telescope.threshold_width_ms))
+    if "width" in values and not has_widths:
+        # The fit gives every burst this width, so it must stand for the injections' too.
+        width_ms = np.full(len(raw), telescope.threshold_width_ms)
+        warnings.append(
+            f"The bursts have no widths, so those of {raw.name} are not used. The completeness is "
+            "right only if the injections last as long as the bursts do."
+        )
     if "width" not in values and values.keys() & {"total", "fluence"}:
         warnings.append(
             f"{raw.name} has no widths, so its fluences are taken to hold at "

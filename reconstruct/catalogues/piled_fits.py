@@ -9,11 +9,12 @@ can turn over in the last channels, and is listed as a narrow burst that peaks t
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtrc
 
 from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.telescope import Telescope
-from frbsim.spectrum import HALF_MAXIMUM_SIGMAS
+from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, ln_normal_mass
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.reading import Reading
 
@@ -34,6 +35,14 @@ def without_piled_fits(reading: Reading) -> Reading:
     if not pile:
         return reading
     half_mhz = np.hypot(outside_mhz(centre_mhz, survey.telescope), HALF_MAXIMUM_SIGMAS * sigma_mhz)
+    listed = table.assign(nu_low_mhz=centre_mhz - half_mhz, nu_high_mhz=centre_mhz + half_mhz)
+    if survey.catalogue.fluence_over == "burst":  # it must now be the mean between the new edges
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = _mean_between_edges(listed, survey.telescope) / _mean_between_edges(
+                table, survey.telescope
+            )
+        listed["fluence_jy_ms"] *= ratio
+        listed[~np.isfinite(ratio)] = table  # a FWHM that misses the band is discarded as before
     warning = (
         f"{reading.name}: {pile}. No source gives that, but fits to spectra that rise towards the "
         "limit do. So only the frequencies in band where each fit falls to half its maximum are "
@@ -42,10 +51,19 @@ def without_piled_fits(reading: Reading) -> Reading:
     )
     return replace(
         reading,
-        table=table.assign(nu_low_mhz=centre_mhz - half_mhz, nu_high_mhz=centre_mhz + half_mhz),
+        table=listed,
         survey=survey.changed({"catalogue.edges": "fraction", "catalogue.edge_fraction": 0.5}),
         warnings=[*reading.warnings, warning],
     )
+
+
+def _mean_between_edges(table: pd.DataFrame, telescope: Telescope) -> Floats:
+    """Of each Gaussian in band, for a unit of total fluence."""
+    edges_mhz = np.clip(table[["nu_low_mhz", "nu_high_mhz"]].to_numpy(float).T, *telescope.band_mhz)
+    scores = (edges_mhz - table["nu_centre_mhz"].to_numpy(float)) / table["sigma_mhz"].to_numpy(
+        float
+    )
+    return np.exp(ln_normal_mass(*scores)) / (edges_mhz[1] - edges_mhz[0])
 
 
 def _pile(centre_mhz: Floats, telescope: Telescope) -> str | None:

@@ -111,7 +111,10 @@ def check_sample(sample: Sample, survey: Survey) -> tuple[pd.DataFrame, ImpliedS
             f"The survey has no threshold, so a nominal {final.telescope.threshold_jy_ms:g} Jy ms "
             "was taken from the faintest bursts. It only sets the unit of the roll-off's S/N."
         )
-    classified, measured_search = classify(table, final), with_injections_read(final)
+    classified, measured_search = (
+        classify(table, final),
+        with_injections_read(final, has_widths=bool(table["width_ms"].notna().any())),
+    )
     warnings += _checked_bursts(sample, classified, survey)
     warnings += table_checks.injection_warnings(name, classified, measured_search.survey.telescope)
     implied = ImpliedSurvey(final, remarks + sample.mixture.remarks, warnings)

@@ -62,13 +62,13 @@ def with_log_read(survey: Survey) -> ImpliedSurvey:
     return ImpliedSurvey(survey.with_telescope(sessions=sessions, **changes), remarks, warnings)
 
 
-def with_injections_read(survey: Survey) -> ImpliedSurvey:
+def with_injections_read(survey: Survey, *, has_widths: bool = True) -> ImpliedSurvey:
     """With `injected`. It depends on the threshold and the kind of edges, so those come first."""
     path = survey.telescope.injections or survey.telescope.completeness
     if not path:
         return ImpliedSurvey(survey, [], [])
     raw = read_table(_noted(path), Conventions())[0]
-    injected, remarks, warnings = injected_from(select_rows(raw, Conventions()), survey)
+    injected, remarks, warnings = injected_from(select_rows(raw, Conventions()), survey, has_widths)
     survey = survey.with_telescope(injected=injected, injections=None, completeness=None)
     return ImpliedSurvey(survey, remarks, warnings)
 

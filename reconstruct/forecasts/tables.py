@@ -13,6 +13,7 @@ from frbsim.instrument.selection import stated_roll_off
 from frbsim.instrument.survey import Survey, SurveyLike, distinct_names, load_surveys
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError, about
+from reconstruct.catalogues import with_files_read
 from reconstruct.forecasts.yields import Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.reconstruction import Reconstruction, summary_rows
@@ -108,7 +109,11 @@ def _completed(survey: Survey, source: Source) -> Survey:
         survey = survey.model_copy(update={"name": unused})
     if survey.telescope.threshold_jy_ms is None:
         raise InputError("A forecast needs its sensitivity. Set telescope.threshold_jy_ms.")
-    return survey.for_simulated_data().model_copy(update={"source": source.surveys[0].source})
+    return (
+        with_files_read(survey)
+        .for_simulated_data()
+        .model_copy(update={"source": source.surveys[0].source})
+    )
 
 
 def _seen_range(result: Reconstruction) -> tuple[float, float]:
@@ -157,7 +162,11 @@ def _unsteady(source: Source) -> list[str]:
 def _notes(surveys: dict[str, Survey], source: Source) -> list[str]:
     first = source.surveys[0].name or "the fitted survey"
     new = {name: x for name, x in surveys.items() if not source.was_fitted_to(x)}
-    unstated = [name for name, x in new.items() if "snr" not in stated_roll_off(x.telescope)]
+    unstated = [
+        name
+        for name, x in new.items()
+        if not (x.telescope.injected or "snr" in stated_roll_off(x.telescope))
+    ]
     errors = ", ".join(f"{flux_scale_error(x):.0%} for {name}" for name, x in new.items())
     scaled = (
         f"The intervals allow for a flux scale unlike that of {first}: by {errors}. "

@@ -127,16 +127,23 @@ class Source:
         if self.was_fitted_to(survey):
             return [x.seen_by(survey.name) for x in self.populations]
         shifts = rng.normal(0, flux_scale_error(survey), len(self.populations))
-        return [
-            x.model_copy(update={"ln_fluence": tuple(np.add(x.ln_fluence, shift).tolist())})
-            for x, shift in zip(self.populations, shifts, strict=True)
-        ]
+        measured = roll_off_of(survey, None) if survey.telescope.injected else None
+
+        def carried(x: FlexiblePopulation, shift: float) -> FlexiblePopulation:
+            # What one search loses of its bright bursts says nothing of another.
+            borrowed = x.detection and x.detection.model_copy(update={"ceiling": None})
+            moved = tuple(np.add(x.ln_fluence, shift).tolist())
+            return x.model_copy(update={"ln_fluence": moved, "detection": measured or borrowed})
+
+        return list(map(carried, self.populations, shifts))
 
     def _ln_deeper(self, survey: Survey) -> float:
         """How much fainter than any fitted survey it reaches, by its threshold or by its search."""
 
         def ln_limits(x: Survey) -> Floats:
-            roll_offs = (roll_off_of(x, p.seen_by(x.name).detection) for p in self.populations)
+            own = x.telescope.injected and not self.was_fitted_to(x)
+            fitted = (None if own else p.seen_by(x.name).detection for p in self.populations)
+            roll_offs = (roll_off_of(x, each) for each in fitted)
             snr = np.median([roll_off.snr for roll_off in roll_offs if roll_off])
             limit = x.telescope.threshold_at(np.ones(1)) * np.sqrt(x.telescope.band_width_mhz)
             return np.log(limit * (1, snr))

@@ -9,7 +9,6 @@ the integrand with no step.
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -88,8 +87,9 @@ class SelectionRule:
         """About `count` nodes, in columns of at most `size`. Give both many factors of 2."""
         sequence = qmc.Sobol(4, seed=seed)
         for first in range(0, count, size):
-            with warnings.catch_warnings(action="ignore"):  # that one power of 2 is better still
-                levels = sequence.random(min(size, count - first)).T
+            # SciPy warns of a first draw that is not a power of 2, and one point is.
+            parts = sequence.random(1), sequence.random(min(size, count - first) - 1)
+            levels = np.vstack(parts).T
             yield self._placed(levels, count)
 
     def _placed(self, levels: Floats, count: int) -> Nodes:

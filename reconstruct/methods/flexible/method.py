@@ -52,6 +52,7 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
     catalogues = [with_errors(*x) for x in observations.values()]
     surveys, population = [x.survey for x in observations.values()], options.population
     first, several = surveys[0], len(surveys) > 1
+    population = population and population.seen_by(first.name)
     require_poolable(surveys)
     if population and population.has_tabulated_density and first.catalogue.kind.crosses_threshold:
         whole = cast(FlexiblePopulation, population)

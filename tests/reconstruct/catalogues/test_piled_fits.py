@@ -30,6 +30,21 @@ def test_piled_fits_keep_only_their_half_maxima_in_band():
     np.testing.assert_allclose(np.exp(-drop / sigma**2 / 2), 0.5)
 
 
+def test_a_fluence_over_the_burst_keeps_its_gaussian():
+    table, survey = PILED.copy(), SURVEY.changed({"catalogue.fluence_over": "burst"})
+    table.loc[0, ["nu_centre_mhz", "sigma_mhz"]] = 1830, 100
+    whole = read_catalogue(table, survey)
+    halves = without_piled_fits(whole)
+    peaks = []
+    for row in (whole.table.iloc[0], halves.table.iloc[0]):
+        frequency_mhz = np.linspace(row["nu_low_mhz"], 1730, 10_001)
+        peaks.append(
+            row["fluence_jy_ms"] / np.exp(-(((frequency_mhz - 1830) / 100) ** 2) / 2).mean()
+        )
+    assert halves.table["nu_low_mhz"][0] < whole.table["nu_low_mhz"][0] - 30
+    assert peaks[0] == pytest.approx(peaks[1], rel=1e-3)
+
+
 def test_fasts_fits_of_20220912a_pile_up(blinkverse):
     found = without_piled_fits(read_catalogue(blinkverse, load_survey("fast-2022")))
     assert found.survey.catalogue.edge_fraction == pytest.approx(0.5)

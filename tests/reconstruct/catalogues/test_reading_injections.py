@@ -7,6 +7,7 @@ from tables import BAND, SURVEY, invented, read, warned
 
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import with_files_read
+from reconstruct.catalogues.survey_files import with_injections_read
 
 
 @pytest.fixture
@@ -81,3 +82,11 @@ def test_an_snr_is_in_units_of_the_nominal_threshold(naming):
 def test_faulty_injections_are_refused_with_the_cause(naming, text, message):
     with pytest.raises(InputError, match=message):
         with_files_read(naming(text))
+
+
+def test_their_widths_are_not_used_for_bursts_that_have_none(naming):
+    survey = naming("fluence_jy_ms,width_ms,found|0.04,16,0|0.08,16,1")
+    scaled, plain = (with_injections_read(survey, has_widths=x) for x in (True, False))
+    ratios = np.divide(*(x.survey.telescope.injected.fluence_jy_ms_mhz for x in (plain, scaled)))
+    assert ratios == pytest.approx((16 / survey.telescope.threshold_width_ms) ** 0.5, rel=1e-4)
+    assert "last as long as the bursts" in plain.warnings[0]

@@ -66,3 +66,15 @@ def test_a_survey_is_known_by_its_name_and_band_though_the_fit_numbered_it():
 def test_another_telescope_in_the_same_band_is_not_taken_for_a_nameless_one():
     source = source_of(POPULATION, LOWER.changed({"name": None}), draws=2)
     assert not source.was_fitted_to(_completed(LOWER, source))
+
+
+def test_a_new_search_has_its_own_ceiling_or_none():
+    lossy = POPULATION.detection.model_copy(update={"ceiling": 0.5})
+    source = source_of(POPULATION.model_copy(update={"detection": lossy}), LOWER)
+    new = LOWER.changed({"name": "new", "telescope.flux_scale_error": 0})
+    cells = {"fluence_jy_ms_mhz": [1e4], "bandwidth_mhz": [580], "tried": [1e4], "found": [2500]}
+    stated = {f"telescope.detection_{k}": x for k, x in POPULATION.detection.to_dict().items()}
+    whole = counts(source, new.changed(stated)).value
+    assert counts(source, new).value == pytest.approx(2 * BURSTS, rel=0.03)
+    injected = counts(source, new.changed(stated | {"telescope.injected": cells}))
+    assert injected.value == pytest.approx(whole / 4, rel=0.04)

@@ -18,6 +18,8 @@ from reconstruct.results.estimates import Estimate
 
 RATE = "rate_per_hour"
 _HOURS_PER_DAY = 24
+_BLIND = 5  # a session is blind if it finds this many times less than those with bursts
+_MUCH_TIME = 0.05
 
 
 def rate_limit(reaches: list[Reach], scale: EnergyScale, min_energy_erg: float | None) -> float:
@@ -41,7 +43,8 @@ def rate_quantities(reach: Reach, ln_limit: float, survey: Survey) -> dict[str, 
 
 def sessions_table(
     emission: Emission, reach: Reach, ln_limit: float, rng: np.random.Generator
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and a warning if much of the time could show nothing."""
     catalogue, telescope = emission.quadrature.catalogue, emission.quadrature.survey.telescope
     sessions = telescope.sessions
     assert sessions and telescope.threshold_jy_ms
@@ -52,7 +55,9 @@ def sessions_table(
     draws = rng.gamma(counts + 0.5, size=per_burst.shape) * per_burst / hours
     quantiles = np.quantile(draws, [0.5, 0.05, 0.95], axis=0, method="weibull")
     quantiles[:2, counts == 0] = 0
-    return pd.DataFrame(
+    stands_for = np.median(per_burst, axis=0)
+    blind = (counts == 0) & (stands_for > _BLIND * np.average(stands_for, weights=counts))
+    table = pd.DataFrame(
         {
             "session": np.arange(len(hours)),
             "start_mjd": sessions.start_mjd,
@@ -63,3 +68,11 @@ def sessions_table(
             **dict(zip((RATE, f"{RATE}_q05", f"{RATE}_q95"), quantiles, strict=True)),
         }
     )
+    if (share := hours[blind].sum() / hours.sum()) < _MUCH_TIME:
+        return table, []
+    return table, [
+        f"{share:.0%} of the logged hours are in empty sessions whose thresholds are too high to "
+        "show what the source did. N(>E) and the mean rate count them as silent, so both are lower "
+        f"limits: over the other hours the rate is {1 / (1 - share):.2g} times as high. Leave "
+        "those sessions out of the log to quote that."
+    ]

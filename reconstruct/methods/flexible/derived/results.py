@@ -111,7 +111,8 @@ def _of_member(
         ln_limit = rate_limit([reach], EnergyScale.of(survey), options.min_energy_erg)
         quantities |= rate_quantities(reach, ln_limit, survey)
         if survey.telescope.sessions and "session" in catalogue.extras:
-            result.tables["sessions"] = sessions_table(emission, reach, ln_limit, rng)
+            result.tables["sessions"], doubts = sessions_table(emission, reach, ln_limit, rng)
+            result.warnings.extend(doubts)
     return result, emission, reach
 
 

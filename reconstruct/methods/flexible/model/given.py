@@ -40,11 +40,7 @@ class GivenSpectra:
         if population.has_mixture:
             population = _as_table(cast(SpectralPopulation, population))
         population = cast(FlexiblePopulation, population)
-        if not population.has_spectra:
-            raise InputError(
-                "The given population was fitted to fluences alone, so it says nothing of spectra. "
-                "Give --population a fit to a table with edges or fitted spectra."
-            )
+        _require_spectra(population)
         spectra = cls(population, telescope)
         if (
             spectra.ln_share_in_band(np.array(population.ln_fluence)).max()
@@ -78,6 +74,7 @@ def with_whole_population(
     rng: np.random.Generator,
 ) -> Result:
     """Each burst and the total, with nothing fitted."""
+    _require_spectra(population)
     roll_off, table = roll_off_of(survey, population.detection), population.ln_fluence
     if np.median(np.log(catalogue.window_fluence)) > table[-1]:
         raise InputError(HARDLY_SEEN)
@@ -104,6 +101,14 @@ def with_whole_population(
         nodes, weigher, catalogue, survey, options.effective_samples, rng, brief=options.brief
     )
     return Result(quantities, bursts, Posterior(population, 1, lambda _: population))
+
+
+def _require_spectra(population: FlexiblePopulation) -> None:
+    if not population.has_spectra:
+        raise InputError(
+            "The given population was fitted to fluences alone, so it says nothing of spectra. "
+            "Give --population a fit to a table with edges or fitted spectra."
+        )
 
 
 def _as_table(population: SpectralPopulation) -> FlexiblePopulation:

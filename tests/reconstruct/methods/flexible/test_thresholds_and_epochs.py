@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from populations import ARECIBO, component
+from programs import ROOT
 
-from frbsim import simulate
+from frbsim import InputError, load_population, simulate
 from frbsim.instrument.catalogue import LOWER_LIMIT, THRESHOLD_FACTOR
 from frbsim.support.cores import using_cores
 from reconstruct.catalogues.rows.classification import classify, usable
@@ -72,6 +73,23 @@ def test_two_sessions_of_unequal_depth_give_one_power_law_and_their_own_rates():
     assert table["count"].tolist() == [300, 150, 0]
     assert table["rate_per_hour"][2] == 0 < table["rate_per_hour_q95"][2] < rates.min()
     assert sigmas(result.quantities["rate_per_hour"], rates @ (6, 12) / 24) < 4.5
+
+
+@pytest.mark.parametrize(("factor", "warns"), [(1.5, False), (100, True)])
+def test_hours_that_could_show_nothing_are_not_taken_for_silence(factor, warns):
+    sessions = {"start_mjd": [1, 2], "end_mjd": [1.25, 2.25], "threshold_factor": [1, factor]}
+    survey = SURVEY.changed({"telescope.sessions": sessions, "telescope.hours_observed": 12})
+    table = simulate(source(), SURVEY, 100).catalogue.assign(session=0)
+    result = run_method("flexible", only(kept(table, survey), survey), QUICK, 1)
+    assert any("50% of the logged hours" in x for x in result.warnings) == warns
+
+
+def test_a_population_without_spectra_cannot_stand_in_for_the_fit():
+    whole = load_population(ROOT / "tests/stored/format-2/result/population-flexible.toml")
+    flat = whole.model_copy(update={"ln_sigma": whole.ln_sigma.model_copy(update={"sd": 1e-3})})
+    observations = only(kept(simulate(source(), SURVEY, 30).catalogue), SURVEY)
+    with pytest.raises(InputError, match="fluences alone"):
+        run_method("flexible", observations, replace(QUICK, population=flat), 1)
 
 
 def test_a_stated_ceiling_divides_the_counts():
