@@ -10,10 +10,9 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 from scipy.special import log_ndtr, ndtr
 
 from frbsim.instrument.eye import EYE_SCATTER, Marker
-from frbsim.instrument.selection import ln_snr
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import Bursts
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Mask
 from frbsim.support.limits import MAX_BURSTS
 from frbsim.support.settings import Settings
 
@@ -126,9 +125,15 @@ class Imperfections(Settings):
             ln_fluence = mean + sd * (z + half * rng.choice([-1, 1], z.size)) / np.hypot(1, half)
         return replace(bursts, ln_fluence=ln_fluence)
 
-    def chance_noticed(self, terms: Floats) -> Floats:
+    def noticed(
+        self, mean_over_threshold: Floats, band_share: Floats, rng: np.random.Generator
+    ) -> Mask:
+        """Which of these bursts the search finds."""
+        snr = THRESHOLD_SNR * mean_over_threshold * np.sqrt(band_share)
+        return rng.random(snr.shape) < self.chance_noticed(snr)
+
+    def chance_noticed(self, snr: Floats) -> Floats:
         """Noise in the measured S/N: half of the bursts are found at `detection_snr`."""
-        snr = np.exp(ln_snr(terms))
         return ndtr((snr - self.detection_snr) / self.detection_softness)
 
     def measured_edge(

@@ -3,7 +3,14 @@
 import numpy as np
 
 from frbsim.instrument.injected import Injected
-from frbsim.instrument.selection import Injections, RollOff, injected_of, snr_terms, window_of
+from frbsim.instrument.selection import (
+    Injections,
+    RollOff,
+    injected_of,
+    ln_snr,
+    snr_terms,
+    window_of,
+)
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.observing.imperfections import Imperfections
@@ -49,4 +56,6 @@ def repeated_injections(
 def _chance(terms: Floats, flaws: Imperfections, roll_off: RollOff | None) -> Floats:
     with np.errstate(invalid="ignore"):
         chance = roll_off.chance(terms) if roll_off else np.ones(terms.shape[1])
-        return chance * flaws.chance_noticed(terms) if flaws.detection_snr else chance
+        return (
+            chance * flaws.chance_noticed(np.exp(ln_snr(terms))) if flaws.detection_snr else chance
+        )

@@ -15,9 +15,9 @@ from frbsim.instrument.catalogue import (
     TYPES,
 )
 from frbsim.instrument.catalogue import type_index as type_of
-from frbsim.instrument.selection import RollOff, snr_terms, window_of
+from frbsim.instrument.selection import RollOff, ln_snr, snr_terms, window_of
 from frbsim.instrument.survey import Survey
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.other_edges import measure_other_edges
 from frbsim.observing.shapes import ShapedSpectra
@@ -174,7 +174,8 @@ def _noticed(
     found = np.ones(terms.shape[1], dtype=bool)
     with np.errstate(invalid="ignore"):
         if flaws.detection_snr:
-            found &= rng.random(len(found)) < flaws.chance_noticed(terms)
+            mean_over_threshold = np.exp(ln_snr(terms, 1)) / THRESHOLD_SNR
+            found &= flaws.noticed(mean_over_threshold, np.exp(terms[2]), rng)
         if roll_off:
             found &= rng.random(len(found)) < roll_off.chance(terms)
     return found

@@ -17,7 +17,6 @@ from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, two_sided_probability
 from reconstruct.likelihood.inversion import invert
-from reconstruct.likelihood.thresholds import ln_factors
 from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import BURST_LEVELS
 
@@ -54,7 +53,8 @@ def cut_catalogue(
         for x in (catalogue.nu_low_mhz, catalogue.nu_high_mhz)
     )
     table = pd.DataFrame({"nu_low_mhz": low, "nu_high_mhz": high, "width_ms": catalogue.width_ms})
-    table[THRESHOLD_FACTOR] = np.exp(ln_factors(catalogue))
+    if THRESHOLD_FACTOR in catalogue.extras:
+        table[THRESHOLD_FACTOR] = catalogue.extras[THRESHOLD_FACTOR]
     edges = [result.bursts.get(name) for name in ("nu_low_true_mhz", "nu_high_true_mhz")]
     quantiles = [x.quantiles for x in edges if x is not None and x.quantiles is not None]
     if not quantiles:  # the method needs only edges, so no burst may be lost to its fluence

@@ -121,3 +121,16 @@ def test_a_swept_redshift_drops_the_presets_distance():
 def test_a_number_of_components_may_be_quoted():
     quoted, plain = (load_plan(small_campaign(components=x)) for x in ("2", 2))
     assert quoted.scenarios == plain.scenarios
+
+
+@pytest.mark.parametrize("mostly_missed", [0, 1])
+def test_a_population_fitted_by_eye_is_simulated_by_eye(mostly_missed, monkeypatch):
+    monkeypatch.setattr("validation.campaigns.trials.injection._MOSTLY_MISSED", mostly_missed)
+    fitted = load_population(ROOT / "tests/stored/format-2/result/population-flexible.toml")
+    population = fitted.to_dict() | {"edges_follow_threshold": 0.2}
+    config = {"bursts": 400, "survey": "arecibo-2016", "population": population}
+    (scenario,) = load_plan(config).scenarios.values()
+    simulation = simulate_scenario(scenario, 1)[1]
+    assert simulation.survey.catalogue.edges is None
+    assert (simulation.emitted is not None) == mostly_missed
+    assert len(simulation.catalogue) == pytest.approx(400, abs=60)  # five binomial errors at most

@@ -196,16 +196,20 @@ def _found_alone(
         1 if schedule is None else np.array(schedule.get("threshold_factor", 1))
     )
     found = FoundBursts.around([population], survey, scenario.bursts, rng)
-    drawn, masses = np.empty((4, scenario.bursts)), np.empty(scenario.bursts)
+    drawn, places, masses = [], [], np.empty(scenario.bursts)
     for factor in np.unique(factors):
         rows, shift = factors == factor, np.log(factor)
         fainter = population.model_copy(update={"ln_fluence": tuple(population.ln_fluence - shift)})
         bursts, masses[rows] = found.draw(fainter, rows.sum(), rng)
-        drawn[:, rows] = [*vars(replace(bursts, ln_fluence=bursts.ln_fluence + shift)).values()]
+        drawn.append([*vars(replace(bursts, ln_fluence=bursts.ln_fluence + shift)).values()])
+        # More are drawn than will be listed, if the marking of their edges discards some.
+        places.append(np.resize(np.flatnonzero(rows), len(bursts.width_ms)))
     fractions = masses / integrated(population, [survey.telescope.band_mhz], rng)[1]
     if fractions.min() > _MOSTLY_MISSED:
         return None
-    simulation = simulate_found(Bursts(*drawn), survey, flaws, rng, population, schedule)
+    if schedule is not None:
+        schedule = schedule.iloc[np.concatenate(places)].reset_index(drop=True)
+    simulation = simulate_found(Bursts(*np.hstack(drawn)), survey, flaws, rng, population, schedule)
     emitted = sum(
         rng.gamma(n) / x for x, n in zip(*np.unique(fractions, return_counts=True), strict=True)
     )
