@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import core, settings
 from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from threadpoolctl import threadpool_limits
 
 SEED_SHIFT = int(os.environ.get("FRBSIM_SEED_SHIFT") or 0)
@@ -30,6 +31,20 @@ def unshifted_seeds(monkeypatch):
 def empty_pdfs(monkeypatch):
     """Each figure is still drawn, as a PNG. Embedding a PDF's fonts takes twice as long."""
     monkeypatch.setattr(FigureCanvasPdf, "print_pdf", lambda _, path, **__: Path(path).touch())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def layout_engine():
+    """Laying a figure out takes longer than drawing it, so only `laid_out` tests do so."""
+    execute = ConstrainedLayoutEngine.execute
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
+        yield execute
+
+
+@pytest.fixture
+def laid_out(layout_engine, monkeypatch):
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", layout_engine)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -101,7 +101,7 @@ def _measured_roll_off(telescope: Telescope) -> RollOff:
         free: dict[str, Any] = dict(
             zip(RollOff.model_fields, (*np.exp(x[:2]), *x[2:]), strict=True)
         )
-        return RollOff.model_construct(**free | stated)
+        return RollOff.model_construct(None, **free | stated)
 
     def cost(x: Floats) -> float:
         r = roll_off(x)

@@ -1,7 +1,7 @@
 """Catalogues that a fitted model would have produced."""
 
 from collections.abc import Iterator, Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -50,7 +50,8 @@ def replicate(
 
 def _joined(parts: Sequence[Catalogue]) -> Catalogue:
     names = [name for name, x in vars(parts[0]).items() if isinstance(x, np.ndarray)]
-    return Catalogue(*(np.concatenate([getattr(x, name) for x in parts]) for name in names))
+    whole: dict[str, Any] = {k: np.concatenate([getattr(x, k) for x in parts]) for k in names}
+    return Catalogue(**whole)
 
 
 def _replicates(

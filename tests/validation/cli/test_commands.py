@@ -333,6 +333,7 @@ def test_inspect_needs_no_survey(simulated):
     )
 
 
+@pytest.mark.usefixtures("laid_out")
 def test_a_campaign_prints_scores_and_draws_its_report(tmp_path):
     config = saved(
         small_campaign(scenarios={HOSTILE: {}, "b": {"methods": ["naive"]}}), tmp_path / "c.toml"
