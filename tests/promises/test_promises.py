@@ -35,6 +35,7 @@ def test_no_command_or_option_has_gone():
 @pytest.mark.parametrize(
     "outputs", [surface.outputs, pytest.param(surface.flexible_outputs, marks=pytest.mark.slow)]
 )
+@pytest.mark.usefixtures("unshifted_seeds")  # the counts that a summary has follow the catalogue
 def test_no_file_or_column_has_gone(outputs, tmp_path, monkeypatch):
     # Only the figures' names are promised, and rendering them would take most of the time.
     monkeypatch.setattr(Figure, "savefig", lambda _, path, **__: Path(path).touch())

@@ -66,6 +66,7 @@ def test_a_calibrated_result_opens_whole(stored):
     assert set(load_campaign(stored / "calibrated/calibration").trials["trial"]) == {0, 1, 2}
 
 
+@pytest.mark.usefixtures("unshifted_seeds")
 def test_a_simulation_redraws_and_is_made_again(stored):
     out = stored / "simulation"
     before = pd.read_csv(out / "catalogue.csv")

@@ -207,9 +207,12 @@ def _found_alone(
     fractions = masses / integrated(population, [survey.telescope.band_mhz], rng)[1]
     if fractions.min() > _MOSTLY_MISSED:
         return None
+    order = np.argsort(np.concatenate(places), kind="stable")
     if schedule is not None:
-        schedule = schedule.iloc[np.concatenate(places)].reset_index(drop=True)
-    simulation = simulate_found(Bursts(*np.hstack(drawn)), survey, flaws, rng, population, schedule)
+        schedule = schedule.iloc[np.concatenate(places)[order]].reset_index(drop=True)
+    simulation = simulate_found(
+        Bursts(*np.hstack(drawn)[:, order]), survey, flaws, rng, population, schedule
+    )
     emitted = sum(
         rng.gamma(n) / x for x, n in zip(*np.unique(fractions, return_counts=True), strict=True)
     )

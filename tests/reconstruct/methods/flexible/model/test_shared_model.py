@@ -86,7 +86,7 @@ def test_only_the_roll_offs_and_the_flux_scale_are_not_shared():
 
 def test_a_flux_scale_moves_the_energy_function():
     model, _, point = shared("upper")
-    point = np.append(point[:-1], 1.5)
+    point = np.array([-1, *point[1:-1], 1.5])  # a slope of −1.9, so that the move shows
     first, second = (
         x.parts(point[None, at]) for x, at in zip(model.members, model.places, strict=True)
     )
