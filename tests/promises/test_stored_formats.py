@@ -155,3 +155,20 @@ def test_a_fit_of_0_2_0_goes_on_with_the_threshold_edges_that_it_assumed(tmp_pat
     assert fitted_with == ["threshold", "threshold", None]
     refused = frbsim(*command, old / "new", "--edges", "threshold", code=2)
     assert "not the same settings" in refused.stderr
+
+
+def test_a_format_3_result_and_campaign_open_whole_and_resume(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/format-3", tmp_path / "stored")
+    result = load_result(folder / "result")
+    pd.testing.assert_frame_equal(result.summary, pd.read_csv(folder / "result/summary.csv"))
+    assert result.populations["flexible"].edges_follow_threshold is not None
+    assert len(result.survey.telescope.sessions) == len(result.tables["sessions"]) == 3
+    assert notices.CALIBRATION in {x.code for x in result.warnings}
+    calibrate(result, 3, folder / "result/calibration", jobs=1, progress=False)
+    further = load_campaign(folder / "result/calibration")
+    assert (set(further.trials["trial"]), len(further.failures)) == ({0, 1, 2}, 0)
+    before = load_campaign(folder / "campaign").trials
+    after = campaign(
+        folder / "campaign.toml", folder / "campaign", trials=3, jobs=1, progress=False
+    )
+    pd.testing.assert_frame_equal(after.trials.query("trial < 2").reset_index(drop=True), before)
