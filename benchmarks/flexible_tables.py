@@ -19,6 +19,7 @@ PEAK_IN_BAND = "peak_in_band_fluence_jy_ms_mhz"
 SLOPES = ("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares")
 QUESTIONS = ("has_break", "has_cutoff", "is_bimodal")
 OF_PARTS = (TOTAL, BURSTS, SLOPES[0], "bursts_count", "seen_energy_fraction")
+OF_TIME = ("rate_per_hour", "session_rate", "weibull_shape", "weibull_shape_with_own_rates")
 FEWEST_ABOVE = 10
 # A count that few trials report is there by the luck of the draw, or of the 50% point.
 LEAST_REPORTED = 0.9
@@ -142,12 +143,38 @@ def ranks_by_range(trials: pd.DataFrame) -> list[dict[str, object]]:
     ]
 
 
+def edges(trials: pd.DataFrame) -> list[dict[str, object]]:
+    return [{"mean fitted a": round(of(trials, "edges_follow_threshold")["estimate"].mean(), 2)}]
+
+
+def in_time(trials: pd.DataFrame) -> list[dict[str, object]]:
+    """What a log or epochs add: estimates with their coverage, and how often each answer is yes."""
+    rows = []
+    for name, own in trials.groupby("quantity", sort=False):
+        if name in OF_TIME:
+            rows.append(
+                {
+                    "quantity": name,
+                    "/ truth": shown(own, "median_ratio"),
+                    "covered": shown(own, "coverage90"),
+                }
+            )
+        elif str(name).startswith(("has_change", "has_unequal")):
+            rows.append({"quantity": name, "yes": f"{own['estimate'].sum():.0f} of {len(own)}"})
+    return rows
+
+
 TABLES = {
     "energy-functions": (totals, counts, slopes, answers),
     "flexible": (totals, misses, answers),
     "flexible-stress": (totals, shifts),
     "flexible-sbc": (totals, misses, ranks_by_range),
     "kinds": (totals, shifts),
+    "edges": (totals, shifts, edges),
+    "injections": (totals, counts),
+    "sessions": (totals, shifts, in_time),
+    "epochs": (in_time,),
+    "real-bursts": (totals, shifts),
     "several": (each_part,),
     "sharing": (each_part, disagreements),
     "forecasts": (each_part,),

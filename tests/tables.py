@@ -14,8 +14,11 @@ SURVEY = BAND.changed({"telescope.threshold_jy_ms": 0.02, "telescope.threshold_w
 
 
 def invented(count=40, seed=0):
-    """Bursts well above the threshold of `SURVEY`, minutes apart."""
-    rng = np.random.default_rng(seed)
+    """Bursts well above the threshold of `SURVEY`, minutes apart.
+
+    It is a fixture, the same on any processor, so FRBSIM_SEED_SHIFT leaves it alone.
+    """
+    rng = np.random.Generator(np.random.PCG64(seed))
     centre, half = rng.normal(1250, 70, count), rng.uniform(50, 170, count)
     width = rng.lognormal(1, 0.4, count)
     return pd.DataFrame(

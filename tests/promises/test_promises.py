@@ -50,6 +50,7 @@ def test_no_file_or_column_has_gone(outputs, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", sorted(HERE.glob("script_for_*.py")), ids=lambda x: x.stem)
+@pytest.mark.usefixtures("unshifted_seeds")  # a script is frozen, and asserts things of its tables
 def test_a_users_script_still_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script.name, str(tmp_path)])
     runpy.run_path(str(script), run_name="__main__")

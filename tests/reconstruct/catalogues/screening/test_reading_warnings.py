@@ -45,6 +45,7 @@ def test_pile_ups_are_named_and_the_suggested_tolerance_settles_them():
     assert warned(frame, SURVEY.changed({"telescope.edge_tolerance_mhz": 30})) == ""
 
 
+@pytest.mark.usefixtures("unshifted_seeds")  # the advice is exact for this one table
 def test_the_suggested_tolerances_cover_several_piles():
     frame = bursts(1000, band=(1160, 1722))
     frame.loc[frame.index[:240], "nu_low"] = np.repeat([1160, 1178, 1196], [130, 70, 40])
