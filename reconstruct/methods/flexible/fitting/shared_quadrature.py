@@ -18,7 +18,8 @@ from reconstruct.methods.flexible.model.given import GivenSpectra
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.spread import widths_vary
 
-_FARTHEST = 100  # no point beyond this has any prior mass
+# No point beyond this has any prior mass. Where the energies begin abruptly, a bend reaches 200.
+_FARTHEST = 5000
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def test_the_suggested_tolerances_cover_several_piles():
 def test_edges_outside_the_band():
     frame = bursts()
     frame.loc[0, "nu_high"] = 1800
-    assert "1 of 39" in warned(frame)
+    assert f"1 of {len(frame)} rows" in warned(frame)
     for frame, cause in (
         (bursts(band=(0, 9000)), "look like fitted edges"),
         (bursts(band=(1300, 1800)), "pile up at 1800 MHz, so it was observed in another band"),

@@ -95,3 +95,10 @@ def test_a_flux_scale_moves_the_energy_function():
     moved = np.interp(knots - 0.3, knots, first.g[0])
     assert np.abs(second.g[0] - first.g[0]).max() > 0.2
     assert second.g[0][inside] == pytest.approx(moved[inside], abs=0.03)  # lines against a cubic
+
+
+def test_an_energy_function_may_begin_abruptly():
+    # A power law with a least energy takes a bend of this score. A wall there made chains diverge.
+    model, nodes, point = shared("upper")
+    abrupt = np.array([point[0], -300, *point[2:]])
+    assert np.isfinite(nodes.ln_posterior(model, abrupt[None], gradient=True)[0]).all()
