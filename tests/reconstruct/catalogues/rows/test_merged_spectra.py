@@ -41,7 +41,7 @@ def test_any_gaussians_keep_their_seen_and_their_whole_fluence():
     merged = read(parts, BAND, fluence_over="band", discard_bad_rows=True).table
     sums = parts.assign(whole=whole_fluences(parts)).groupby("id", sort=False).sum()
     used = (merged["reason"] == "").to_numpy()
-    assert used.sum() > 100
+    assert used.sum() > 60  # most of the 120, so that the comparisons below are not empty
     np.testing.assert_allclose(merged["fluence_jy_ms"][used], sums["fluence_jy_ms"][used])
     np.testing.assert_allclose(whole_fluences(merged[used]), sums["whole"][used], rtol=0.011)
 

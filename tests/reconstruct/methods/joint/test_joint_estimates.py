@@ -162,4 +162,6 @@ def test_auto_chooses_the_true_number_of_components(population, expected):
         if kind in ("mean", "sd", "corr"):
             sd = 1 if kind == "corr" else population.quantities()[f"sd_{axis}"]
             complete = sd / np.sqrt(400 if kind == "sd" else 200)
-            assert 0.6 < draws.std() / complete < (3.5 if expected == 1 else 6), name
+            # A sample's correlation ρ scatters by (1 − ρ²)/√n.
+            least = 0.6 * (1 - np.median(draws) ** 2 if kind == "corr" else 1)
+            assert least < draws.std() / complete < (3.5 if expected == 1 else 6), name

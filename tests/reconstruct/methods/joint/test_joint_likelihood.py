@@ -101,7 +101,8 @@ def test_each_type_of_burst_has_the_likelihood_of_plain_integration(population):
     bursts = observed(SPECTRAL, ARECIBO, 200)[0]
     for kind in range(4):
         row = np.flatnonzero(bursts.type_index == kind)[:1]
-        likelihood = joint_likelihood(bursts[row], ARECIBO, 60, np.float64)
+        # 60 nodes can miss a narrow component by 0.002 when both edges are hidden.
+        likelihood = joint_likelihood(bursts[row], ARECIBO, 240, np.float64)
         found = likelihood.ln_unselected(likelihood.frame.point(population.mixture)[None])
         plain = plain_ln_likelihood(bursts[row[0]], population.mixture)
         assert found[0] == pytest.approx(plain, abs=2e-3)
