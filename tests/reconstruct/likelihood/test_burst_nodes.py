@@ -152,11 +152,11 @@ def edges_reference(survey, listed_low, listed_high, fluence):
     return np.where(solved & (seen[1] - seen[0] >= 60), values, 0).mean()
 
 
-def by_nodes(survey, low, high, fluence, **extras):
+def by_nodes(survey, low, high, fluence, size=64, **extras):
     """The mean over copies of one burst, each of which has its own nodes."""
     row = low, high, low == LOW, high == HIGH, WIDTH_MS, fluence, threshold(np.log(WIDTH_MS))
     copies = Catalogue(
-        *(np.full(64, x) for x in row), {name: np.full(64, x) for name, x in extras.items()}
+        *(np.full(size, x) for x in row), {name: np.full(size, x) for name, x in extras.items()}
     )
     catalogue = with_errors(copies, survey)
 
@@ -217,7 +217,8 @@ def test_fitted_spectra(fit):
         return np.exp(-(snr**2) * (1 - overlap) / 2)
 
     survey = survey_with(edges="fitted", fluence_over="band")
-    total = by_nodes(survey, LOW, HIGH, fluence, nu_centre_mhz=centre, sigma_mhz=fitted_sigma)
+    # Far outside the band the nodes are 0.6% high, which leaves little room for their scatter.
+    total = by_nodes(survey, LOW, HIGH, fluence, 1024, nu_centre_mhz=centre, sigma_mhz=fitted_sigma)
     expected = over_spectra(lambda *_: fluence, weight)
     assert total == pytest.approx(expected, rel=0.01, abs=0)
 
