@@ -237,15 +237,81 @@ def reconstruct(
     epochs: float | Sequence[float] | None = None,
     jobs: int | None = None,
 ) -> Reconstruction:
-    """Reconstruct a catalogue with each method. Always read the result's `warnings`.
+    """Infer the bursts' whole spectra and energies, and their population, from a catalogue.
 
-    `checks` tests the fits against the data, fits the named forms of the energy function above
-    `min_energy_erg`, and runs the paper's analyses. That takes longer than the fits.
-    A method may be your own function. `slope_range_erg` fixes where slopes are measured.
-    `epochs` are MJDs at which the bursts are split, to ask what changed.
-    `jobs` is the number of cores to use, all by default. No result depends on it.
+    Nothing is written to disk. Always read the result's ``warnings``, and run
+    `validation.calibrate` before you quote an interval.
 
-    Lists of catalogues and surveys pair in order, and are fitted together as one source.
+    Parameters
+    ----------
+    catalogue : path, DataFrame or astropy Table, or a list of them
+        The detected bursts. Lists of catalogues and surveys pair in order, and are fitted together
+        as one source.
+    survey : str, path, mapping or Survey, or a list of them
+        The telescope and the source, in any form that `frbsim.load_survey` takes.
+    methods : sequence of str or callable, optional
+        Any of ``"naive"`` (no correction), ``"paper"`` (Hu, Huang et al.), ``"joint"`` (a
+        Gaussian mixture) and ``"flexible"`` (the one for real catalogues), or your own
+        ``function(catalogue, survey, rng)``. By default all of the four that suit the data. Of
+        these, only ``"naive"`` and ``"flexible"`` take several surveys.
+    components : {1, 2, 3, "auto"}, optional
+        The number of Gaussians in the joint method's mixture. ``"auto"`` chooses it by the
+        Bayesian information criterion. The default is 1 if the flexible method is fitted too, and
+        otherwise ``"auto"``.
+    population : path, mapping or population, optional
+        A population to assume, as for a catalogue too small to fit; a result folder gives each
+        method its own. With threshold edges it replaces the fit, and otherwise it supplies only
+        the spectra. No interval includes its uncertainty. For one survey only.
+    effective_samples : int, default 1000
+        Sampling aims at draws worth this many independent ones, from 50 to 100,000. Use 50 for a
+        first look.
+    seed : int, default 1
+        Seeds the samplers and the checks.
+    checks : bool, default True
+        Test the fits against the data, fit named forms such as a power law to the energy function,
+        and run the paper's analyses. That takes longer than the fits themselves.
+    min_energy_erg : float, optional
+        The energy in erg above which the named forms are fitted, even without ``checks``. By
+        default it is where half of the bursts are detected. It needs a redshift.
+    slope_range_erg : (float, float), optional
+        The lower and upper energy in erg between which the slope of N(>E), the number of bursts
+        above energy E, is measured. By default they are chosen from the data. It needs a redshift.
+    epochs : float or sequence of float, optional
+        MJDs at which to split the bursts, to ask what changed. It needs the flexible method, one
+        survey, every burst's MJD, and 20 usable bursts in each epoch.
+    jobs : int, optional
+        The number of cores to use, all by default. No result depends on it.
+
+    Returns
+    -------
+    Reconstruction
+        The estimates in ``summary``, each burst's in ``bursts``, and the ``warnings``.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, has too few usable bursts, or does not suit the options.
+
+    Examples
+    --------
+    A quick fit to a simulated catalogue. For a real one, keep the default options.
+
+    >>> from frbsim import simulate
+    >>> from reconstruct import reconstruct
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulation = simulate(population, "arecibo-2016", 100)
+    >>> result = reconstruct(
+    ...     simulation.catalogue, simulation.survey, methods=["naive", "paper"],
+    ...     effective_samples=50, checks=False, jobs=1,
+    ... )
+    >>> energy = result.summary.query("quantity == 'total_energy_erg'")
+    >>> energy["method"].tolist()
+    ['naive', 'paper']
+    >>> intervals = energy[["estimate", "q05", "q95"]]
     """
     surveys = load_surveys(survey)
     settings = fit_settings(

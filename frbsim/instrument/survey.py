@@ -139,7 +139,27 @@ class Conventions(Settings):
 
 
 class Survey(Settings):
-    """Everything that a method knows besides the catalogue."""
+    """A telescope, the source that it watched, and the conventions of its catalogue.
+
+    It is all that a method knows besides the catalogue. Get one from `load_survey`. It is frozen,
+    so use `Survey.changed` for a variant.
+
+    Attributes
+    ----------
+    name : str or None
+        Its label in tables and figures. By default that of its preset or file.
+    telescope : Telescope
+        The ``[telescope]`` table. ``band_mhz`` is the band's lower and upper limit.
+        ``threshold_jy_ms`` is the fluence threshold for a burst of width ``threshold_width_ms``,
+        and grows as the square root of the width. ``hours_observed`` turns counts into rates.
+    source : Source
+        The ``[source]`` table: ``redshift``, and the luminosity distance ``distance_mpc``, which
+        defaults to that of the Planck18 cosmology. ``source.erg_per_jy_ms_mhz`` turns a total
+        fluence into an isotropic energy, and is NaN without a redshift.
+    catalogue : Conventions
+        The ``[catalogue]`` table: what the edges and fluences mean, and which rows and columns
+        to read.
+    """
 
     name: str | None = None
     telescope: Telescope
@@ -147,7 +167,29 @@ class Survey(Settings):
     catalogue: Conventions = Conventions()
 
     def changed(self, changes: Mapping[str, Any], origin: str = "survey") -> Self:
-        """A new redshift drops the old one's distance, unless a distance comes with it."""
+        """Make a validated copy with some settings replaced.
+
+        A new redshift drops the old one's distance, unless a distance comes with it.
+
+        Parameters
+        ----------
+        changes : mapping
+            The new values by their dotted names, such as ``"telescope.threshold_jy_ms"``.
+        origin : str, default "survey"
+            What an error message calls these settings.
+
+        Returns
+        -------
+        Survey
+            The copy.
+
+        Examples
+        --------
+        >>> from frbsim import load_survey
+        >>> deeper = load_survey("arecibo-2016").changed({"telescope.threshold_jy_ms": 0.02})
+        >>> deeper.telescope.threshold_jy_ms
+        0.02
+        """
         if changes.get("source.redshift", self.source.redshift) != self.source.redshift:
             changes = {"source.distance_mpc": None, **changes}
         hours = changes.get("telescope.hours_observed")
@@ -223,7 +265,36 @@ def preset_names() -> list[str]:
 
 
 def load_survey(survey: SurveyLike, *, relative_to: Path = Path()) -> Survey:
-    """Resolve a preset's name, a TOML file, or a mapping laid out like one."""
+    """Load a survey from a preset, a TOML file or a mapping.
+
+    Parameters
+    ----------
+    survey : str, path, mapping or Survey
+        A preset's name, such as ``"arecibo-2016"``, a TOML file, or a mapping laid out like that
+        file. A `Survey` is returned as it is.
+    relative_to : pathlib.Path, optional
+        The folder in which to look for the survey's file, or for the files that a mapping names.
+        By default the current one. Files that a TOML file names are looked for beside it.
+
+    Returns
+    -------
+    Survey
+        The validated survey. A log or injections that it names are not read yet.
+
+    Raises
+    ------
+    InputError
+        If there is no such preset or file, or a setting is unknown, missing or impossible.
+
+    Examples
+    --------
+    >>> from frbsim import load_survey
+    >>> load_survey("arecibo-2016").telescope.band_mhz
+    (1150.0, 1730.0)
+    >>> telescope = {"band_mhz": [400, 800], "threshold_jy_ms": 2}
+    >>> load_survey({"telescope": telescope, "source": {"redshift": 0.03}}).source.redshift
+    0.03
+    """
     if isinstance(survey, Survey):
         return survey
     if not isinstance(survey, str | Path):

@@ -40,7 +40,70 @@ class Listed(Settings):
 
 
 class Imperfections(Settings):
-    """The `[imperfections]` table; docs/configuration.md defines each setting."""
+    """Ways in which simulated bursts, and their measurement, depart from the model.
+
+    It is the ``[imperfections]`` table of a campaign. Every departure is off by default. Below, F
+    is a burst's total fluence in Jy ms MHz, and σ the standard deviation of its spectrum in MHz.
+
+    Attributes
+    ----------
+    fluence_noise, width_noise : float, default 0
+        The standard deviation of the measured value's natural log: 0.2 is about 20%.
+    edge_noise_mhz : float, default 0
+        The standard deviation of Gaussian noise on each edge that the band does not clip.
+    edges_follow_threshold : float, optional
+        Marks the edges by eye: from 0, at a fixed share of the spectrum's maximum, to 1, where
+        it crosses the threshold. It is 1 if only ``edge_scatter`` is given.
+    edge_scatter : float, optional
+        The scatter of each edge marked by eye, from 0 to 2, in units of σ.
+    edge_grid_mhz : float, default 0
+        Edges are rounded to channels of this width.
+    edge_grid_offset_mhz : float, default 0
+        How far above the band's lower limit that grid starts.
+    fluence_step_jy_ms, width_step_ms : float, default 0
+        Values are rounded to this step, and never to zero.
+    detection_snr : float, default 0
+        The S/N at which half of the bursts are noticed. A burst at the threshold that fills
+        the band has S/N 6.
+    detection_softness : float, default 1
+        The standard deviation of the noise in that S/N.
+    threshold_factor : float, default 1
+        The analysis assumes this multiple of the true threshold.
+    flux_scale : float, default 1
+        The survey's fluences are this many times the true ones.
+    detection_unknown : bool, default False
+        The analysis is not told the roll-off of the telescope's search.
+    lists_fit_errors : bool, default False
+        A catalogue of fitted spectra has the fits' errors.
+    injections : int, default 0
+        The observer gets this many injected bursts, from which to measure the completeness.
+    weibull_shape : float, optional
+        The Weibull shape of the waits between detected bursts: below 1 they cluster. Without it
+        the times are uniform in each session. This and the next two need a survey with sessions.
+    rate_scatter : float, default 0
+        The standard deviation of ln(rate) from day to day.
+    log_unknown : bool, default False
+        The analysis gets the times and the total hours, but not the sessions or their thresholds.
+    listed : optional
+        The session and the threshold of each burst of a real table. Calibration sets it.
+    energy_distribution : {"log-normal", "power-law", "two-peaked"}, default "log-normal"
+        Replaces a log-normal F by a power law with the same median, or by two peaks with the
+        same mean and spread of ln F.
+    power_law_index : float, default 1.5
+        The cumulative index of that power law: N(>F) ∝ F^−index.
+    peak_separation : float, default 5
+        The distance between those two peaks, in units of either's standard deviation.
+    skew : float, default 0
+        The shape parameter of skew-normal spectra, which keep their mean and σ.
+    second_component_share : float, default 0
+        The share of the fluence, up to 0.5, that is in a shifted copy of the spectrum.
+    second_component_offset : float, default -2.5
+        That copy's shift, in units of σ.
+    scintillation_index : float, default 0
+        The modulation index of scintillation, from 0 to 1.
+    scintillation_bandwidth_mhz : float, default 20
+        The width of a scintle.
+    """
 
     fluence_noise: NonNegativeFloat = 0.0
     width_noise: NonNegativeFloat = 0.0

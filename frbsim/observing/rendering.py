@@ -22,10 +22,26 @@ SAMPLES_PER_WIDTH = 8
 
 @dataclass(frozen=True, eq=False)
 class DynamicSpectrum:
-    """Dedispersed `flux` of shape (channels, samples), with NaN where data are missing.
+    """A dedispersed dynamic spectrum (a waterfall), for `measure_spectra`.
 
-    `freq_mhz` holds the channels' centres, in any order. `flux_scale_jy` is the flux density
-    of one unit of `flux`, if known, and `start_mjd` the time at which the first sample begins.
+    Plain numbers are in the unit that their name gives. `measure_spectra` converts astropy
+    quantities.
+
+    Attributes
+    ----------
+    flux : numpy.ndarray
+        The data, of shape (channels, samples) and at least 8 × 32, with NaN where they are
+        missing. Correct the bandpass first, and leave five FWHM on each side of a burst.
+    freq_mhz : numpy.ndarray
+        The channels' centres, of shape (channels,), in any order.
+    sample_ms : float
+        The length of one sample.
+    name : str, default "burst"
+        Its label in tables and warnings.
+    flux_scale_jy : float, optional
+        The flux density of one unit of ``flux``. Fluences need it.
+    start_mjd : float, optional
+        The time at which the first sample begins.
     """
 
     flux: Floats

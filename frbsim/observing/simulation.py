@@ -40,10 +40,24 @@ _NEEDS_THRESHOLD = [
 
 @dataclass(frozen=True)
 class Simulation:
-    """`catalogue` and `survey` are what an observer has; `truth` has every emitted burst.
+    """A simulated catalogue and the truth behind it, as `simulate` returns them.
 
-    Only in a campaign's trial of a population that is mostly missed does `truth` leave the missed
-    bursts out. Then `emitted` is their expected number, found or not.
+    Attributes
+    ----------
+    catalogue : pandas.DataFrame
+        What an observer has: a row for each detected burst. By default the columns are ``id``,
+        the edges ``nu_low_mhz`` and ``nu_high_mhz``, ``width_ms`` and ``fluence_jy_ms``. They
+        differ for other kinds of catalogue, and a survey with sessions adds ``mjd``.
+    truth : pandas.DataFrame
+        A row for each emitted burst, detected or not, under the same ``id``. It has the true
+        spectrum, ``energy_erg`` (NaN without a redshift), and ``fate``: how the band cut the
+        burst, or why it was missed.
+    survey : Survey
+        The survey as its observer knows it, which imperfections can make differ from the true
+        one. Reconstruct the catalogue with this.
+    emitted : float or None
+        None from `simulate`. In a campaign's trial of a population that is mostly missed, ``truth``
+        leaves the missed bursts out, and this is the expected number emitted, found or not.
     """
 
     catalogue: pd.DataFrame
@@ -62,10 +76,59 @@ def simulate(
     pipeline: Pipeline | None = None,
     epochs: Mapping[float, PopulationLike] | None = None,
 ) -> Simulation:
-    """Simulate a catalogue of `bursts` detected bursts.
+    """Draw bursts from a population, and observe them until enough are detected.
 
-    `pipeline`, if given, measures the bursts from their spectra in place of exact readings.
-    If the survey has sessions, `epochs` gives the populations that take over at these MJDs.
+    Parameters
+    ----------
+    population : path, mapping, DataFrame or population
+        What the source emits, in any form that `load_population` takes.
+    survey : str, path, mapping or Survey
+        The telescope and the source's distance, in any form that `load_survey` takes. It needs
+        a threshold, unless only the edges of a `BoundaryPopulation` are wanted.
+    bursts : int
+        The number of detected bursts, from 1 to 1,000,000. With the imperfection
+        ``weibull_shape`` it is only their mean number.
+    seed : int or numpy.random.Generator, default 1
+        The source of all random numbers.
+    imperfections : Imperfections or mapping, optional
+        Noise, rounding and other departures from the model. By default there are none.
+    pipeline : callable, optional
+        Measures the bursts from their spectra, in place of exact readings. For n bursts it is
+        called as ``pipeline(spectra, width_ms, survey, rng)``, where ``spectra`` is a function
+        from c frequencies in MHz to fluences in Jy ms, of shape (n, c). It returns a DataFrame of
+        n rows with ``nu_low_mhz``, ``nu_high_mhz``, ``width_ms`` and ``fluence_jy_ms``, which are
+        NaN where it found no burst.
+    epochs : mapping of float to population, optional
+        For a source that changes: the population that takes over at each MJD. The survey needs
+        sessions, and no epoch may begin inside one.
+
+    Returns
+    -------
+    Simulation
+        The ``catalogue``, the ``truth`` of every emitted burst, and the observer's ``survey``.
+
+    Raises
+    ------
+    InputError
+        If the population, the survey and the imperfections do not suit each other, or if hardly
+        any burst is detected.
+
+    Examples
+    --------
+    Spectra that peak near 1500 MHz, with σ near exp(4.7) = 110 MHz, and 20% noise on the fluences:
+
+    >>> from frbsim import simulate
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulation = simulate(population, "arecibo-2016", 100, imperfections={"fluence_noise": 0.2})
+    >>> len(simulation.catalogue)
+    100
+    >>> list(simulation.catalogue.columns)
+    ['id', 'nu_low_mhz', 'nu_high_mhz', 'width_ms', 'fluence_jy_ms']
+    >>> fates = simulation.truth["fate"].value_counts()  # the missed bursts too
     """
     survey = load_survey(survey).for_simulated_data()
     population = load_population(population, survey.telescope).seen_by(survey.name)

@@ -104,7 +104,47 @@ def load_populations(
 
 
 def load_population(source: PopulationLike, telescope: Telescope | None = None) -> Population:
-    """From a TOML file, a result folder, a mapping, a DataFrame or an object that draws."""
+    """Load a population: the distribution of the bursts that a source emits.
+
+    Parameters
+    ----------
+    source : path, mapping, DataFrame or population
+        One of these:
+
+        - A TOML file with a ``[population]`` table, or a mapping laid out like that table.
+        - A result folder. It gives its flexible fit, or else its joint fit, or its paper fit.
+        - A DataFrame of bursts to pick from, with the columns ``total_fluence_jy_ms_mhz``,
+          ``nu_peak_mhz``, ``sigma_mhz`` and ``width_ms``.
+        - An object of your own, whose ``draw(count, rng)`` returns such a DataFrame.
+        - A population, which is returned as it is.
+    telescope : Telescope, optional
+        The telescope that will observe it, as in ``survey.telescope``. A result folder's paper fit
+        is then refused if it was made for another band or threshold, where its edges do not hold.
+
+    Returns
+    -------
+    population
+        A `SpectralPopulation`, `BoundaryPopulation` or `FlexiblePopulation`, as the table's
+        ``kind`` says. Your own table or object gives one that can only be simulated.
+
+    Raises
+    ------
+    InputError
+        If the source holds no population, or a setting is unknown, missing or impossible.
+
+    Examples
+    --------
+    >>> from frbsim import load_population
+    >>> population = load_population({
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... })
+    >>> type(population).__name__
+    'SpectralPopulation'
+    >>> population.components[0].nu_peak_mhz.mean
+    1500.0
+    """
     return load_populations(source, telescope)[0]
 
 

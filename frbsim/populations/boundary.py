@@ -22,7 +22,28 @@ _MAX_SD_REVERSED = 3
 
 
 class BoundaryPopulation(BasePopulation):
-    """Edges at one telescope's threshold; it says nothing of bursts below that threshold."""
+    """The paper method's population: a bivariate Gaussian in a burst's two edges.
+
+    An edge is a frequency at which the spectrum crosses the threshold, in the band or outside it.
+    So this population belongs to one telescope, and says nothing of bursts below its threshold.
+    The Gaussian is cut so that the lower edge is below the upper one.
+
+    Attributes
+    ----------
+    kind : "boundary"
+        Its name in a ``[population]`` table.
+    mu_low_mhz, mu_high_mhz : float
+        The means of the lower and the upper edge.
+    sigma_low_mhz, sigma_high_mhz : float
+        Their standard deviations.
+    rho : float
+        Their correlation coefficient, between −1 and 1.
+    ln_fluence : Normal, default mean 4.6 and sd 1.05
+        The ``mean`` and ``sd`` of ln F, for the total fluence F in Jy ms MHz. For each burst it
+        is cut at the least F with which a Gaussian spectrum can have that burst's edges.
+    ln_width : Normal, default mean 1.34 and sd 0.65
+        The ``mean`` and ``sd`` of ln W, for the duration W in ms.
+    """
 
     describes_edges: ClassVar[bool] = True
     counts_faint_bursts: ClassVar[bool] = False

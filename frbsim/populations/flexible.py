@@ -73,12 +73,35 @@ class View(Settings):
 
 
 class FlexiblePopulation(BasePopulation):
-    """`ln_density` is g at each `ln_fluence`. `detection` is the roll-off that was fitted with it.
+    """The flexible method's population: a tabulated energy function, and spectra that follow it.
 
-    Its faint end means something only together with that roll-off, so a simulated telescope
-    that states none of its own uses this one. Likewise a survey that does not say what its edges
-    mean marks them by eye with `edges_follow_threshold`, if that was fitted. A fit to several has
-    `surveys`, by name.
+    A fit makes one, as ``result.populations["flexible"]``; it is not meant to be written by hand.
+    F is a burst's total fluence in Jy ms MHz, ν_p and σ are the peak and the standard deviation of
+    its spectrum in MHz, and W is its duration in ms. Tables are interpolated linearly.
+
+    Attributes
+    ----------
+    kind : "flexible"
+        Its name in a ``[population]`` table.
+    ln_fluence : tuple of float
+        A rising grid of ln F. There are no bursts outside it.
+    ln_density : tuple of float
+        ln(dN / d ln F) on that grid, up to a constant, before the tilts and the range of ν_p
+        reweight it.
+    peak_range_mhz : tuple of float
+        The lowest and the highest ν_p.
+    nu_peak_mhz, ln_sigma, ln_width : Conditional
+        The distributions of ν_p, ln σ and ln W, each given ln F and those before it. Each is a
+        Gaussian with a ``mean`` on the grid, ``slopes`` on the earlier ones and an ``sd``. Its
+        ``tilt`` is added to the log of its density, and lets it depart from a Gaussian.
+    detection : RollOff or None
+        The search's chance of detection against S/N, as it was fitted. The faint end means
+        something only together with it, so a simulated telescope that states none uses this one.
+    edges_follow_threshold : float or None
+        If fitted, where edges were marked by eye: from 0, at a fixed share of the maximum, to 1,
+        at the threshold. A simulated survey that does not say what its edges mean marks them so.
+    surveys : dict or None
+        Of a fit to several surveys: each one's roll-off, flux scale and marking, by its name.
     """
 
     has_tabulated_density: ClassVar[bool] = True

@@ -101,9 +101,26 @@ class Component(Settings):
 
 
 class SpectralPopulation(BasePopulation):
-    """One or more components. A single one may be written without `components`.
+    """The joint method's population: a Gaussian mixture in (ln F, ν_p, ln σ, ln W).
 
-    `energies` gives ln F another distribution, and keeps the bursts' order in it.
+    F is a burst's total fluence in Jy ms MHz, ν_p and σ are the peak and the standard deviation of
+    its Gaussian spectrum in MHz, and W is its duration in ms. None depends on a telescope, so
+    this is the usual population to simulate from.
+
+    Attributes
+    ----------
+    kind : "spectral"
+        Its name in a ``[population]`` table.
+    components : tuple of Component
+        One or more Gaussians. Each needs ``nu_peak_mhz`` and ``ln_sigma``, and may have
+        ``ln_fluence`` (by default 4.6 ± 1.05) and ``ln_width`` (1.34 ± 0.65), all as a ``mean``
+        and an ``sd``. It may also have a relative ``weight``, and ``correlations`` such as
+        ``fluence_peak``. The keys of a single component may be given without ``components``.
+    energies : Energies or None
+        Replaces the log-normal F of a single component, and keeps each burst's rank in F. Its
+        ``form`` is ``"power-law"``, ``"broken-power-law"`` or ``"schechter"``. It starts at
+        ``min_fluence``, in Jy ms MHz, and ``index`` is differential: dN/dF ∝ F^−index. A break
+        needs ``break_fluence`` and ``upper_index``, and a Schechter function ``cutoff_fluence``.
     """
 
     has_mixture: ClassVar[bool] = True

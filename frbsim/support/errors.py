@@ -5,7 +5,10 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the row or key, and the fix."""
+    """Input that cannot be used: a mistake in a table, a setting or an argument.
+
+    It is a ``ValueError``. The message names the file, the row or key, and the fix.
+    """
 
 
 @contextmanager

@@ -34,9 +34,25 @@ _BINS_PER_DECADE = 4
 
 @dataclass(frozen=True, repr=False)
 class Rates:
-    """`summary` has the Weibull fit's shape and rate, with their quantiles.
+    """Observed rates and waiting times, as `rates` returns them.
 
-    `tables` has `sessions`, `waiting_times`, the fit's variants as `weibull`, and `wait_counts`.
+    Attributes
+    ----------
+    name : str
+        The name of the table of bursts.
+    sha256 : str
+        A digest of the input.
+    summary : pandas.DataFrame
+        ``weibull_shape`` and ``weibull_rate_per_hour``, each with its ``estimate`` and quantiles.
+        A shape of 1 is a Poisson process, and below 1 the bursts cluster. It is empty if there
+        are too few waits to fit.
+    tables : dict of pandas.DataFrame
+        ``sessions`` has each session's hours, count and rate, and ``waiting_times`` the waits.
+        With a fit, ``weibull`` has its variants and ``wait_counts`` a histogram of the waits.
+    warnings : list of str
+        Why a number may be wrong.
+    notes : list of str
+        Why a number is absent, and how the input was read.
     """
 
     name: str
@@ -60,18 +76,42 @@ def rates(
     survey: SurveyLike | Conventions | None = None,
     seed: int = 1,
 ) -> Rates:
-    """Each session's observed rate, and a Weibull fit to the waiting times (docs/sessions.md).
+    """Give each session's observed rate, and fit a Weibull distribution to the waiting times.
+
+    These rates count detections. For rates that are corrected for completeness, give
+    `reconstruct` a survey with ``telescope.log``.
 
     Parameters
     ----------
     table : path, DataFrame or astropy Table
-        The bursts. Only their times are needed.
+        The bursts. Only their arrival times are needed, as in a column ``mjd``.
     log : path, DataFrame or astropy Table
-        A row for each session, the empty ones too, with its start, and its end or duration.
-    survey : optional
+        A row for each observing session, the empty ones too, with its start and its end or
+        duration, as in the columns ``mjd_start`` and ``duration_s``.
+    survey : str, path, mapping or Survey, optional
         Used only to select the table's rows and to name its columns.
-    seed : int
-        For the draws from which the intervals are taken.
+    seed : int, default 1
+        Seeds the posterior draws from which the intervals are taken.
+
+    Returns
+    -------
+    Rates
+        The fit in ``summary``, the sessions and the waits in ``tables``, and ``warnings``.
+
+    Examples
+    --------
+    Sixty bursts in one hour, and none in half an hour on the next day:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from reconstruct import rates
+    >>> log = pd.DataFrame({"mjd_start": [59880.1, 59881.1], "duration_s": [3600, 1800]})
+    >>> bursts = pd.DataFrame({"mjd": 59880.1 + np.random.default_rng(1).random(60) / 24})
+    >>> found = rates(bursts, log)
+    >>> found.tables["sessions"]["observed_rate_per_hour"].round().tolist()
+    [60.0, 0.0]
+    >>> found.summary["quantity"].tolist()
+    ['weibull_shape', 'weibull_rate_per_hour']
     """
     if not isinstance(survey, Conventions):
         survey = Conventions() if survey is None else load_survey(survey).catalogue

@@ -26,7 +26,22 @@ _MOST_HOURS = 1e7
 
 @dataclass(frozen=True)
 class Forecast:
-    """`summary` has a row for each survey and quantity; the one with most bursts has `rank` 1."""
+    """What each survey would see of a fitted source, as `forecast` returns it.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each ``survey`` and ``quantity``, with its ``estimate`` and quantiles.
+        ``bursts_count`` is the number detected, and the survey with most has ``rank`` 1.
+        ``extrapolated_fraction`` is the share of them at frequencies or energies that no fitted
+        survey saw.
+    hours : float or None
+        The observing time that it is for. None if the fitted surveys' hours are not known.
+    warnings : list of str
+        Why a number may be wrong.
+    notes : list of str
+        What the forecast assumes.
+    """
 
     summary: pd.DataFrame
     hours: float | None
@@ -41,7 +56,55 @@ def forecast(
     *,
     seed: int = 1,
 ) -> Forecast:
-    """What each survey would see in `hours`, or else in as long as the fitted ones watched."""
+    """Predict what other telescopes would see of a fitted source.
+
+    An observing run is simulated for each posterior draw, so the intervals hold both the
+    uncertainty of the fit and Poisson noise. The source is taken to be as active as it was.
+
+    Parameters
+    ----------
+    result : Reconstruction
+        A fresh or loaded result with a flexible fit, which must describe the spectra.
+    survey : str, path, mapping or Survey, or a list of them
+        The surveys to forecast for. Each needs a threshold. Its ``[source]`` is replaced by the
+        fitted one.
+    hours : float, optional
+        The observing time in hours, for which the fitted surveys' hours must be known. By default
+        as long as they watched together.
+    seed : int, default 1
+        Seeds the simulated runs.
+
+    Returns
+    -------
+    Forecast
+        The counts and energies in ``summary``, with ``warnings`` and ``notes``.
+
+    Raises
+    ------
+    InputError
+        If the result has no such fit, a survey has no threshold, or ``hours`` cannot be used.
+
+    Examples
+    --------
+    From 20 hours at Arecibo to 5 hours at FAST:
+
+    >>> from frbsim import simulate
+    >>> from reconstruct import forecast, reconstruct
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulation = simulate(population, "arecibo-2016", 60)
+    >>> survey = simulation.survey.changed({"telescope.hours_observed": 20})
+    >>> result = reconstruct(
+    ...     simulation.catalogue, survey, methods=["flexible"],
+    ...     effective_samples=50, checks=False, jobs=1,
+    ... )
+    >>> expected = forecast(result, "fast-2019", hours=5)
+    >>> expected.summary.query("quantity == 'bursts_count'")["survey"].tolist()
+    ['fast-2019']
+    """
     parts, fitted_hours = result.parts, result.survey.telescope.hours_observed
     posterior = result.posterior_of(FLEXIBLE.name)
     if posterior is None:

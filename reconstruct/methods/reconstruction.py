@@ -35,17 +35,51 @@ _STEMS_IN_A_NOTEBOOK |= {"cumulative_slope", "slope_from", "slope_to"}
 
 @dataclass(frozen=True, repr=False)
 class Reconstruction:
-    """Everything known about one catalogue. All but `results` is kept in a result folder.
+    """Every method's answer for a catalogue, as `reconstruct` returns it.
 
-    `summary` has a row for each method and quantity, `bursts` one for each method and selected
-    burst, and `catalogue` is the input as it was read and classified. `draws` has, for each
-    method, posterior draws of its quantities. `tables` holds further tables by name.
-    `warnings` say why a number may be wrong, `notes` why one is absent, and `details` how the
-    table was read and analysed. Only a loaded result has `posteriors`, the population draws
-    that were kept, and `numerics`, which names the code that fitted it.
+    `validation.report` turns it into text and figures. In a fit to several surveys the tables have
+    a column ``survey``, which is empty for what they share.
 
-    A fit to several has `surveys` by name, and `survey` spans their bands. Its tables have a column
-    `survey`, which is empty for what is shared, and `parts` has each survey's share of it.
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each ``method`` and ``quantity``, with its ``estimate`` and the quantiles
+        ``q025`` to ``q975``. The 90% interval runs from ``q05`` to ``q95``.
+    bursts : pandas.DataFrame
+        A row for each method and selected burst: its reconstructed spectrum and energy, with 90%
+        intervals that are never calibrated.
+    catalogue : pandas.DataFrame
+        The input as it was read, with each burst's ``type`` and the ``reason`` for a discard.
+    warnings : list of str
+        Why a number may be wrong. Read them before you quote one.
+    notes : list of str
+        Why a number is absent.
+    details : list of str
+        How the table was read and analysed.
+    tables : dict of pandas.DataFrame
+        Further tables by name, such as ``convergence``, ``checks`` and ``energy_function``. Which
+        there are depends on the methods and the data.
+    draws : dict of pandas.DataFrame
+        For each method that has them, posterior draws with a column for each quantity.
+    populations : dict
+        The population of each method that has one. `frbsim.simulate` takes any of them.
+    survey : Survey
+        The survey as it was resolved. Of several, a stand-in that spans their bands.
+    surveys : dict of Survey
+        Of a fit to several, each by its name. Otherwise empty.
+    name : str
+        The input's name.
+    sha256 : str
+        A digest of the input.
+    settings : FitSettings
+        The methods, the seed and the other options of the fit.
+    results : dict
+        Each method's working objects. A result folder does not keep them, so a loaded result has
+        none.
+    posteriors : dict
+        Of a loaded result only: the draws of each population that its folder kept.
+    numerics : str or None
+        Of a loaded result only: the version and digest of the code that fitted it.
     """
 
     name: str

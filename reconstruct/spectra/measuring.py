@@ -19,10 +19,24 @@ from reconstruct.spectra.tables import burst_table, catalogue_table, cautions, f
 
 @dataclass(frozen=True)
 class SpectraResult:
-    """What `measure_spectra` found; docs/spectra.md lists the tables' columns.
+    """What `measure_spectra` found.
 
-    `sha256` is keyed by each file's path as it was given. `bursts` holds the spectra and
-    fitted curves behind `table`, in the same order.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each burst: its S/N, width, ``best_model`` and fitted spectrum. ``reason`` says
+        why a burst was set aside.
+    fits : pandas.DataFrame
+        A row for each burst, time window, band and model.
+    catalogue : pandas.DataFrame or None
+        Edges, widths and fluences for `reconstruct`. None unless there is a flux scale and a
+        survey with a threshold.
+    warnings : list of str
+        The sources that were skipped, and doubts about the others.
+    sha256 : dict of str
+        Each file's digest, by its path as it was given.
+    bursts : list
+        The spectra and fitted curves behind ``table``, in the same order.
     """
 
     table: pd.DataFrame
@@ -40,12 +54,51 @@ def measure_spectra(
     flux_scale_jy: float | None = None,
     narrow_band_mhz: tuple[float, float] | None = None,
 ) -> SpectraResult:
-    """Find the bursts in .npz files or arrays, and rank the shapes of their spectra.
+    """Find the bursts in dynamic spectra, and test whether their spectra are Gaussian.
 
-    `flux_scale_jy` is the flux density of one unit of the data, and overrides a stated unit.
-    With either, and a survey that has a threshold, the result has a catalogue.
-    `narrow_band_mhz` defaults to the central 80% of the live band. A source that cannot be
-    used is named in the warnings; if none can, this raises `InputError`.
+    A Gaussian, a power law and a cut-off power law are fitted to each spectrum, and ranked by the
+    Bayesian information criterion (BIC). The Gaussian fits can also give a catalogue.
+
+    Parameters
+    ----------
+    sources : sequence of path or DynamicSpectrum
+        Dedispersed data. A path is an ``.npz`` file with ``wfall`` (channels × samples), ``dfs``
+        (the channels' centres in MHz) and ``dt`` (the sample time in s).
+    survey : str, path, mapping or Survey, optional
+        Its band and threshold set the catalogue's edges. Without it there is no catalogue.
+    flux_scale_jy : float, optional
+        The flux density in Jy of one unit of the data. It overrides a source's own scale, and a
+        catalogue needs one or the other.
+    narrow_band_mhz : (float, float), optional
+        The limits in MHz of a narrower band in which the fits are repeated, to show whether the
+        ranking depends on the band. By default the central 80% of the unmasked band.
+
+    Returns
+    -------
+    SpectraResult
+        The DataFrames ``table``, ``fits`` and ``catalogue``, and ``warnings``, which name any
+        source that could not be used.
+
+    Raises
+    ------
+    InputError
+        If no source can be used.
+
+    Examples
+    --------
+    A bright burst that peaks at 1400 MHz, in white noise:
+
+    >>> import numpy as np
+    >>> from reconstruct import DynamicSpectrum, measure_spectra
+    >>> freq_mhz, time_ms = np.linspace(1150, 1730, 64), 0.25 * np.arange(192)
+    >>> spectrum = np.exp(-0.5 * ((freq_mhz - 1400) / 80) ** 2)
+    >>> pulse = np.exp(-0.5 * (time_ms - 24) ** 2)
+    >>> flux = np.outer(spectrum, pulse) + np.random.default_rng(1).normal(0, 0.05, (64, 192))
+    >>> data = DynamicSpectrum(flux, freq_mhz, sample_ms=0.25, flux_scale_jy=1)
+    >>> measured = measure_spectra([data], survey="arecibo-2016")
+    >>> shapes = measured.table[["best_model", "delta_bic", "nu_peak_mhz", "sigma_mhz"]]
+    >>> {"nu_low_mhz", "nu_high_mhz", "fluence_jy_ms"} <= set(measured.catalogue.columns)
+    True
     """
     if isinstance(sources, str | Path | DynamicSpectrum):
         sources = [sources]

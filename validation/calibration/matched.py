@@ -61,7 +61,62 @@ def calibrate(
     force: bool = False,
     progress: bool = True,
 ) -> Reconstruction:
-    """A copy whose summary also has the calibrated methods. With `out`, the campaign resumes."""
+    """Correct a result's estimates and intervals with simulations matched to its catalogue.
+
+    Each trial draws a population from the fit's posterior, simulates a catalogue like yours, and
+    refits it. Two trials in three set the correction, and the third measures its coverage. The
+    correction is only as good as the model, so read the warnings of the checks too.
+
+    Parameters
+    ----------
+    reconstruction : Reconstruction
+        A fresh or loaded result with a population fitted by the paper, joint or flexible method.
+        One stored by frbsim 0.1.0 will not do, because it kept no posterior.
+    trials : int
+        The number of catalogues to simulate from each fitted population. Use 200 or more for
+        numbers that you publish. Quantiles that need more trials than there are come out as NaN.
+    out : str or path, optional
+        A folder of the trials' own, such as ``result/calibration``. The same call then resumes, if
+        the fit's methods and settings are the same. By default nothing is kept on disk.
+    jobs : int, optional
+        The number of trials to run at once, by default one for each core. No result depends on it.
+    scheduler : str, optional
+        The address of a dask scheduler, whose workers then run the trials in place of this machine.
+    force : bool, default False
+        Use ``out`` although it holds something else, as for `campaign`.
+    progress : bool, default True
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    Reconstruction
+        A copy whose ``summary`` also has methods such as ``flexible-calibrated``. Its ``tables``
+        gain ``calibrated_coverage`` and ``calibration_scores``.
+
+    Raises
+    ------
+    InputError
+        If the result has no fitted population, or ``out`` holds a result or another run.
+
+    Examples
+    --------
+    >>> from frbsim import simulate
+    >>> from reconstruct import reconstruct
+    >>> from validation import calibrate
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulation = simulate(population, "arecibo-2016", 100)
+    >>> result = reconstruct(
+    ...     simulation.catalogue, simulation.survey, methods=["paper"],
+    ...     effective_samples=50, checks=False, jobs=1,
+    ... )
+    >>> calibrated = calibrate(result, trials=3, jobs=1, progress=False)  # 200 for real work
+    >>> calibrated.summary["method"].unique().tolist()
+    ['paper', 'paper-calibrated']
+    """
     plan = matched_plan(reconstruction, trials)
     if out is not None and (run := earlier_run(Path(out))) and run["kind"] == RESULT_KIND:
         raise InputError(f"{out} holds a result. Give the trials {Path(out) / 'calibration'}.")

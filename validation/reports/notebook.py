@@ -22,20 +22,32 @@ from validation.storage.result_folder import result_record
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """A notebook shows its answer, energy function and warnings; `print` gives them as text."""
+    """A result's answer, figures and text for a paper, as `report` returns them.
+
+    A notebook shows the answer, the energy function and the warnings. ``print`` gives the answer
+    and the warnings as text.
+
+    Attributes
+    ----------
+    result : Reconstruction
+        The result that it describes.
+    """
 
     result: Reconstruction
 
     @property
     def answer(self) -> pd.DataFrame:
+        """The headline numbers, as a table of text. ``result.summary`` has them as numbers."""
         return answer_of(self.result).findings
 
     @property
     def methods(self) -> str:
+        """A draft methods paragraph, with this fit's numbers, assumptions and failed checks."""
         return methods_paragraph(answer_of(self.result), self._version)
 
     @property
     def bibtex(self) -> str:
+        """What to cite, as BibTeX. Cite your catalogue's authors as well."""
         return bibtex(self._version)
 
     @property
@@ -44,7 +56,24 @@ class Report:
         return results_table(answer_of(self.result))
 
     def figures(self, *names: str) -> dict[str, Figure]:
-        """The figures with these file names, or else all. Each call draws them afresh."""
+        """Draw the report's figures, afresh at each call.
+
+        Parameters
+        ----------
+        *names : str
+            File names without a suffix, such as ``"energy_function"``. With none, all that the data
+            allow are drawn. Those of one survey among several begin as in ``"survey-1-"``.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            The figures by name.
+
+        Raises
+        ------
+        InputError
+            If this result has no figure of such a name. The message lists the names.
+        """
         with journal_style():
             drawn = {plate.name: plate.figure for plate in plates(self.result, names)}
         if absent := [name for name in names if name not in drawn]:
@@ -55,12 +84,29 @@ class Report:
         return drawn
 
     def html(self) -> str:
-        """The whole page, with its figures embedded."""
+        """Make the whole report as one web page.
+
+        Returns
+        -------
+        str
+            HTML with the figures embedded, so that it needs no other file.
+        """
         record = self._record
         return page_html(report_title(self.result), report_blocks(self.result, record), record)
 
     def save(self, path: str | Path) -> None:
-        """Write `html` to a new file."""
+        """Write the page that `html` makes to a new file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, such as ``"report.html"``, in a folder that exists.
+
+        Raises
+        ------
+        InputError
+            If the file exists already. It is never replaced.
+        """
         path = Path(path)
         if path.exists():
             raise InputError(f"{path} exists already. Move it away, or choose another name.")
@@ -86,5 +132,39 @@ class Report:
 
 
 def report(result: Reconstruction) -> Report:
-    """What `frbsim reconstruct` prints and draws, for a fresh result or a loaded one."""
+    """Give in Python what ``frbsim reconstruct`` prints and draws.
+
+    Parameters
+    ----------
+    result : Reconstruction
+        From `reconstruct.reconstruct`, `calibrate` or `load_result`.
+
+    Returns
+    -------
+    Report
+        Print it, or leave it at the end of a notebook's cell. Its members give the figures, a
+        LaTeX table, a methods paragraph and the whole web page.
+
+    Examples
+    --------
+    >>> from frbsim import simulate
+    >>> from reconstruct import reconstruct
+    >>> from validation import report
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulation = simulate(population, "arecibo-2016", 100)
+    >>> result = reconstruct(
+    ...     simulation.catalogue, simulation.survey, methods=["paper"],
+    ...     effective_samples=50, checks=False, jobs=1,
+    ... )
+    >>> page = report(result)
+    >>> text = str(page)  # the answer and the warnings
+    >>> figures = page.figures("edge_plane")
+    >>> list(figures)
+    ['edge_plane']
+    >>> figures["edge_plane"].savefig("edge_plane.pdf")
+    """
     return Report(result)

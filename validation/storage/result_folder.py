@@ -109,7 +109,44 @@ def write_result(result: Reconstruction, folder: Path) -> None:
 
 
 def load_result(folder: str | Path) -> Reconstruction:
-    """Open a folder that `frbsim reconstruct` wrote."""
+    """Open a folder that ``frbsim reconstruct`` wrote, without fitting again.
+
+    Parameters
+    ----------
+    folder : str or path
+        That command's ``--out``. Folders of earlier releases open too.
+
+    Returns
+    -------
+    Reconstruction
+        The stored result, for `report`, `calibrate` or `reconstruct.forecast`. Its ``numerics``
+        names the code that fitted it.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, or is damaged.
+
+    Examples
+    --------
+    First make a folder. In a shell, ``python -m validation.cli`` is simply ``frbsim``.
+
+    >>> import subprocess, sys
+    >>> from frbsim import simulate
+    >>> from validation import load_result
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> simulate(population, "arecibo-2016", 60).catalogue.to_csv("bursts.csv", index=False)
+    >>> words = "reconstruct bursts.csv --survey arecibo-2016 --method naive --out result"
+    >>> command = [sys.executable, "-m", "validation.cli", *words.split()]
+    >>> _ = subprocess.run([*command, "--no-checks", "--no-report"], check=True)
+    >>> result = load_result("result")
+    >>> len(result.catalogue)
+    60
+    """
     folder = Path(folder)
     run = read_run(folder, KIND)
     populations = {

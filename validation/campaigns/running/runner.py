@@ -42,9 +42,22 @@ _FILES = ("summary.csv", "failures.csv", "trials.csv")
 
 @dataclass(frozen=True)
 class Campaign:
-    """A finished campaign's scores. `trials` is read from its folder when first asked for.
+    """The scores of a finished campaign, as `campaign` and `load_campaign` return them.
 
-    `numerics` counts the trials by the code that made them.
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each ``scenario``, ``method`` and ``quantity``. Its scores include ``bias``,
+        ``rmse`` and ``coverage90``, the share of trials whose 90% interval held the truth. Columns
+        that end in ``_mcse`` are their Monte Carlo standard errors.
+    failures : pandas.DataFrame
+        The seed and the error of each trial that failed.
+    warnings : list of str
+        Failed trials, fits that did not converge, and other reasons to doubt the scores.
+    folder : pathlib.Path
+        Where it is stored. Without ``out`` this was a temporary folder, which is gone.
+    numerics : dict of int
+        The number of trials that each version of the code made.
     """
 
     folder: Path
@@ -55,6 +68,10 @@ class Campaign:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
+        """A row for each scenario, trial, method and quantity, with its truth and estimate.
+
+        It is read from the folder when first asked for.
+        """
         return read_own_csv(self.folder / "trials.csv")
 
     def rank_table(self, scenario: str) -> pd.DataFrame:
@@ -73,7 +90,36 @@ class Campaign:
 
 
 def load_campaign(folder: str | Path) -> Campaign:
-    """Open a folder that `campaign` wrote."""
+    """Open the folder of a finished campaign, without running a trial.
+
+    Parameters
+    ----------
+    folder : str or path
+        The ``out`` of `campaign`, or the ``--out`` of ``frbsim campaign``.
+
+    Returns
+    -------
+    Campaign
+        The stored scores.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished campaign, or is damaged.
+
+    Examples
+    --------
+    >>> from validation import campaign, load_campaign
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> config = dict(survey="arecibo-2016", population=population, bursts=60, methods=["naive"])
+    >>> done = campaign(config, "scores", trials=2, jobs=1, progress=False)
+    >>> load_campaign("scores").summary.equals(done.summary)
+    True
+    """
     folder = Path(folder)
     run = read_run(folder, KIND)
     summary, failures = (read_own_csv(folder / f"{name}.csv") for name in ("summary", "failures"))
@@ -100,9 +146,69 @@ def campaign(
     progress: bool = True,
     slope_range_erg: tuple[float, float] | None = None,
 ) -> Campaign:
-    """Run a campaign from a TOML file or a mapping like one, on all cores unless `jobs` says less.
+    """Measure the methods' bias and coverage on many catalogues whose truth is known.
 
-    With `out`, each trial is stored there as it ends, and the same call resumes.
+    Each trial simulates a catalogue, runs the methods on it, and compares them with the truth.
+
+    Parameters
+    ----------
+    config : path or mapping
+        A campaign's TOML file, or a mapping laid out like one. It needs a ``survey``, a
+        ``population`` and ``bursts``, the number detected in each catalogue.
+    out : str or path, optional
+        A folder in which each trial is stored as it ends, so that the same call resumes.
+        ``frbsim report`` draws its figures. By default nothing is kept on disk.
+    trials : int, optional
+        The number of catalogues for each scenario. By default the config's, or else 200.
+    seed : int, optional
+        The seed from which each trial's is derived. By default the config's, or else 1.
+    jobs : int, optional
+        The number of trials to run at once, by default one for each core. No score depends on it.
+    scheduler : str, optional
+        The address of a dask scheduler, whose workers then run the trials in place of this machine.
+    force : bool, default False
+        Use ``out`` although it holds something else. Stored trials are discarded only if they
+        cannot be resumed, and files that frbsim did not write are never replaced.
+    progress : bool, default True
+        Show a progress bar on standard error.
+    slope_range_erg : (float, float), optional
+        The lower and upper energy in erg between which every method measures the slope of N(>E),
+        the number of bursts above energy E. By default the config's, or else each method's own.
+
+    Returns
+    -------
+    Campaign
+        The scores in ``summary``, with ``trials``, ``failures`` and ``warnings``.
+
+    Raises
+    ------
+    InputError
+        If the config is wrong or cannot be simulated, or ``out`` holds something else.
+    OSError
+        If the disk is full or the workers are lost. The finished trials stay in ``out``.
+
+    Examples
+    --------
+    Two trials only show the layout. It takes 200 to measure a coverage of 90% to ±2%.
+
+    >>> from validation import campaign
+    >>> population = {
+    ...     "kind": "spectral",
+    ...     "nu_peak_mhz": {"mean": 1500, "sd": 150},
+    ...     "ln_sigma": {"mean": 4.7, "sd": 0.5},
+    ... }
+    >>> config = {
+    ...     "survey": "arecibo-2016",
+    ...     "population": population,
+    ...     "bursts": 100,
+    ...     "methods": ["naive", "paper"],
+    ...     "effective_samples": 50,
+    ... }
+    >>> done = campaign(config, trials=2, jobs=1, progress=False)
+    >>> energy = done.summary.query("quantity == 'total_energy_erg'")
+    >>> energy["method"].tolist()
+    ['naive', 'paper']
+    >>> scores = energy[["median_ratio", "coverage90"]]
     """
     plan = load_plan(config, trials=trials, seed=seed, slope_range_erg=slope_range_erg)
     require_enough_bursts(plan)
