@@ -4,7 +4,7 @@ READY := .venv/.installed
 # A file's tests stay on one worker, so that its fits are made once.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-floors lint bench study study-several
+.PHONY: demo test test-slow test-floors lint docs bench study study-several
 
 $(READY): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frbsim needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -36,6 +36,17 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+DOCS_READY := .venv/.docs-installed
+
+$(DOCS_READY): $(READY)
+	$(BIN)/pip install --quiet --editable '.[docs]'
+	touch $@
+
+# Every page is read afresh, because Sphinx repeats no warning of a page that it has cached.
+docs: $(DOCS_READY)
+	$(BIN)/sphinx-build --quiet -W --keep-going --fresh-env --doctree-dir build/doctrees docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable '.[bench]'
