@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import erf, log_ndtr
+from scipy.special import erf, log_ndtr, ndtr
 
 from frbsim.support.arrays import Floats
 
 LN_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 HALF_MAXIMUM_SIGMAS = math.sqrt(2 * math.log(2))  # half the FWHM, in σ
 FWHM_PER_SIGMA = 2 * HALF_MAXIMUM_SIGMAS
+_FAR_TAIL = -10  # in σ
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,13 @@ class CompositeBursts(Bursts):
 
 def ln_normal_mass(low: Floats, high: Floats) -> Floats:
     """ln(Φ(high) − Φ(low)), accurate far into either tail."""
-    mirrored = low + high > 0
-    ln_outer = log_ndtr(np.where(mirrored, -high, low))
-    ln_inner = log_ndtr(np.where(mirrored, -low, high))
+    outer, inner = np.minimum(low, -high), np.minimum(high, -low)  # mirrored into the lower tail
     with np.errstate(divide="ignore"):
-        return ln_inner + np.log(-np.expm1(ln_outer - ln_inner))
+        ln_mass = np.log(ndtr(inner) - ndtr(outer))
+        if (far := inner < _FAR_TAIL).any():  # logs cost twice as much, so only these get them
+            ln_mass, ln_inner = np.array(ln_mass), log_ndtr(inner[far])
+            ln_mass[far] = ln_inner + np.log(-np.expm1(log_ndtr(outer[far]) - ln_inner))
+    return ln_mass
 
 
 def in_band_ratios(bandwidth_over_sigma: Floats) -> tuple[Floats, Floats]:

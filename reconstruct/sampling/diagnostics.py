@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from frbsim.support.arrays import Floats
 
@@ -81,9 +82,4 @@ def _effective_size(split: Floats) -> Floats:
 def _normal_scores(split: Floats) -> Floats:
     """Repeats, which rejected moves leave, share their middle rank."""
     draws = split.reshape(-1, split.shape[-1])
-    scores = np.empty(draws.shape)
-    for column, values in enumerate(draws.T):
-        _, position, repeats = np.unique(values, return_inverse=True, return_counts=True)
-        ranks = np.cumsum(repeats) - (repeats - 1) / 2
-        scores[:, column] = ndtri((ranks - 3 / 8) / (len(values) + 1 / 4))[position]
-    return scores.reshape(split.shape)
+    return ndtri((rankdata(draws, axis=0) - 3 / 8) / (len(draws) + 1 / 4)).reshape(split.shape)

@@ -214,7 +214,9 @@ def test_energy_is_eq9():
     np.testing.assert_allclose(truth["energy_erg"], expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize(("low", "high"), [(-1, 2), (30, 31), (-31, -30), (-1e-3, 1e-3)])
+@pytest.mark.parametrize(
+    ("low", "high"), [(-1, 2), (9.9, 10.1), (30, 31), (-41, -40), (-1e-3, 1e-3)]
+)
 def test_normal_mass_is_accurate_in_the_tails(low, high):
     shift = min(abs(low), abs(high)) ** 2 / 2
     scaled = quad(lambda x: np.exp(shift - x * x / 2) / np.sqrt(2 * np.pi), low, high)[0]

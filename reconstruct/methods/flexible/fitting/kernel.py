@@ -10,13 +10,11 @@ as they go. Only a flexible fit imports this, which keeps Numba out of every oth
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
-import numba
 import numpy as np
 
 from frbsim.support.arrays import Floats, Integers
+from reconstruct.methods.flexible.compiling import machine_code
 from reconstruct.methods.flexible.fitting.lanes import (
     WIDTH,
     exceeds,
@@ -34,16 +32,7 @@ _FLOOR = -45.0  # lower weights add nothing, and would make slow subnormal numbe
 _TOTAL_RUN, _GRADIENT_RUN = 64, 512  # nodes between moves into double precision
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    """Numba keeps the code beside the source, or else in the user's cache folder."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # neither can be written to, so each process compiles for itself
-        return numba.njit(function, **options)
-
-
-@_compiled
+@machine_code
 def node_sums(
     rows: Integers,
     values: Floats,

@@ -8,9 +8,9 @@ chains move in 1/r, in the mean's offset over r, and in its slope on xÌƒ over âˆ
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from frbsim.support.arrays import Floats
+from reconstruct.methods.flexible.compiling import compiled
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.sampling.laplace import Approximation, WithGradient
 
@@ -53,24 +53,55 @@ class Straightening:
         """The same posterior, as a density in z."""
 
         def straightened(z: Floats) -> tuple[Floats, Floats]:
-            with np.errstate(all="ignore"):
-                scores, ln_ratio, rate, linear = self._forward(z)
-                heights, by_score = with_gradient(scores)
-                by_ratio = (by_score * (scores - self.anchor)) @ self.powers + self.powers.sum()
-                by_ratio += by_score[:, self.scale] * self.scores_per_ln_ratio
-                gradients = by_score * np.exp(ln_ratio[:, None] * self.powers)
-                gradients[:, self.scale] = (by_ratio + 1) * rate - (1 - linear)
-                heights = heights + self.powers.sum() * ln_ratio + np.log(rate)
-            sane = np.isfinite(heights)
-            return np.where(sane, heights, -np.inf), np.where(sane[:, None], gradients, 0)
+            scores, ratios = self._forward(z)
+            return _carried_back(*with_gradient(scores), scores, ratios, *vars(self).values())
 
         return with_gradient if self.scale is None else straightened
 
-    def _forward(self, z: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The scores, ln r, its derivative, and how near 1/r is to linear."""
-        level = _SHARPNESS - (z[:, self.scale] - self.anchor[self.scale])
-        inverse, linear = np.logaddexp(0, level), expit(level)
-        ln_ratio = np.log(np.logaddexp(0, _SHARPNESS) / inverse)
-        scores = self.anchor + (z - self.anchor) * np.exp(ln_ratio[:, None] * self.powers)
-        scores[:, self.scale] = self.anchor[self.scale] + ln_ratio * self.scores_per_ln_ratio
-        return scores, ln_ratio, linear / inverse, linear
+    def _forward(self, z: Floats) -> tuple[Floats, Floats]:
+        return _unstraightened(np.ascontiguousarray(z), *vars(self).values())
+
+
+@compiled
+def _unstraightened(
+    z: Floats, anchor: Floats, powers: Floats, scale: int, scores_per_ln_ratio: float
+) -> tuple[Floats, Floats]:
+    """The scores; and in columns ln r, its derivative, and how near 1/r is to linear."""
+    scores, ratios = z.copy(), np.empty((len(z), 3))
+    for m in range(len(z)):
+        level = _SHARPNESS - (z[m, scale] - anchor[scale])
+        inverse, linear = np.logaddexp(0.0, level), 1 / (1 + np.exp(-level))
+        ln_ratio = np.log(np.logaddexp(0.0, _SHARPNESS) / inverse)
+        for k, power in enumerate(powers):
+            if power:
+                scores[m, k] = anchor[k] + (z[m, k] - anchor[k]) * np.exp(ln_ratio * power)
+        scores[m, scale] = anchor[scale] + ln_ratio * scores_per_ln_ratio
+        ratios[m, 0], ratios[m, 1], ratios[m, 2] = ln_ratio, linear / inverse, linear
+    return scores, ratios
+
+
+@compiled
+def _carried_back(
+    heights: Floats,
+    gradients: Floats,
+    scores: Floats,
+    ratios: Floats,
+    anchor: Floats,
+    powers: Floats,
+    scale: int,
+    scores_per_ln_ratio: float,
+) -> tuple[Floats, Floats]:
+    """Turns the density and its gradient in the scores into those in z, in place."""
+    for m in range(len(heights)):
+        ln_ratio, rate, linear = ratios[m, 0], ratios[m, 1], ratios[m, 2]
+        by_ratio = gradients[m, scale] * scores_per_ln_ratio
+        heights[m] += np.log(rate)
+        for k, power in enumerate(powers):
+            if power:
+                by_ratio += power * (gradients[m, k] * (scores[m, k] - anchor[k]) + 1)
+                gradients[m, k] *= np.exp(ln_ratio * power)
+                heights[m] += power * ln_ratio
+        gradients[m, scale] = (by_ratio + 1) * rate - (1 - linear)
+        if not np.isfinite(heights[m]):
+            heights[m], gradients[m] = -np.inf, 0.0
+    return heights, gradients

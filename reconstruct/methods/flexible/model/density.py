@@ -2,9 +2,8 @@
 
     ln λ = g(x) − ½ Σ_j [(y_j − m_j(x) − Σ_{i<j} β_ji y_i) / τ_j]² + Σ_j tilt_j(y_j).
 
-Multiplied out, that is linear in the frame's features. Z(x) is the share of the peak's Gaussian
-that lies in band. A named form describes the bursts that peak there, so it has g − ln Z in place of
-g. The prior keeps Z above about 10⁻³, which bounds the hidden population. The tilts are
+Multiplied out, that is linear in the frame's features (coefficients.py). The prior keeps the share
+of bursts that peak in band above about 10⁻³, which bounds the hidden population. The tilts are
 bounded, so the tails stay Gaussian. So is the roll-off, or an optimiser would run away with it.
 """
 
@@ -15,19 +14,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, ndtr
 
 from frbsim.instrument.eye import marking_weights
 from frbsim.instrument.selection import Injections, RollOff, logit_slopes
-from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
+from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
+from reconstruct.methods.flexible.compiling import compiled
+from reconstruct.methods.flexible.model.coefficients import carry_back, multiply_out
 from reconstruct.methods.flexible.model.frame import (
     HALF_BAND,
     KNOTS,
     TILTS,
     TREND_BUMPS,
     TREND_STEPS,
-    UPPER,
     Frame,
 )
 from reconstruct.methods.flexible.model.spline import (
@@ -56,13 +55,8 @@ _MONITORED_KNOTS = [12, 17, 22, 26]
 _TYPICAL_SOFTNESS = 0.15
 _ROLL_OFF_NAMES = tuple(RollOff.model_fields)
 # The parts of a `Linear.table`.
-_AT_KNOTS, _TILT_TABLES = slice(4 * KNOTS), slice(4 * KNOTS, -15)
-_PRODUCTS, _LOGITS, _MARKINGS = slice(-15, -9), slice(-8, -5), slice(-5, None)
-# At any fluence, the prior falls steeply once fewer bursts than this share peak in band.
-_LN_LEAST_IN_BAND = math.log(1e-3)
-_BOUND_STEEPNESS = 10
-_SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # each product's place in UPPER
-_HALF_ON_DIAGONAL = np.where(np.equal(*UPPER), 0.5, 1)
+_TILT_TABLES, _OWN_WEIGHT = slice(4 * KNOTS, -15), -9
+_LOGITS, _MARKINGS = slice(-8, -5), slice(-5, None)
 
 
 @dataclass(frozen=True)
@@ -158,7 +152,7 @@ class Model:
         parts, own = self.parts(points), points[:, : self.shape.size]
         scales = parts.scales[:, :1]
         shifts = self.fitted[0] * (parts.means[:, 0] @ self.frame.trends) / scales
-        ln_cells = parts.g + (not self.shape.in_band) * ln_share_in_band(shifts, scales)[0]
+        ln_cells = parts.g + (not self.shape.in_band) * ln_share_in_band(shifts, scales)
         ln_cells += np.log(np.gradient(self.frame.knots))
         ln_counts = np.logaddexp.accumulate(ln_cells[:, ::-1], axis=1)[:, ::-1][:, _MONITORED_KNOTS]
         means = (parts.means @ self.frame.trends[:, _MONITORED_KNOTS[1::2]]).reshape(
@@ -220,64 +214,43 @@ class Model:
         }
 
     def linear(self, points: Floats) -> Linear:
-        parts, by_parts = self._parts(points)
-        trends, count = self.frame.trends, len(points)
-        inverse = (np.array(self.fitted) / parts.scales)[..., None]
-        shifts, whitening = parts.means * inverse, (np.eye(3) - parts.slopes) * inverse
-        at_knots = shifts @ trends
-        ln_in_band, by_shift, by_ln_scale = ln_share_in_band(at_knots[:, 0], parts.scales[:, :1])
-        shortfall = np.minimum(ln_in_band - _LN_LEAST_IN_BAND, 0)
-        logits = logit_slopes(*parts.roll_off.T[:3])
-        markings, by_follows = marking_weights(parts.roll_off[:, 4])
-        ln_extra, ceiling = (
-            -_BOUND_STEEPNESS / 2 * (shortfall**2).mean(axis=1),
-            parts.roll_off[:, 3],
+        (parts, by_parts), frame, in_band = self._parts(points), self.frame, self.shape.in_band
+        means, inverse = parts.means @ frame.trends, np.divide(self.fitted, parts.scales)
+        table = np.empty((len(points), 4 * KNOTS + frame.tilt_tables.shape[1] - _TILT_TABLES.stop))
+        half_band, ceiling = HALF_BAND / parts.scales[:, 0], parts.roll_off[:, 3]
+        ln_extra, hidden = multiply_out(
+            parts.g, means, inverse, parts.slopes, half_band, in_band, table
         )
+        table[:, _TILT_TABLES], table[:, _OWN_WEIGHT] = parts.tilts @ frame.tilt_tables, 1
+        table[:, _LOGITS] = logits = logit_slopes(*parts.roll_off.T[:3])
+        table[:, _MARKINGS], by_follows = marking_weights(parts.roll_off[:, 4])
         by_injected, by_ceiling = np.zeros_like(logits), np.zeros_like(ceiling)
         if self.injections:
             ln_injected, by_injected, by_ceiling = self.injections.ln_likelihood(logits, ceiling)
             ln_extra += ln_injected
-        blocks = [
-            parts.g - (at_knots**2).sum(axis=1) / 2 - self.shape.in_band * ln_in_band,
-            (whitening.mT @ at_knots).reshape(count, -1),
-            parts.tilts @ self.frame.tilt_tables,
-            -(whitening.mT @ whitening)[:, UPPER[0], UPPER[1]] * _HALF_ON_DIAGONAL,
-            np.ones((count, 1)),
-            logits,
-            markings,
-        ]
 
         def pullback(by_table: Floats) -> Floats:
-            by_knots = by_table[:, _AT_KNOTS].reshape(count, 4, KNOTS)
-            by_logit = by_table[:, _LOGITS] + by_injected
-            by_g, by_cross = by_knots[:, 0], by_knots[:, 1:] @ trends.T
-            second = by_table[:, _PRODUCTS][:, _SYMMETRIC]
-            by_hidden = self.shape.in_band * by_g + shortfall / KNOTS * _BOUND_STEEPNESS  # in −ln Z
-            by_shifts = whitening @ by_cross - (at_knots * by_g[:, None]) @ trends.T
-            by_shifts[:, 0] -= (by_shift * by_hidden) @ trends.T
-            by_whitening = shifts @ by_cross.mT - whitening @ second
-            by_ln_scales = -(by_shifts * shifts).sum(axis=2) - (by_whitening * whitening).sum(
-                axis=2
+            by_means, by_ln_scales, by_slopes = carry_back(
+                np.ascontiguousarray(by_table), means, inverse, parts.slopes, hidden, in_band
             )
-            by_ln_scales[:, 0] -= (by_ln_scale * by_hidden).sum(axis=1)
             by_roll_off = np.empty_like(parts.roll_off)
-            by_roll_off[:, :3] = by_logit
-            by_roll_off[:, 1] = (by_logit * logits).sum(axis=1)
+            by_roll_off[:, :3] = by_logit = by_table[:, _LOGITS] + by_injected
+            by_roll_off[:, 1] = np.vecdot(by_logit, logits)
             by_roll_off[:, :3] /= -parts.roll_off[:, 1:2]
             by_roll_off[:, 3] = by_ceiling
-            by_roll_off[:, 4] = (by_table[:, _MARKINGS] * by_follows).sum(axis=1)
+            by_roll_off[:, 4] = np.vecdot(by_table[:, _MARKINGS], by_follows)
             return by_parts(
                 Parts(
-                    g=by_g,
-                    means=by_shifts * inverse,
+                    g=by_table[:, :KNOTS],
+                    means=by_means @ frame.trends.T,
                     scales=by_ln_scales,
-                    slopes=-by_whitening * inverse,
-                    tilts=by_table[:, _TILT_TABLES] @ self.frame.tilt_tables.T,
+                    slopes=by_slopes,
+                    tilts=by_table[:, _TILT_TABLES] @ frame.tilt_tables.T,
                     roll_off=by_roll_off,
                 )
             )
 
-        return Linear(np.concatenate(blocks, axis=1), ceiling, ln_extra, pullback)
+        return Linear(table, ceiling, ln_extra, pullback)
 
     def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
         """The parts, and the way back from a gradient in them (in ln τ for the scales)."""
@@ -306,7 +279,8 @@ class Model:
                 by.tilts @ self.frame.levelling,
                 by.roll_off * roll_off_slopes,
             ]
-            return np.hstack([by_shape(by.g), (np.hstack(blocks) * _PRIOR_SD)[:, self.free]])
+            by_values = np.concatenate(blocks, axis=1) * _PRIOR_SD
+            return np.concatenate([by_shape(by.g), by_values.take(self.free, 1)], axis=1)
 
         scales = np.exp(values[:, _LN_SCALE])
         return Parts(
@@ -314,21 +288,29 @@ class Model:
         ), pullback
 
     def _roll_off(self, scores: Floats) -> tuple[Floats, Floats]:
-        """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ, c and a from 0 to 1; and slopes."""
-        level, soft = np.tanh(0.35 * scores[:, 0]), np.tanh(0.6 * scores[:, 1])
-        softness, index = _TYPICAL_SOFTNESS * np.exp(1.3 * soft), expit(1.2 * scores[:, 2] - 0.4)
-        shares = scores[:, 3:].T
-        values = np.array([self.frame.ln_half_snr + 2 * level, softness, index, *ndtr(shares)])
-        slopes = [0.7 * (1 - level**2), 0.78 * softness * (1 - soft**2), 1.2 * index * (1 - index)]
-        slopes += list(np.exp(-(shares**2) / 2 - LN_SQRT_2PI))
+        values, slopes = _bounded_roll_off(scores, self.frame.ln_half_snr)
         for name, value in self.fixed.items():
-            values[_ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
-        return values.T, np.array(slopes).T
+            values[:, _ROLL_OFF_NAMES.index(name)] = math.log(value) if name == "snr" else value
+        return values, slopes
 
 
-def ln_share_in_band(shift: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
-    """ln Z for a mean of `shift` × `scale`, and its derivatives in `shift` and ln `scale`."""
-    half = HALF_BAND / scale
-    ln_share = ln_normal_mass(-half - shift, half - shift)
-    low, high = (np.exp(-((x - shift) ** 2) / 2 - LN_SQRT_2PI - ln_share) for x in (-half, half))
-    return ln_share, low - high, -half * (low + high)
+@compiled
+def _bounded_roll_off(scores: Floats, ln_half_snr: float) -> tuple[Floats, Floats]:
+    """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ, c and a from 0 to 1; and slopes."""
+    values, slopes = np.empty(scores.shape), np.empty(scores.shape)
+    for m in range(len(scores)):
+        level, soft = math.tanh(0.35 * scores[m, 0]), math.tanh(0.6 * scores[m, 1])
+        softness = _TYPICAL_SOFTNESS * math.exp(1.3 * soft)
+        index = 1 / (1 + math.exp(0.4 - 1.2 * scores[m, 2]))
+        values[m, 0], slopes[m, 0] = ln_half_snr + 2 * level, 0.7 * (1 - level**2)
+        values[m, 1], slopes[m, 1] = softness, 0.78 * softness * (1 - soft**2)
+        values[m, 2], slopes[m, 2] = index, 1.2 * index * (1 - index)
+        for k in (3, 4):
+            values[m, k] = math.erfc(-scores[m, k] / 2**0.5) / 2
+            slopes[m, k] = math.exp(-(scores[m, k] ** 2) / 2) / (2 * math.pi) ** 0.5
+    return values, slopes
+
+
+def ln_share_in_band(shift: Floats, scale: Floats) -> Floats:
+    """Of peaks whose mean is `shift` × `scale`."""
+    return ln_normal_mass(-HALF_BAND / scale - shift, HALF_BAND / scale - shift)

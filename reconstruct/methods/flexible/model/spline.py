@@ -4,12 +4,14 @@ A bend is −0.05 + 0.3 sinh(1.3 ε) / 1.3 with ε a unit normal. The heavy tail
 sharply, and the negative mean makes it fall off where there are no data.
 """
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from frbsim.support.arrays import Floats, Integers, Mask
+from reconstruct.methods.flexible.compiling import compiled
 from reconstruct.methods.flexible.model.frame import Frame
 
 # From the gradient of a function's output to that of its input.
@@ -39,17 +41,20 @@ def heavy_scores(normal: Floats) -> Floats:
     return np.sinh(_TAIL * normal) / _TAIL
 
 
-def ln_heavy_prior(scores: Floats) -> tuple[Floats, Floats]:
-    """The log density of such scores, up to a constant, and its derivative."""
-    normal, stretch = np.arcsinh(_TAIL * scores) / _TAIL, np.hypot(1, _TAIL * scores)
-    return -np.log(stretch) - normal**2 / 2, -(normal + _TAIL**2 * scores / stretch) / stretch
-
-
+@compiled
 def ln_score_prior(points: Floats, heavy: Integers) -> tuple[Floats, Floats]:
-    """Of unit normals, but for the `heavy` columns; and its gradient."""
-    terms, slopes = -(points**2) / 2, -points
-    terms[:, heavy], slopes[:, heavy] = ln_heavy_prior(points[:, heavy])
-    return terms.sum(axis=1), slopes
+    """Of unit normals, but for the `heavy` columns, up to a constant; and its gradient."""
+    heights, slopes = np.zeros(len(points)), np.empty(points.shape)
+    for m in range(len(points)):
+        for k, score in enumerate(points[m]):
+            heights[m] -= score**2 / 2
+            slopes[m, k] = -score
+        for k in heavy:
+            score = points[m, k]
+            normal, stretch = math.asinh(_TAIL * score) / _TAIL, math.hypot(1, _TAIL * score)
+            heights[m] += (score**2 - normal**2) / 2 - math.log(stretch)
+            slopes[m, k] = -(normal + _TAIL**2 * score / stretch) / stretch
+    return heights, slopes
 
 
 def draw_bends(count: int, rng: np.random.Generator) -> Floats:

@@ -25,7 +25,7 @@ from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.given import GivenSpectra
-from reconstruct.methods.flexible.model.spline import Spline, heavy_scores, ln_heavy_prior
+from reconstruct.methods.flexible.model.spline import Spline, heavy_scores, ln_score_prior
 from reconstruct.methods.flexible.model.tabulation import tabulated
 
 TELESCOPE = ARECIBO.telescope
@@ -257,7 +257,7 @@ def test_straightening_keeps_the_posterior(offset):
 
 def test_the_heavy_tailed_prior_is_that_of_its_draws():
     scores = np.linspace(-600, 600, 1_200_001)
-    ln_density, slope = ln_heavy_prior(scores)
+    ln_density, slope = map(np.ravel, ln_score_prior(scores.reshape(-1, 1), np.array([0])))
     density = np.exp(ln_density)
     below = (density.cumsum() - density / 2) / density.sum()
     normal = np.linspace(-3.5, 3.5, 29)

@@ -11,6 +11,7 @@ import pytest
 from scipy.special import expit, log_expit, logsumexp, softmax
 
 from frbsim.instrument.eye import MARKINGS
+from reconstruct.methods.flexible import compiling
 from reconstruct.methods.flexible.fitting import kernel, lanes
 from reconstruct.methods.flexible.fitting.likelihood import Block
 from reconstruct.methods.flexible.model.density import Linear
@@ -94,7 +95,8 @@ print(np.exp(sums.mean()).round(5), len(kernel.node_sums.stats.cache_hits))
 def test_many_workers_share_a_cache_beside_an_install_that_cannot_be_written(tmp_path):
     # A file in a folder's place stops even root, whom permissions do not.
     text = Path(kernel.__file__).read_text().replace(lanes.__name__, "lanes")
-    (tmp_path / "kernel.py").write_text(text)
+    (tmp_path / "kernel.py").write_text(text.replace(compiling.__name__, "compiling"))
+    shutil.copy(compiling.__file__, tmp_path)
     shutil.copy(lanes.__file__, tmp_path)
     (tmp_path / "__pycache__").touch()
 
