@@ -47,7 +47,7 @@ class FitOptions:
     """`brief` leaves out what only a reader needs: rival models, and all but F for each burst.
 
     `energy_forms` fits the named forms above `min_energy_erg`. With `fixed_prior`, no prior
-    depends on the data. Unless `patient`, the flexible method samples once, converged or not.
+    depends on the data. Unless `patient`, a short run will do, converged or not.
     `test_sharing` also fits each of several surveys alone, and with offsets from the rest.
     """
 

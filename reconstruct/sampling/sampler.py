@@ -18,7 +18,7 @@ from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
 from reconstruct.sampling.diagnostics import Convergence
 from reconstruct.sampling.independence import independent_steps
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
-from reconstruct.sampling.stopping import Sample, stages, step_limit
+from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 
 DIVERGED = "diverged"
 _NEGLIGIBLE_SHARE = 0.002
@@ -46,6 +46,7 @@ class Target:
     monitor: Callable[[Floats], Floats] = lambda points: points
     patience: int = PATIENCE  # of Hamiltonian sampling
     refine: Callable[[Sample], bool] = lambda _: False
+    patient: bool = True  # if not, a short run will do, converged or not
 
 
 def sample(
@@ -66,7 +67,8 @@ def sample(
             found = _sample_independent(
                 target, proposal, start[:_FEW_CHAINS], effective_samples, rng
             )
-            if target.refine(found) or found.convergence.converged:
+            will_do = not target.patient and progress(found.convergence, effective_samples) > 1 / 3
+            if target.refine(found) or found.convergence.converged or will_do:
                 return found
         if target.with_gradient is None:
             found = _sample_ensemble(target, proposal, start, effective_samples, rng)
@@ -186,7 +188,11 @@ def _sample_hamiltonian(
     warm = chains.warm_up(3 + min(effective_samples // 250, 8))
     most_steps = step_limit(effective_samples, CHAINS, target.patience)
     later = chains.sample(
-        target.monitor, effective_samples, most_steps=most_steps, watch_height=True
+        target.monitor,
+        effective_samples,
+        patient=target.patient,
+        most_steps=most_steps,
+        watch_height=True,
     )
     found = Sample(warm, Convergence(0, np.inf, False))
     while not target.refine(found) and (longer := next(later, None)):

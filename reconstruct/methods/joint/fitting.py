@@ -54,7 +54,9 @@ class Fitter:
         parameters = components * (COMPONENT_SIZE + 1) - 1
         return float(parameters * np.log(self._size) - 2 * self.ln_likelihood(components))
 
-    def fit(self, components: int, effective_samples: int, *, brief: bool = True) -> Fit:
+    def fit(
+        self, components: int, effective_samples: int, *, brief: bool = True, patient: bool = True
+    ) -> Fit:
         """Sample the posterior, with a finer rule for as long as the check asks for one."""
         optima = self._find_optima(components)
         patience = _MIXTURE_PATIENCE if components > 1 else PATIENCE
@@ -71,7 +73,7 @@ class Fitter:
             heights = working.ln_posterior(np.array([x.centre for x in optima]))
             shares = softmax(heights + np.array([x.ln_volume for x in optima]))
             slope = working.ln_posterior_with_gradient
-            target = Target(working.ln_posterior, slope, self._monitored, patience, refine)
+            target = Target(working.ln_posterior, slope, self._monitored, patience, refine, patient)
             found = sample(target, optima, effective_samples, self._rng, shares)
             if not refined:
                 fine = self._quadrature.for_bursts(found.thinned(2 * _CHECK_DRAWS), brief=brief)

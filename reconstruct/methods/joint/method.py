@@ -54,7 +54,7 @@ def fit(
     results, models = {}, []
     for count in [chosen] if options.brief else sorted(candidates, key=lambda k: k != chosen):
         own = options if count in (chosen, 1) else rival_options  # one component is cheap
-        found = fitter.fit(count, own.effective_samples, brief=own.brief)
+        found = fitter.fit(count, own.effective_samples, brief=own.brief, patient=own.patient)
         results[count] = _from_fit(catalogue, survey, found, own, rng)
         scores = {"ln_likelihood": fitter.ln_likelihood(count), "bic": bics[count]}
         row = {"components": count, "chosen": count == chosen, **scores, "optima": found.optima}
