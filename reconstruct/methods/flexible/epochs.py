@@ -71,19 +71,25 @@ def compare_epochs(
         for name in before
         if name in after
     ]
-    sigmas = -ndtri(_FALSE_ALARM / 2 / max(len(changes), 1))
-    for label, name, draws in changes:
-        middle, low, high = _interval(draws)
-        towards_zero = middle - low if middle > 0 else high - middle
-        rows.append(
-            (label, name, middle, low, high, abs(middle) > sigmas * towards_zero / NORMAL_90)
-        )
+    level = _FALSE_ALARM / 2 / max(len(changes), 1)
+    rows += [(label, name, *_interval(x), excludes_zero(x, level)) for label, name, x in changes]
     return Result(
         {},
         convergence=found.convergence,
         warnings=found.warnings("The fit of the epochs"),
         tables={"epochs": pd.DataFrame(rows, columns=_COLUMNS)},
     )
+
+
+def excludes_zero(draws: Floats, level: float) -> bool:
+    """Whether under `level` of the posterior lies beyond 0.
+
+    A few hundred draws hardly reach so far, so a normal tail from the 90% interval must agree. That
+    alone would not do either: a poorly seen epoch gives a difference long tails.
+    """
+    middle, low, high = _interval(draws)
+    sd = (middle - low if middle > 0 else high - middle) / NORMAL_90
+    return bool(abs(middle) > -ndtri(level) * sd and np.mean(draws * middle <= 0) <= level)
 
 
 def _add_energies(

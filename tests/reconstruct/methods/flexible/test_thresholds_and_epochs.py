@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from populations import ARECIBO, component
 from programs import ROOT
+from scipy import stats
 
 from frbsim import InputError, load_population, simulate
 from frbsim.instrument.catalogue import LOWER_LIMIT, THRESHOLD_FACTOR
@@ -15,7 +16,7 @@ from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.thresholds import interpolation, levels_of
-from reconstruct.methods.flexible.epochs import compare_epochs
+from reconstruct.methods.flexible.epochs import compare_epochs, excludes_zero
 from reconstruct.methods.interface import FitOptions, Observation, only
 from reconstruct.methods.registry import run_method
 
@@ -143,3 +144,12 @@ def test_the_number_of_cores_changes_no_result():
     assert "energy_forms" in one.tables
     for name, table in one.tables.items():
         pd.testing.assert_frame_equal(table, three.tables[name], check_exact=True)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_difference_with_long_tails_must_have_few_draws_beyond_zero(sign):
+    levels = np.arange(0.5, 400) / 400
+    assert excludes_zero(sign * stats.norm.ppf(levels, 2.7), 0.005)
+    assert not excludes_zero(sign * stats.norm.ppf(levels, 2.5), 0.005)
+    # By its 90% interval this is 2.8 sd from 0, yet 2% of it lies beyond.
+    assert not excludes_zero(sign * stats.t.ppf(levels, 2, 5), 0.005)
