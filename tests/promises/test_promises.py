@@ -1,5 +1,6 @@
 """Whatever a release offered is still there. Never edit a release's record to pass."""
 
+import pkgutil
 import runpy
 import sys
 from pathlib import Path
@@ -21,6 +22,13 @@ def promised(*kinds):
 def test_no_name_or_argument_has_gone():
     kinds = ("name", "argument", "position", "optional", "key")
     assert sorted(promised(*kinds) - set(surface.python_names())) == []
+
+
+@pytest.mark.parametrize(
+    "name", ["frbsim.rendering.render", "reconstruct.spectra.observe_through_spectra"]
+)
+def test_what_an_old_manual_named_is_where_it_said(name):
+    assert callable(pkgutil.resolve_name(name))
 
 
 def test_no_old_call_lacks_an_argument():
