@@ -171,7 +171,7 @@ def score_table(summary: pd.DataFrame) -> pd.DataFrame:
     table["yes"] = share_cells(summary, "share_yes", summary["trials"])
     if "median_estimate" in summary:  # all there is to say of a quantity that has no truth
         table["median"] = summary["median_estimate"].where(summary["bias"].isna()).map(number)
-    table["ranks"] = summary["rank_test"].fillna(BLANK)
+    table["ranks"] = summary["rank_test"].astype(object).fillna(BLANK)
     return table.loc[:, (table != BLANK).any() | table.empty]
 
 
