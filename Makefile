@@ -54,29 +54,34 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.against_release
 	$(BIN)/python -m benchmarks.other_samplers
 
-# The validation study. It resumes where it stopped; FRBSIM_DATA names the real catalogues.
+# The validation study. It resumes where it stopped, so a larger count runs only the new trials.
+# FRBSIM_DATA names the real catalogues.
 STUDY := results/study
-CAMPAIGNS := spectral boundary sbc two-components bands sample-size sliding min-bandwidth \
-	stress-observer stress-source through-spectra \
-	energy-functions flexible flexible-stress flexible-sbc kinds edges injections sessions epochs
-RUN = for name in $(1); do $(BIN)/frbsim campaign configs/$$name.toml --out $(STUDY)/$$name || exit; done
+TRIALS ?= 40
+KEY_TRIALS ?= 100
 CALIBRATION_TRIALS ?= 200
-FAST_CALIBRATION_TRIALS ?= $(CALIBRATION_TRIALS)
+FAST_CALIBRATION_TRIALS ?= 100
+KEY_CAMPAIGNS := epochs sessions injections edges spectral boundary
+CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds flexible-sbc \
+	sbc bands sample-size sliding min-bandwidth stress-observer stress-source through-spectra \
+	two-components
+RUN = for name in $(2); do \
+	$(BIN)/frbsim campaign configs/$$name.toml --trials $(1) --out $(STUDY)/$$name --no-report || exit; done
 CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
 FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 
 study: $(READY)
-	$(call RUN,$(CAMPAIGNS))
-	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022 fast-2022; do \
-		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done
+	$(call RUN,$(KEY_TRIALS),$(KEY_CAMPAIGNS))
+	$(call RUN,$(TRIALS),$(CAMPAIGNS))
+	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022; do \
+		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done && \
+		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$$table" --survey fast-2022 --out $(STUDY)/fast-2022
 	if [ -f "$(FAST_TABLE)" ]; then \
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
-	$(call RUN,real-bursts)
-	$(BIN)/python -m benchmarks.study_tables $(STUDY)
-	$(BIN)/python -m benchmarks.flexible_tables $(STUDY)
-	$(BIN)/python -m benchmarks.real_table $(STUDY)
+	$(call RUN,$(TRIALS),real-bursts)
+	$(BIN)/python -m benchmarks.study $(STUDY)
 
 study-several: $(READY)
-	$(call RUN,several sharing forecasts)
-	$(BIN)/python -m benchmarks.flexible_tables $(STUDY)
+	$(call RUN,$(TRIALS),several sharing forecasts)
+	$(BIN)/python -m benchmarks.study $(STUDY)

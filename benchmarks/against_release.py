@@ -50,14 +50,17 @@ def release_checkout() -> Path:
         unfinished = folder.with_suffix(".part")
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(unfinished, filter="data")
+        # Or else it would give the installed version as its own.
+        (record := unfinished / "frbsim-0.2.0.dist-info").mkdir()
+        (record / "METADATA").write_text("Name: frbsim\nVersion: 0.2.0\n")
         unfinished.rename(folder)
     return folder
 
 
-def cost_of(checkout: Path, *words: object) -> Cost:
+def cost_of(checkout: Path, *words: object, out: Path | None = None) -> Cost:
     """`frbsim WORDS --out ...`, as that checkout has it."""
     with tempfile.TemporaryDirectory() as scratch:
-        out, log = Path(scratch, "out"), Path(scratch, "log")
+        out, log = out or Path(scratch, "out"), Path(scratch, "log")
         command = [sys.executable, "-m", "validation.cli", *map(str, words), "--out", str(out)]
         start = time.perf_counter()
         with log.open("w") as lines:
@@ -83,10 +86,16 @@ def release_cost(name: str, measure: Callable[[Path], Cost]) -> Cost:
     return Cost(**json.loads(path.read_text()))
 
 
-def _real(checkout: Path, survey: str, *options: object) -> Cost:
+def real_cost(checkout: Path, survey: str, *options: object, out: Path | None = None) -> Cost:
     fetch = [sys.executable, "-m", "validation.cli", "fetch", "blinkverse"]
     table = subprocess.check_output(fetch, cwd=ROOT, text=True).strip()
-    return cost_of(checkout, "reconstruct", table, "--survey", survey, *options)
+    return cost_of(checkout, "reconstruct", table, "--survey", survey, *options, out=out)
+
+
+def _release_default(survey: str) -> Cost:
+    """Its folder is kept, so that a calibration can go on from the fit."""
+    out = KEPT / f"{RELEASE}-{survey}"
+    return release_cost(f"default-{survey}", lambda x: real_cost(x, survey, "--force", out=out))
 
 
 def trial_cost(checkout: Path, bursts: int, trials: int, effective_samples: int) -> Cost:
@@ -106,7 +115,7 @@ def trial_cost(checkout: Path, bursts: int, trials: int, effective_samples: int)
     return Cost(whole.cpu_s / trials, whole.clock_s / trials, whole.megabytes)
 
 
-def _row(what: str, before_s: float, after_s: float, target: float, remark: str = "") -> dict:
+def row_of(what: str, before_s: float, after_s: float, target: float, remark: str = "") -> dict:
     return {
         "What": what,
         "Before, s": f"{before_s:.3g}" if before_s < 100 else f"{before_s:.0f}",
@@ -118,39 +127,41 @@ def _row(what: str, before_s: float, after_s: float, target: float, remark: str 
 
 
 def default_run(survey: str, target: float) -> dict:
-    before = release_cost(f"default-{survey}", lambda x: _real(x, survey, "--seed", SEEDS[0]))
-    after = pd.DataFrame([_real(ROOT, survey, "--seed", seed) for seed in SEEDS])
+    before = _release_default(survey)
+    after = pd.DataFrame([real_cost(ROOT, survey, "--seed", seed) for seed in SEEDS])
     remark = (
         f"{after.converged.sum()} of {len(SEEDS)} seeds converged, in "
         f"{after.cpu_s.min():.0f} to {after.cpu_s.max():.0f} s"
     )
-    return _row(f"Default run of `{survey}`, CPU", before.cpu_s, after.cpu_s.mean(), target, remark)
+    return row_of(
+        f"Default run of `{survey}`, CPU", before.cpu_s, after.cpu_s.mean(), target, remark
+    )
 
 
 def calibration(survey: str, target: float) -> dict:
     def measure(checkout: Path) -> Cost:
-        return _real(checkout, survey, "--seed", SEEDS[0], "--calibrate", 200)
+        return real_cost(checkout, survey, "--seed", SEEDS[0], "--calibrate", 200)
 
     before, after = release_cost(f"calibrate-{survey}", measure), measure(ROOT)
-    return _row(f"`--calibrate 200` of `{survey}`, clock", before.clock_s, after.clock_s, target)
+    return row_of(f"`--calibrate 200` of `{survey}`, clock", before.clock_s, after.clock_s, target)
 
 
 def trial() -> dict:
     before = release_cost("trial", lambda x: trial_cost(x, 478, 24, 100))
     after = trial_cost(ROOT, 478, 24, 100)
-    return _row("A flexible trial of 478 bursts, CPU", before.cpu_s, after.cpu_s, 2)
+    return row_of("A flexible trial of 478 bursts, CPU", before.cpu_s, after.cpu_s, 2)
 
 
 def scaling() -> dict:
     few, many = trial_cost(ROOT, 5000, 3, 400), trial_cost(ROOT, 50_000, 1, 400)
     remark = f"{many.cpu_s / few.cpu_s:.1f} times as long (at most 12), in {many.megabytes:.0f} MB"
-    return _row("From 5,000 bursts to 50,000, CPU", few.cpu_s, many.cpu_s, 1 / 12, remark)
+    return row_of("From 5,000 bursts to 50,000, CPU", few.cpu_s, many.cpu_s, 1 / 12, remark)
 
 
 def workers() -> dict:
     command = ["campaign", ROOT / "configs" / "boundary.toml", "--trials", 200, "--no-report"]
     one, two = (cost_of(ROOT, *command, "--jobs", jobs) for jobs in (1, 2))
-    return _row("From one worker to two, clock", one.clock_s, two.clock_s, 1.8)
+    return row_of("From one worker to two, clock", one.clock_s, two.clock_s, 1.8)
 
 
 ROWS: dict[str, Callable[[], dict]] = {
