@@ -1,8 +1,11 @@
 """Run frbsim as a user does, and small configurations to run it on."""
 
+import signal
+import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import tomli_w
@@ -41,6 +44,33 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def stored_trials(out, access="mode=rw"):
+    address = f"file:{out}/trials.sqlite?{access}"
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(address, uri=True)) as store:
+        return store.execute("SELECT count(*) FROM trials").fetchone()[0]
+    return 0
+
+
+@contextmanager
+def paused_midway(process, out, trials):
+    """Hold a campaign still once it has stored three trials, so that it cannot finish first."""
+
+    def under_way():
+        process.send_signal(signal.SIGSTOP)
+        # This takes no lock, since a busy writer can keep one from a reader to the very end.
+        # So it may count a trial that is not yet committed.
+        if (count := stored_trials(out, "mode=ro&immutable=1")) <= 3:
+            process.send_signal(signal.SIGCONT)
+        assert count < trials
+        return count > 3
+
+    try:
+        wait_until(under_way)
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 def small_campaign(**changes):

@@ -3,14 +3,21 @@
 import os
 import signal
 import socket
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing, suppress
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
-from programs import frbsim, saved, small_campaign, started, wait_until
+from programs import (
+    frbsim,
+    paused_midway,
+    saved,
+    small_campaign,
+    started,
+    stored_trials,
+    wait_until,
+)
 
 from validation import campaign
 from validation.campaigns.running import cluster as clusters
@@ -49,16 +56,7 @@ def processes():
         process.communicate(timeout=60)
 
 
-def stored(tmp_path):
-    try:
-        with closing(
-            sqlite3.connect(f"file:{tmp_path}/out/trials.sqlite?mode=rw", uri=True)
-        ) as store:
-            return store.execute("SELECT count(*) FROM trials").fetchone()[0]
-    except sqlite3.OperationalError:
-        return 0
-
-
+@contextmanager
 def under_way(processes, tmp_path, *arguments):
     # A shell that runs tests in the background has them ignore SIGINT, and children inherit that.
     # A handler is not inherited. Not preexec_fn, which can deadlock in a process with threads.
@@ -68,17 +66,21 @@ def under_way(processes, tmp_path, *arguments):
     finally:
         signal.signal(signal.SIGINT, before)
     processes.append(process)
-    wait_until(lambda: stored(tmp_path) >= 3)
-    return process
+    with paused_midway(process, tmp_path / "out", TRIALS):
+        yield process
+
+
+def workers_of(process):
+    children = psutil.Process(process.pid).children()
+    return [x for x in children if "LokyProcess" in " ".join(x.cmdline())]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_campaign_resumes(tmp_path, command, unbroken, processes, stop):
-    process = under_way(processes, tmp_path, *command, "--jobs", 2)
-    before = stored(tmp_path)
-    os.killpg(process.pid, stop)
+    with under_way(processes, tmp_path, *command, "--jobs", 2) as process:
+        os.killpg(process.pid, stop)
     errors = process.communicate(timeout=60)[1]
-    assert before <= stored(tmp_path) < TRIALS
+    assert 3 <= stored_trials(tmp_path / "out") < TRIALS
     if stop == signal.SIGINT:
         assert process.returncode == 130
         assert "same command to resume" in errors
@@ -88,10 +90,9 @@ def test_a_stopped_campaign_resumes(tmp_path, command, unbroken, processes, stop
 
 
 def test_sigterm_acts_as_ctrl_c(tmp_path, command, processes):
-    process = under_way(processes, tmp_path, *command, "--jobs", 2)
-    children = psutil.Process(process.pid).children()
-    workers = [x for x in children if "LokyProcess" in " ".join(x.cmdline())]
-    process.terminate()
+    with under_way(processes, tmp_path, *command, "--jobs", 2) as process:
+        workers = workers_of(process)
+        process.terminate()
     assert process.wait(timeout=60) == 130
     assert len(workers) == 2
     assert not any(x.is_running() for x in workers)
@@ -99,10 +100,8 @@ def test_sigterm_acts_as_ctrl_c(tmp_path, command, processes):
 
 
 def test_a_killed_worker_is_replaced(tmp_path, command, unbroken, processes):
-    process = under_way(processes, tmp_path, *command, "--jobs", 2)
-    children = psutil.Process(process.pid).children()
-    next(x for x in children if "LokyProcess" in " ".join(x.cmdline())).kill()
-    assert stored(tmp_path) < TRIALS
+    with under_way(processes, tmp_path, *command, "--jobs", 2) as process:
+        workers_of(process)[0].kill()
     errors = process.communicate(timeout=120)[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "out/trials.csv").read_text() == unbroken
@@ -133,9 +132,9 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, command, unbroken, pr
             )
         )
     wait_until(lambda: len(scheduler.scheduler.workers) == 2)
-    process = under_way(processes, tmp_path, *command, "--scheduler", scheduler.scheduler_address)
-    processes[0].kill()
-    assert stored(tmp_path) < TRIALS
+    command += ["--scheduler", scheduler.scheduler_address]
+    with under_way(processes, tmp_path, *command) as process:
+        processes[0].kill()
     errors = process.communicate(timeout=120)[1]
     assert process.returncode == 0, errors
     assert (tmp_path / "out/trials.csv").read_text() == unbroken

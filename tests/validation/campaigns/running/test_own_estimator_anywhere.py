@@ -3,11 +3,9 @@
 import os
 import shutil
 import signal
-import sqlite3
-from contextlib import closing, suppress
 
 import pytest
-from programs import ROOT, frbsim, saved, started, wait_until
+from programs import ROOT, frbsim, paused_midway, saved, started, stored_trials
 
 from frbsim.support.settings import read_toml
 
@@ -49,17 +47,11 @@ def test_a_cluster_that_cannot_import_the_file_gives_the_same_trials(command, al
 
 
 def test_it_resumes_after_a_kill(command, alone, tmp_path):
-    def stored():
-        address = f"file:{tmp_path}/trials.sqlite?mode=rw"
-        with suppress(sqlite3.OperationalError), closing(sqlite3.connect(address, uri=True)) as x:
-            return x.execute("SELECT count(*) FROM trials").fetchone()[0]
-        return 0
-
-    with started(*command, tmp_path, "--jobs", 2) as process:
-        try:
-            wait_until(lambda: stored() >= 3)
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
-    assert 3 <= stored() < 2 * TRIALS
+    with (
+        started(*command, tmp_path, "--jobs", 2) as process,
+        paused_midway(process, tmp_path, 2 * TRIALS),
+    ):
+        os.killpg(process.pid, signal.SIGKILL)
+    assert 3 <= stored_trials(tmp_path) < 2 * TRIALS
     frbsim(*command, tmp_path, "--jobs", 1)
     assert (tmp_path / "trials.csv").read_text() == alone
