@@ -278,7 +278,7 @@ def inspect(
 
 @app.command()
 def fetch(
-    name: Annotated[str, Argument(help="The data set: blinkverse.")],
+    name: Annotated[str, Argument(help="The data set: blinkverse or nancay-log.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="[default: your cache]")] = None,
 ) -> None:
     """Download a public catalogue, and print its path."""
@@ -286,7 +286,7 @@ def fetch(
         from validation.storage import fetching
 
         print(fetching.fetch(name, out))
-        print(fetching.CREDIT, file=sys.stderr)
+        print(fetching.DATASETS[name].credit, file=sys.stderr)
 
 
 @app.command()

@@ -8,18 +8,13 @@ from pathlib import Path
 
 from frbsim.support.errors import InputError
 
-CREDIT = (
-    "This is a July 2025 export of the Blinkverse database (arXiv:2308.00336), from a third "
-    "party's copy: the GitHub repository rtenacity/frb-analysis. The data belong to their "
-    "authors. Cite Blinkverse, and the paper in the Reference column of the rows that you use."
-)
-
 
 @dataclass(frozen=True)
 class Dataset:
     file_name: str
     url: str
     sha256: str
+    credit: str
 
 
 DATASETS = {
@@ -28,7 +23,19 @@ DATASETS = {
         url="https://raw.githubusercontent.com/rtenacity/frb-analysis/"
         "615e9ddb5e2a33573a6b8ca8b12b5c4d68cb02b9/FRB_PULSE_1753998052269.csv",
         sha256="0b27831cbe4705173f4bca3c6db9c1660fce589107e1b18235c281196bec8604",
-    )
+        credit="This is a July 2025 export of the Blinkverse database (arXiv:2308.00336), from a "
+        "third party's copy: the GitHub repository rtenacity/frb-analysis. The data belong to "
+        "their authors. Cite Blinkverse, and the paper in the Reference column of the rows that "
+        "you use.",
+    ),
+    "nancay-log": Dataset(
+        file_name="nancay20220912A_sessions.csv",
+        url="https://raw.githubusercontent.com/jgrizzled/bursty-beacon-search/"
+        "20a570c45dc7617ae3bd8d027705daa41d8591c1/phase1/windows/nancay20220912A_sessions.csv",
+        sha256="f15a80fb4fd773d82d917706294408c37e29dbf545592b775d00ec487e998e73",
+        credit="This is the observing log of Konijn et al. (2024), from a third party's copy: the "
+        "GitHub repository jgrizzled/bursty-beacon-search. Cite their paper.",
+    ),
 }
 
 

@@ -82,8 +82,10 @@ def test_an_unknown_name():
         fetch("chime")
 
 
-def test_the_pin_is_the_real_export(blinkverse):
-    assert hashlib.sha256(blinkverse.read_bytes()).hexdigest() == PINNED.sha256
+@pytest.mark.parametrize("pinned", fetching.DATASETS.values(), ids=fetching.DATASETS)
+def test_the_pin_is_the_real_file(data_folder, pinned):
+    content = (data_folder / pinned.file_name).read_bytes()
+    assert hashlib.sha256(content).hexdigest() == pinned.sha256
 
 
 def test_a_failed_copy_does_not_block_the_retry(tmp_path, monkeypatch):
