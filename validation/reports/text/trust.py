@@ -71,9 +71,10 @@ def edge_sentences(rows: pd.DataFrame) -> list[str]:
         "at a fixed fraction of the peak",
         "where the spectrum crosses the threshold",
     )
-    if high < 0.5:
+    leaning = low - (1 - high)  # how much nearer the interval comes to 1 than to 0
+    if high < 0.5 or leaning < -0.3:
         verdict = f"favour edges {fraction} (a = 0) over edges {crossing} (a = 1)"
-    elif low > 0.5:
+    elif low > 0.5 or leaning > 0.3:
         verdict = f"favour edges {crossing} (a = 1) over edges {fraction} (a = 0)"
     else:
         # The prior's own 90% interval is 0.9 wide.

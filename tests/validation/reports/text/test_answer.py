@@ -47,6 +47,8 @@ def test_the_share_of_the_five_most_energetic_stands_beside_the_total(one):
     ("interval", "words"),
     [
         ((0.1, 0.01, 0.3), "favour edges at a fixed fraction"),
+        ((0.28, 0.03, 0.57), "favour edges at a fixed fraction"),
+        ((0.72, 0.43, 0.97), "favour edges where the spectrum crosses"),
         ((0.9, 0.7, 0.99), "favour edges where the spectrum crosses"),
         ((0.5, 0.35, 0.65), "put the edges between"),
         ((0.3, 0.03, 0.85), "cannot tell edges"),
