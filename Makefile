@@ -52,6 +52,7 @@ bench: $(READY)
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks.run
 	$(BIN)/python -m benchmarks.against_release
+	$(BIN)/python -m benchmarks.logs
 	$(BIN)/python -m benchmarks.other_samplers
 
 # The validation study. It resumes where it stopped, so a larger count runs only the new trials.

@@ -1,11 +1,12 @@
 """This checkout's speed against that of release 0.2.0, on one machine. Name rows to run only those.
 
 Both run the same commands. The release's figures are kept in results/bench, since they take
-hours: delete that folder on another machine. The real samples need `frbsim fetch blinkverse`.
+an hour: delete that folder on another machine. The real samples need `frbsim fetch blinkverse`.
 """
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -18,12 +19,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks.markdown import print_table
+from benchmarks.markdown import ROOT, write_table
+from validation.reports.text.formatting import number
 
-ROOT = Path(__file__).parents[1]
 KEPT = ROOT / "results" / "bench"
 RELEASE = "56777d6"
 SEEDS = (1, 2, 3)
+TRIALS, RELEASE_TRIALS = 200, 12  # of a calibration
 _FLEXIBLE = """seed = 1
 methods = ["flexible"]
 survey = "arecibo-2016"
@@ -115,53 +117,65 @@ def trial_cost(checkout: Path, bursts: int, trials: int, effective_samples: int)
     return Cost(whole.cpu_s / trials, whole.clock_s / trials, whole.megabytes)
 
 
-def row_of(what: str, before_s: float, after_s: float, target: float, remark: str = "") -> dict:
+def row_of(what: str, before_s: float, after_s: float, aim: float, remark: str = "") -> dict:
+    """`aim` is for the gain in speed, and is under 1 where the second task is the larger."""
+    gain, sense = (before_s / after_s, "fast") if aim > 1 else (after_s / before_s, "long")
     return {
         "What": what,
-        "Before, s": f"{before_s:.3g}" if before_s < 100 else f"{before_s:.0f}",
-        "After, s": f"{after_s:.3g}" if after_s < 100 else f"{after_s:.0f}",
-        "Times as fast": f"{before_s / after_s:.2f}",
-        "Target": f"{target:.2g}",
+        "First, s": number(before_s),
+        "Second, s": number(after_s),
+        "Ratio": f"{gain:.2f} times as {sense}",
+        "Aim": f"{max(aim, 1 / aim):.2g}: {'met' if before_s / after_s >= aim else '**missed**'}",
         "Remark": remark,
     }
 
 
-def default_run(survey: str, target: float) -> dict:
+def default_run(survey: str, aim: float) -> dict:
     before = _release_default(survey)
     after = pd.DataFrame([real_cost(ROOT, survey, "--seed", seed) for seed in SEEDS])
     remark = (
         f"{after.converged.sum()} of {len(SEEDS)} seeds converged, in "
         f"{after.cpu_s.min():.0f} to {after.cpu_s.max():.0f} s"
     )
-    return row_of(
-        f"Default run of `{survey}`, CPU", before.cpu_s, after.cpu_s.mean(), target, remark
-    )
+    what = f"0.2.0 and today: a default run of `{survey}`, CPU"
+    return row_of(what, before.cpu_s, after.cpu_s.mean(), aim, remark)
 
 
-def calibration(survey: str, target: float) -> dict:
-    def measure(checkout: Path) -> Cost:
-        return real_cost(checkout, survey, "--seed", SEEDS[0], "--calibrate", 200)
+def calibration(survey: str, aim: float) -> dict:
+    """The release fits on one core, and its trials are scaled up from a few."""
 
-    before, after = release_cost(f"calibrate-{survey}", measure), measure(ROOT)
-    return row_of(f"`--calibrate 200` of `{survey}`, clock", before.clock_s, after.clock_s, target)
+    def of_trials(checkout: Path) -> Cost:
+        options, out = ("--calibrate", RELEASE_TRIALS, "--no-report"), KEPT / f"{RELEASE}-{survey}"
+        whole, idle = (real_cost(checkout, survey, *options, out=out) for _ in range(2))
+        return Cost(whole.cpu_s - idle.cpu_s, whole.clock_s - idle.clock_s, whole.megabytes)
+
+    before_s = _release_default(survey).cpu_s
+    before_s += release_cost(f"trials-{survey}", of_trials).clock_s * TRIALS / RELEASE_TRIALS
+    shutil.rmtree(out := KEPT / survey, ignore_errors=True)
+    after = real_cost(ROOT, survey, "--calibrate", TRIALS, out=out)
+    what = f"0.2.0 and today: `--calibrate {TRIALS}` of `{survey}`, clock"
+    return row_of(what, before_s, after.clock_s, aim, f"0.2.0 from {RELEASE_TRIALS} trials")
 
 
 def trial() -> dict:
     before = release_cost("trial", lambda x: trial_cost(x, 478, 24, 100))
     after = trial_cost(ROOT, 478, 24, 100)
-    return row_of("A flexible trial of 478 bursts, CPU", before.cpu_s, after.cpu_s, 2)
+    what = "0.2.0 and today: a flexible trial of 478 bursts, CPU"
+    return row_of(what, before.cpu_s, after.cpu_s, 2, "Mean of 24, with stated edges")
 
 
 def scaling() -> dict:
     few, many = trial_cost(ROOT, 5000, 3, 400), trial_cost(ROOT, 50_000, 1, 400)
-    remark = f"{many.cpu_s / few.cpu_s:.1f} times as long (at most 12), in {many.megabytes:.0f} MB"
-    return row_of("From 5,000 bursts to 50,000, CPU", few.cpu_s, many.cpu_s, 1 / 12, remark)
+    what = "5,000 and 50,000 bursts: a flexible trial, CPU"
+    return row_of(what, few.cpu_s, many.cpu_s, 1 / 12, f"The second in {many.megabytes:.0f} MB")
 
 
 def workers() -> dict:
     command = ["campaign", ROOT / "configs" / "boundary.toml", "--trials", 200, "--no-report"]
     one, two = (cost_of(ROOT, *command, "--jobs", jobs) for jobs in (1, 2))
-    return row_of("From one worker to two, clock", one.clock_s, two.clock_s, 1.8)
+    remark = f"Two use {two.cpu_s / one.cpu_s:.2f} times the CPU time of one"
+    what = "One worker and two: 200 trials of `boundary`, clock"
+    return row_of(what, one.clock_s, two.clock_s, 1.8, remark)
 
 
 ROWS: dict[str, Callable[[], dict]] = {
@@ -175,12 +189,14 @@ ROWS: dict[str, Callable[[], dict]] = {
     "workers": workers,
 }
 
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(ROWS):
-        sys.exit(f"There is no row {', '.join(sorted(unknown))}. Choose from {', '.join(ROWS)}.")
+
+def main(rows: dict[str, Callable[[], dict]]) -> None:
+    if unknown := set(sys.argv[1:]) - set(rows):
+        sys.exit(f"There is no row {', '.join(sorted(unknown))}. Choose from {', '.join(rows)}.")
     trial_cost(ROOT, 100, 1, 50)  # so that no row pays for the first compilation
-    rows = []
-    for name in sys.argv[1:] or ROWS:
-        rows.append(ROWS[name]())
-        print(*rows[-1].values(), sep=" | ", file=sys.stderr, flush=True)
-    print_table(pd.DataFrame(rows))
+    for name in sys.argv[1:] or rows:
+        write_table("speed", pd.DataFrame([rows[name]()]), update=True)
+
+
+if __name__ == "__main__":
+    main(ROWS)

@@ -1,32 +1,46 @@
-"""The flexible method's tables in docs/validation.md, from whichever campaigns a folder holds."""
+"""The flexible method's tables in docs/validation.md and the README."""
 
-import sys
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import pandas as pd
 
-from benchmarks.markdown import print_table
 from benchmarks.run import CONFIGS, catalogue_of
 from reconstruct.catalogues.screening.validity import validity_warnings
-from validation import load_campaign
+from reconstruct.results.quantities import unlabelled
+from validation import Campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import score_rows
 from validation.campaigns.trials.rows import DISAGREE
 from validation.reports.text.formatting import with_error
 
-TOTAL, BURSTS = "total_fluence_jy_ms_mhz", "burst_energy"
-PEAK_IN_BAND = "peak_in_band_fluence_jy_ms_mhz"
-SLOPES = ("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares")
-QUESTIONS = ("has_break", "has_cutoff", "is_bimodal")
-OF_PARTS = (TOTAL, BURSTS, SLOPES[0], "bursts_count", "seen_energy_fraction")
-OF_TIME = ("rate_per_hour", "session_rate", "weibull_shape", "weibull_shape_with_own_rates")
+TOTAL, BURSTS, COUNT = "total_fluence_jy_ms_mhz", "burst_energy", "count_above_1e38_erg"
+SLOPE = "cumulative_slope"
+RECIPES = {"Maximum likelihood": "slope_maximum_likelihood", "Least squares": "slope_least_squares"}
+QUESTIONS = {"has_break": "A break", "has_cutoff": "A cut-off", "is_bimodal": "Two peaks"}
+IN_TIME = {
+    COUNT: "N(>1e38 erg)",
+    "count_above_3e38_erg": "N(>3e38 erg)",
+    "detection_ceiling": "The ceiling",
+    "session_rate": "Each session's rate",
+    "weibull_shape_with_own_rates": "Weibull k, with a rate for each session",
+    "weibull_shape": "Weibull k, with one rate",
+}
+CHANGES = {
+    "has_change": "Said to differ",
+    "has_change_in_cumulative_slope": "In slope",
+    "has_change_in_typical_peak": "In peak frequency",
+}
 FEWEST_ABOVE = 10
 # A count that few trials report is there by the luck of the draw, or of the 50% point.
 LEAST_REPORTED = 0.9
 
+Campaigns = dict[str, Campaign]
+Row = dict[str, object]
+
 
 def shown(rows: pd.DataFrame, score: str) -> str:
-    if rows.empty:
+    if rows["truth"].isna().all():
         return "–"
     scores, scale = score_rows(rows), 100 if score.startswith("coverage") else 1
     return with_error(scale * scores[score], scale * scores[f"{score}_mcse"])
@@ -36,166 +50,197 @@ def of(trials: pd.DataFrame, quantity: str, method: str = "flexible") -> pd.Data
     return trials[(trials["quantity"] == quantity) & (trials["method"] == method)]
 
 
-def totals(trials: pd.DataFrame) -> list[dict[str, object]]:
-    total = of(trials, TOTAL)
-    row = {
-        "trials": len(total),
-        "unconverged": int((total["converged"] == 0).sum()),
-        "total / truth": shown(total, "median_ratio"),
-        "total covered": shown(total, "coverage90"),
-        "bursts covered": shown(of(trials, BURSTS), "coverage90"),
-        "slope covered": shown(of(trials, SLOPES[0]), "coverage90"),
-    }
-    return [row]
+def how_often(rows: pd.DataFrame) -> str:
+    return f"{rows['estimate'].sum():.0f} of {len(rows)}"
 
 
-def misses(trials: pd.DataFrame) -> list[dict[str, object]]:
-    total = of(trials, TOTAL)
-    converged = total.query("converged == 1").eval("estimate / truth")
-    row: dict[str, object] = {
-        "peak in band / truth": shown(of(trials, PEAK_IN_BAND), "median_ratio"),
-        "converged totals / truth": f"{converged.min():.2f} to {converged.max():.2f}",
-    }
-    return [row]
+def scored(title: str, rows: pd.DataFrame, score: str = "median_ratio") -> Row:
+    """A score, and the coverage beside it."""
+    first = f"{title} / truth" if score == "median_ratio" else f"{title}: {score}"
+    return {first: shown(rows, score), f"{title}: covered": shown(rows, "coverage90")}
 
 
-def counts(trials: pd.DataFrame) -> list[dict[str, object]]:
+def each_scenario(
+    make: Callable[[pd.DataFrame], Iterable[Row]], campaigns: Campaigns, title: str = "Truth"
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {title: label, **row}
+        for done in campaigns.values()
+        for label, trials in done.trials.groupby("scenario", sort=False)
+        for row in make(trials)
+    )
+
+
+def totals(trials: pd.DataFrame, survey: str = "") -> Iterable[Row]:
+    if len(total := of(trials, survey + TOTAL)):
+        yield {
+            "Trials": len(total),
+            "Unconverged": int((total["converged"] == 0).sum()),
+            **scored("Total", total),
+            "Chipped bursts: covered": shown(of(trials, survey + BURSTS), "coverage90"),
+        }
+
+
+def with_slope(trials: pd.DataFrame, survey: str = "") -> Iterable[Row]:
+    slope = scored("Slope", of(trials, survey + SLOPE), "bias")
+    return (x | slope for x in totals(trials, survey))
+
+
+def with_count(trials: pd.DataFrame) -> Iterable[Row]:
+    count = {"N(>1e38 erg) / truth": shown(of(trials, COUNT), "median_ratio")}
+    return (x | count for x in with_slope(trials))
+
+
+def with_edges(trials: pd.DataFrame) -> Iterable[Row]:
+    fitted = of(trials, "edges_follow_threshold")["estimate"].mean()
+    return (x | {"Mean fitted a": f"{fitted:.2f}"} for x in with_slope(trials))
+
+
+def with_observed(trials: pd.DataFrame) -> Iterable[Row]:
+    seen = {"Observed total / truth": shown(of(trials, TOTAL, "naive"), "median_ratio")}
+    return (x | seen for x in with_slope(trials))
+
+
+def slopes(trials: pd.DataFrame) -> Iterable[Row]:
+    row = {"Trials": len(of(trials, SLOPE)), **scored("Ours", of(trials, SLOPE), "bias")}
+    for title, name in RECIPES.items():
+        row |= scored(title, of(trials, name, "naive"), "bias")
+    yield row
+
+
+def counts(trials: pd.DataFrame) -> Iterable[Row]:
     ours = trials.query("method == 'flexible' and quantity.str.startswith('count_above')")
-    return [
+    for name, rows in ours.groupby("quantity", sort=False):
+        true = rows["truth"].median()
+        if true >= FEWEST_ABOVE and len(rows) >= LEAST_REPORTED * ours["trial"].nunique():
+            yield {
+                "Above, erg": str(name).split("_")[2],
+                "True count": round(true),
+                **scored("Ours", rows),
+                **scored("Observed", of(trials, str(name), "naive")),
+            }
+
+
+def headline(campaigns: Campaigns) -> pd.DataFrame:
+    trials = campaigns["energy-functions"].trials.query("scenario == 'power law'")
+
+    def cell(rows: pd.DataFrame, score: str) -> str:
+        return f"{shown(rows, score)} ({rows['covered90'].mean():.0%})"
+
+    methods = {"frbsim": (SLOPE, "flexible")} | {
+        f"Observed energies, {title.lower()}": (x, "naive") for title, x in RECIPES.items()
+    }
+    return pd.DataFrame(
         {
-            "above, erg": str(name).split("_")[2],
-            "true count": round(rows["truth"].median()),
-            **{
-                f"{label} {column}": shown(of(trials, str(name), method), score)
-                for label, method in (("ours", "flexible"), ("observed", "naive"))
-                for column, score in (("/ truth", "median_ratio"), ("covered", "coverage90"))
-            },
+            f"{trials['trial'].nunique()} catalogues": title,
+            "Bias of the slope": cell(of(trials, name, method), "bias"),
+            "N(>10³⁸ erg) / truth": cell(of(trials, COUNT, method), "median_ratio"),
         }
-        for name, rows in ours.groupby("quantity", sort=False)
-        if rows["truth"].median() >= FEWEST_ABOVE
-        and len(rows) >= LEAST_REPORTED * ours["trial"].nunique()
-    ]
+        for title, (name, method) in methods.items()
+    )
 
 
-def slopes(trials: pd.DataFrame) -> list[dict[str, object]]:
-    labels = {"ours": "flexible", "max. likelihood": "naive", "least squares": "naive"}
-    return [
+def answers(campaigns: Campaigns) -> pd.DataFrame:
+    trials = pd.concat([x.trials for x in campaigns.values()])
+    return pd.DataFrame(
         {
-            f"{label}: {column}": shown(of(trials, quantity, method), score)
-            for (label, method), quantity in zip(labels.items(), SLOPES, strict=True)
-            for column, score in (("bias", "bias"), ("covered", "coverage90"))
+            "Question": title,
+            "False alarms": how_often(of(trials, name).query("truth == 0")),
+            "Found, when true": how_often(of(trials, name).query("truth == 1")),
         }
-    ]
+        for name, title in QUESTIONS.items()
+    )
 
 
-def shifts(trials: pd.DataFrame) -> list[dict[str, object]]:
-    slope, count = of(trials, SLOPES[0]), of(trials, "count_above_1e38_erg")
-    return [{"slope bias": shown(slope, "bias"), "N(>1e38) / truth": shown(count, "median_ratio")}]
-
-
-def answers(trials: pd.DataFrame) -> list[dict[str, object]]:
-    said = {name: of(trials, name)["estimate"] for name in QUESTIONS}
-    row: dict[str, object] = {k: f"{x.sum():.0f} of {len(x)}" for k, x in said.items() if len(x)}
-    return [row] if row else []
-
-
-def each_part(trials: pd.DataFrame) -> list[dict[str, object]]:
-    """Each survey's headline quantities, the shared slope, and a forecast's."""
-    ours = trials[trials["method"] == "flexible"]
-    chosen = ours[ours["quantity"].str.endswith(OF_PARTS)]
-    return [
-        {
-            "quantity": name,
-            "trials": len(rows),
-            "unconverged": int((rows["converged"] == 0).sum()),
-            "/ truth": shown(rows, "median_ratio"),
-            "covered": shown(rows, "coverage90"),
-            "interval / estimate": round(rows.eval("(q95 - q05) / abs(estimate)").median(), 2),
-        }
-        for name, rows in chosen.groupby("quantity", sort=False)
-    ]
-
-
-def disagreements(trials: pd.DataFrame) -> list[dict[str, object]]:
-    said = of(trials, DISAGREE)["estimate"]
-    return [{DISAGREE: f"{said.sum():.0f} of {len(said)}"}]
-
-
-def ranks_by_range(trials: pd.DataFrame) -> list[dict[str, object]]:
+def ranks_by_range(campaigns: Campaigns) -> pd.DataFrame:
     """The split depends on the catalogue alone, so ranks should be uniform on each side."""
-    plan = load_plan(CONFIGS / "flexible-sbc.toml")
+    trials, plan = campaigns["flexible-sbc"].trials, load_plan(CONFIGS / "flexible-sbc.toml")
     scenario = plan.scenarios["default"]
     warned = {
-        trial: bool(
-            validity_warnings(catalogue_of(scenario, scenario.trial_seed(plan.seed, trial)))
-        )
+        trial: validity_warnings(catalogue_of(scenario, scenario.trial_seed(plan.seed, trial)))
         for trial in trials["trial"].unique().tolist()
     }
-    return [
-        {
-            "outside the validated range": outside,
-            **totals(rows)[0],
-            "least p": min(
-                score_rows(x)["rank_p"] for _, x in rows.dropna(subset="rank").groupby("quantity")
-            ),
-        }
-        for outside, rows in trials.groupby(trials["trial"].map(warned))
-    ]
+
+    def least_p(rows: pd.DataFrame) -> float:
+        return min(
+            score_rows(x)["rank_p"] for _, x in rows.dropna(subset="rank").groupby("quantity")
+        )
+
+    return pd.DataFrame(
+        {"Warned of": "Yes" if outside else "No", **row, "Least p-value": f"{least_p(rows):.2g}"}
+        for outside, rows in trials.groupby(trials["trial"].map(warned).map(bool))
+        for row in with_slope(rows)
+    )
 
 
-def edges(trials: pd.DataFrame) -> list[dict[str, object]]:
-    return [{"mean fitted a": round(of(trials, "edges_follow_threshold")["estimate"].mean(), 2)}]
+def in_time(trials: pd.DataFrame) -> Iterable[Row]:
+    for name, title in IN_TIME.items():
+        rows = of(trials, name, "naive" if name.startswith("weibull") else "flexible")
+        if rows["covered90"].notna().any() and len(of(trials, TOTAL)):
+            yield {"Quantity": title, "Trials": len(rows), **scored("Estimate", rows)}
 
 
-def in_time(trials: pd.DataFrame) -> list[dict[str, object]]:
-    """What a log or epochs add: estimates with their coverage, and how often each answer is yes."""
-    rows = []
-    for name, own in trials.groupby("quantity", sort=False):
-        if name in OF_TIME:
-            rows.append(
-                {
-                    "quantity": name,
-                    "/ truth": shown(own, "median_ratio"),
-                    "covered": shown(own, "coverage90"),
-                }
-            )
-        elif str(name).startswith(("has_change", "has_unequal")):
-            rows.append({"quantity": name, "yes": f"{own['estimate'].sum():.0f} of {len(own)}"})
-    return rows
+def unequal_days(trials: pd.DataFrame) -> Iterable[Row]:
+    if len(rows := of(trials, "has_unequal_days", "naive")):
+        yield {"Warned of unequal days": how_often(rows)}
 
 
+def changes(trials: pd.DataFrame) -> Iterable[Row]:
+    yield {title: how_often(of(trials, name)) for name, title in CHANGES.items()}
+
+
+def surveys_of(trials: pd.DataFrame) -> list[str]:
+    return [x for x in dict.fromkeys(unlabelled(x)[0] for x in trials["quantity"]) if x]
+
+
+def each_survey(trials: pd.DataFrame) -> Iterable[Row]:
+    for name in surveys_of(trials):
+        yield from ({"Result for": f"`{name}`", **x} for x in with_slope(trials, f"{name}: "))
+    both = dict.fromkeys(next(iter(totals(trials, f"{name}: "))), "–")
+    yield {"Result for": "Both", **both, **scored("Slope", of(trials, SLOPE), "bias")}
+
+
+def sharing(trials: pd.DataFrame) -> Iterable[Row]:
+    first = surveys_of(trials)[0]
+    together, alone = (of(trials, f"{first}{x}: {TOTAL}") for x in ("", " alone"))
+    widths = {
+        title: f"{rows.eval('(q95 - q05) / estimate').median():.2f}"
+        for title, rows in (("Width alone", alone), ("Width together", together))
+    }
+    yield {"Said to disagree": how_often(of(trials, DISAGREE)), **widths} | scored(
+        "Total", together
+    )
+
+
+def forecasts(trials: pd.DataFrame) -> Iterable[Row]:
+    count, seen = (
+        trials[trials["quantity"].str.endswith(x)] for x in ("bursts_count", "seen_energy_fraction")
+    )
+    yield {"Trials": len(count), **scored("Bursts", count), **scored("Share of energy seen", seen)}
+
+
+def _table(make: Callable[[pd.DataFrame], Iterable[Row]], title: str = "Truth") -> Callable:
+    return partial(each_scenario, make, title=title)
+
+
+# Each table's name in the manual, its maker, and the campaigns that it needs.
 TABLES = {
-    "energy-functions": (totals, counts, slopes, answers),
-    "flexible": (totals, misses, answers),
-    "flexible-stress": (totals, shifts),
-    "flexible-sbc": (totals, misses, ranks_by_range),
-    "kinds": (totals, shifts),
-    "edges": (totals, shifts, edges),
-    "injections": (totals, counts),
-    "sessions": (totals, shifts, in_time),
-    "epochs": (in_time,),
-    "real-bursts": (totals, shifts),
-    "several": (each_part,),
-    "sharing": (each_part, disagreements),
-    "forecasts": (each_part,),
+    "headline": (headline, "energy-functions"),
+    "slopes": (_table(slopes), "energy-functions"),
+    "counts": (_table(counts), "energy-functions"),
+    "answers": (answers, "energy-functions", "flexible"),
+    "totals-soft": (_table(totals), "energy-functions"),
+    "totals-sharp": (_table(with_slope), "flexible"),
+    "stress": (_table(with_count, "Flaw"), "flexible-stress"),
+    "real-bursts": (_table(with_observed, "Seen through"), "real-bursts"),
+    "prior": (ranks_by_range, "flexible-sbc"),
+    "edges": (_table(with_edges, "Edges"), "edges"),
+    "selection": (_table(with_slope, "Scenario"), "injections", "sessions"),
+    "rates": (_table(in_time, "Scenario"), "injections", "sessions"),
+    "unequal-days": (_table(unequal_days, "Scenario"), "sessions"),
+    "epochs": (_table(changes, "The second epoch has"), "epochs", "changed-epochs"),
+    "kinds": (_table(with_slope, "Kind"), "kinds"),
+    "several": (_table(each_survey, "Surveys"), "several"),
+    "sharing": (_table(sharing), "sharing"),
+    "forecasts": (_table(forecasts, "Forecast for"), "forecasts"),
 }
-
-
-def main(study: Path) -> None:
-    for name, makers in TABLES.items():
-        if not (study / name / "trials.csv").exists():
-            continue
-        done = load_campaign(study / name)
-        for make in makers:
-            rows = [
-                {"truth": label, **row}
-                for label, trials in done.trials.groupby("scenario", sort=False)
-                for row in make(trials)
-            ]
-            print(f"\n{name}: {make.__name__}")
-            print_table(pd.DataFrame(rows))
-        print(f"\n{len(done.failures)} failed.", done.summary["rank_test"].value_counts().to_dict())
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

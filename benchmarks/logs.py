@@ -1,24 +1,26 @@
 """What an observing log costs a default fit: Nançay's own, and one of 500 unequal sessions."""
 
-import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.against_release import ROOT, cost_of, real_cost, row_of
+from benchmarks.against_release import ROOT, cost_of, main, real_cost, row_of
 from frbsim import load_survey, simulate
 from reconstruct.catalogues import with_files_read
+from validation.storage.fetching import fetch
 
 SESSIONS, BURSTS = 500, 700
 FLEXIBLE = ("--method", "flexible")  # the others step aside when thresholds differ
 
 
 def nancay() -> dict:
-    log = Path(os.environ["FRBSIM_DATA"], "nancay20220912A_sessions.csv")
+    log = fetch("nancay-log")
     without, with_log = (real_cost(ROOT, "nancay-2022", *x) for x in ((), ("--log", log)))
-    return row_of("From no log to Nançay's, CPU", without.cpu_s, with_log.cpu_s, 1 / 1.5)
+    return row_of(
+        "No log and Nançay's log: a default run, CPU", without.cpu_s, with_log.cpu_s, 1 / 1.5
+    )
 
 
 def many_sessions() -> dict:
@@ -38,4 +40,12 @@ def many_sessions() -> dict:
             simulate(population, survey, BURSTS, seed=1).catalogue.to_csv(table, index=False)
             words = ["reconstruct", table, "--survey", survey_file, *FLEXIBLE, *options]
             seconds.append(cost_of(ROOT, *words).cpu_s)
-    return row_of(f"From one session to {SESSIONS}, CPU", *seconds, 1 / 3)
+    return row_of(
+        f"One session and {SESSIONS} unequal ones: a flexible fit with its checks, CPU",
+        *seconds,
+        1 / 3,
+    )
+
+
+if __name__ == "__main__":
+    main({"nancay": nancay, "many-sessions": many_sessions})

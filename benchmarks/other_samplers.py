@@ -2,11 +2,14 @@
 
 import os
 import tempfile
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import write_table
 from benchmarks.run import catalogue_of, scenario_of, timed
 from frbsim.instrument.selection import stated_roll_off
 from frbsim.populations.boundary import EDGE_PARAMETERS
@@ -20,13 +23,14 @@ from reconstruct.methods.interface import FitOptions
 from reconstruct.methods.paper import binned_fit
 from reconstruct.sampling.diagnostics import diagnose
 from reconstruct.sampling.laplace import Approximation
+from validation.reports.text.formatting import number
 
 EFFECTIVE_SAMPLES = 1000
 NUTS_WARM_UP, NUTS_DRAWS = 200, 600
-LIVE_POINTS = 500
+LIVE_POINTS = {False: 500, True: 100}  # by whether each costs a random walk
 
 
-def against_numpyro(seed: int) -> None:
+def against_numpyro(seed: int) -> Iterator[dict]:
     """All start from our optimum, and pay for their warm-up. NUTS runs with its own metric too."""
     scenario, rng = scenario_of("spectral"), np.random.default_rng(seed)
     nodes = SharedQuadrature.start([catalogue_of(scenario, seed)], [scenario.survey], rng)
@@ -38,14 +42,11 @@ def against_numpyro(seed: int) -> None:
     our_s, fit = timed(sample_checked, model, nodes, optimum, start, options, rng)
     nodes, sample = fit.quadrature, fit.sample
     our_rate = sample.convergence.effective_samples / our_s
-    print(f"catalogue {seed}: {our_rate:.1f} effective samples a CPU second")
     for label, hessian in (("at its defaults", False), ("given our Hessian", True)):
         their_s, draws = _nuts(model, nodes, optimum, seed, hessian=hessian)
         ours, theirs = model.monitored(sample.draws), model.monitored(draws)
         rate = diagnose(theirs[:, None]).bulk.min() / their_s
-        print(
-            f"  NUTS {label}: {rate:.1f}, so {our_rate / rate:.1f} times.", _agreement(ours, theirs)
-        )
+        yield _row(f"`flexible`, catalogue {seed + 1}: NUTS {label}", our_rate, rate, ours, theirs)
 
 
 def _nuts(
@@ -85,7 +86,7 @@ def _nuts(
     return seconds, optimum.centre + whitened[NUTS_WARM_UP:] @ factor.T
 
 
-def against_bilby(*, at_defaults: bool, **settings: object) -> None:
+def against_bilby(*, at_defaults: bool, **settings: object) -> dict:
     """The paper method's likelihood and flat priors, with dynesty.
 
     bilby's default is meant for the rugged likelihoods of gravitational waves: each new point
@@ -112,31 +113,32 @@ def against_bilby(*, at_defaults: bool, **settings: object) -> None:
     settings |= {} if at_defaults else {"sample": "unif", "bound": "multi", "bootstrap": 0}
     with tempfile.TemporaryDirectory() as out:
         settings |= {"save": False, "check_point": False, "print_progress": False, "outdir": out}
-        their_s, found = timed(bilby.run_sampler, Edges(), priors, nlive=LIVE_POINTS, **settings)
+        their_s, found = timed(
+            bilby.run_sampler, Edges(), priors, nlive=LIVE_POINTS[at_defaults], **settings
+        )
     theirs = found.posterior[list(EDGE_PARAMETERS)].to_numpy()
     weights = found.nested_samples["weights"].to_numpy()
     ours, effective = sample.convergence.effective_samples, weights.sum() ** 2 / (weights @ weights)
-    print(
-        f"paper: {our_s:.2f} s for {ours:.0f} effective samples. bilby "
-        f"{'at its defaults' if at_defaults else 'with ellipsoids'}: {their_s:.1f} s and "
-        f"{next(calls)} likelihoods for {effective:.0f}, and the evidence too. That is "
-        f"{their_s / our_s:.0f} times as long, or {their_s / our_s * ours / effective:.0f} for "
-        f"each effective sample. {_agreement(fit.parameters(sample.draws), theirs)}"
-    )
+    title = f"`paper`: bilby {'at its defaults' if at_defaults else 'with ellipsoids'}"
+    row = _row(title, ours / our_s, effective / their_s, fit.parameters(sample.draws), theirs)
+    return row | {"Its likelihoods for each sample": f"{next(calls) / effective:.0f}"}
 
 
-def _agreement(ours: Floats, theirs: Floats) -> str:
+def _row(title: str, our_rate: float, their_rate: float, ours: Floats, theirs: Floats) -> dict:
     shift = np.abs(np.median(ours, axis=0) - np.median(theirs, axis=0)) / ours.std(axis=0)
     ratio = theirs.std(axis=0) / ours.std(axis=0)
-    return (
-        f"Medians differ by at most {shift.max():.2f} sd, and sds by factors of "
-        f"{ratio.min():.2f} to {ratio.max():.2f}."
-    )
+    return {
+        "Likelihood and rival": title,
+        "Ours": number(our_rate),
+        "Theirs": number(their_rate),
+        "Ratio": number(our_rate / their_rate),
+        "Medians differ, sd": f"{shift.max():.2f}",
+        "Their sds / ours": f"{ratio.min():.2f} to {ratio.max():.2f}",
+    }
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for seed in range(2):
-            against_numpyro(seed)
-        for at_defaults in (False, True):
-            against_bilby(at_defaults=at_defaults)
+        rows = [row for seed in range(2) for row in against_numpyro(seed)]
+        rows += [against_bilby(at_defaults=x) for x in (False, True)]
+    write_table("samplers", pd.DataFrame(rows))

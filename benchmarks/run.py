@@ -4,7 +4,6 @@ Name sections to run only those. Work on one core is timed in CPU seconds, and t
 clock: run it on an idle machine.
 """
 
-import os
 import resource
 import subprocess
 import sys
@@ -15,9 +14,11 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline, gradient_descent
+from benchmarks.markdown import write_table
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
@@ -76,27 +77,16 @@ def trials():
         baseline.fit_edges, catalogue, band, scenario.effective_samples, 0
     )
     energy_s, fluences = timed(baseline.fluences, catalogue, median, band)
-    print(
-        f"baseline: {fit_s + energy_s:.1f} s ({fit_s:.1f} s to an ESS of {reached:.0f}, "
-        f"{energy_s:.1f} s for E(F))"
-    )
     ours = run_method("paper", only(catalogue, scenario.survey), scenario.fit_options, 0)
-    print(f"its median F over ours: {np.median(fluences / ours.bursts[FLUENCE].values):.4f}")
+    ratio = np.median(fluences / ours.bursts[FLUENCE].values)
+    yield (
+        "The baseline, on 478 bursts",
+        f"{fit_s + energy_s:.0f} s for {reached:.0f} effective samples; F is {ratio:.3f} of ours",
+    )
     for method in ("paper", "joint"):
         seconds = trial_seconds(scenario_of("boundary", methods=[method]), range(20))
-        print(
-            f"{method}: {seconds:.3f} s, "
-            f"{(fit_s + energy_s) / seconds:.0f} times the baseline's speed"
-        )
-
-
-def flexible():
-    """A trial of 478 bursts to an effective sample size of 100, against the joint method's."""
-    joint, ours = (
-        trial_seconds(scenario_of("spectral", methods=[method], effective_samples=100), range(8))
-        for method in ("joint", "flexible")
-    )
-    print(f"joint: {joint:.2f} s; flexible: {ours:.2f} s, {ours / joint:.1f} times as long")
+        gain = (fit_s + energy_s) / seconds
+        yield f"A trial of `{method}`", f"{seconds:.2f} s, {gain:.0f} times the baseline's speed"
 
 
 def inversion():
@@ -112,11 +102,11 @@ def inversion():
         ]
     )
     fast_s, fast = timed(lambda: [invert(*columns[:2], band, *columns[2:]) for _ in range(100)])
-    print(
-        f"gradient descent: {1e6 * slow_s / len(bursts):.0f} µs a burst; Newton: "
-        f"{1e4 * fast_s / len(bursts):.2f} µs"
+    yield (
+        "Solving for one burst's σ",
+        f"{1e4 * fast_s / len(bursts):.2f} µs, and {1e6 * slow_s / len(bursts):.0f} µs by the "
+        f"paper's gradient descent; they agree to {np.abs(slow / fast[0].sigma_mhz - 1).max():.0e}",
     )
-    print(f"largest relative difference in σ: {np.abs(slow / fast[0].sigma_mhz - 1).max():.0e}")
 
 
 def _naive_campaign(count):
@@ -132,16 +122,20 @@ def _naive_campaign(count):
 def memory():
     """The campaign's own process, with the naive method so that many trials are quick."""
     for count in (400, 4000):
-        print(f"{count} trials: {in_fresh_process(_naive_campaign, count)[1]:.0f} MB")
+        megabytes = in_fresh_process(_naive_campaign, count)[1]
+        yield f"A campaign's own process, over {count:,} trials", f"{megabytes:.0f} MB"
 
 
 def scaling():
     """One trial against the number of bursts. against_release.py has the flexible method's."""
     for method in ("paper", "joint"):
-        for bursts, repeats in ((500, 8), (5000, 3), (50_000, 1)):
+        for bursts, repeats in ((5000, 3), (50_000, 1)):
             scenario = scenario_of("spectral", methods=[method], bursts=bursts)
             seconds, megabytes = in_fresh_process(trial_seconds, scenario, range(repeats))
-            print(f"{method}, {bursts} bursts: {seconds:.2f} s, {megabytes:.0f} MB")
+            yield (
+                f"A trial of `{method}`, {bursts:,} bursts",
+                f"{seconds:.1f} s, {megabytes:.0f} MB",
+            )
 
 
 def start_up():
@@ -155,17 +149,13 @@ def start_up():
         )
         for command in ([FRBSIM, "--help"], [sys.executable, "-c", "import typer"])
     ]
-    print(
-        f"--help: {seconds[0]:.3f} s; import typer: {seconds[1]:.3f} s; "
-        f"{seconds[0] / seconds[1]:.1f} times"
-    )
+    yield "`frbsim --help`", f"{seconds[0] / seconds[1]:.1f} times as long as importing Typer"
 
 
-SECTIONS = {x.__name__: x for x in (trials, flexible, inversion, memory, scaling, start_up)}
+SECTIONS = {x.__name__: x for x in (trials, inversion, memory, scaling, start_up)}
 
 if __name__ == "__main__":
-    print(f"{os.cpu_count()} cores")
     with threadpool_limits(1):
         for name in sys.argv[1:] or SECTIONS:
-            print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
-            SECTIONS[name]()
+            rows = pd.DataFrame(SECTIONS[name](), columns=["What", "Cost"])
+            write_table("costs", rows, update=True)

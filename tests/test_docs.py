@@ -2,17 +2,19 @@
 
 import re
 import shlex
-import shutil
 import tomllib
 
+import pandas as pd
 import pytest
 from programs import ROOT, frbsim
 
+from benchmarks import study
+from benchmarks.markdown import pages, write_table
 from frbsim import load_survey
 from validation import load_campaign, load_result
 from validation.campaigns.config import load_plan
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = pages()
 
 
 def examples(page, language):
@@ -21,18 +23,24 @@ def examples(page, language):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("empty_pdfs")
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+def test_the_tutorial_runs(data_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "survey.toml").write_text(examples("tutorial.md", "toml")[0])
     # The last use of an option wins, so these only make the commands brief.
-    brief = ["--components", 1, "--effective-samples", 50, "--no-checks", "--no-report"]
+    brief = ["--effective-samples", 50, "--no-checks", "--no-report"]
+    said = ""
     for line in "".join(examples("tutorial.md", "sh")).splitlines():
         words = shlex.split(line)[1:]
         words += brief if words[0] == "reconstruct" else []
-        frbsim(*words, *(["--calibrate", 2, "--jobs", 1] if "--calibrate" in words else []))
+        calibrates = ["--calibrate", 2, "--jobs", 1] if "--calibrate" in words else []
+        said += frbsim(*words, *calibrates).stdout
+    assert all(x in said for x in examples("tutorial.md", "text")[0].splitlines() if x != "...")
     assert "flexible-calibrated" in set(load_result("result").summary["method"])
-    assert (tmp_path / "both/report.html").exists()
+    assert (tmp_path / "next/report.html").exists()
+
+
+def test_the_tutorials_survey_is_the_preset():
+    shown = load_survey(tomllib.loads(examples("tutorial.md", "toml")[0]))
+    assert shown.changed({"name": "nancay-2022"}) == load_survey("nancay-2022")
 
 
 @pytest.mark.slow
@@ -86,3 +94,24 @@ def test_every_public_name_exists_and_is_documented(package):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_each_table_of_the_study_has_one_place_and_is_filled():
+    text = "".join(page.read_text() for page in PAGES)
+    places = re.findall(r"<!-- table: (\S+) -->\n\n\| .*?\n\n<!-- end -->", text, re.DOTALL)
+    assert len(places) == len(set(places)) == text.count("<!-- table: ")
+    assert set(study.CAMPAIGN_TABLES) <= set(places)
+    makefile = (ROOT / "Makefile").read_text()
+    for _, *sources in study.CAMPAIGN_TABLES.values():
+        assert all(x in makefile and (ROOT / f"configs/{x}.toml").exists() for x in sources)
+
+
+def test_a_script_replaces_a_table_or_only_its_own_rows(tmp_path):
+    page, around = tmp_path / "README.md", "Before\n<!-- table: t -->\n{}<!-- end -->\nAfter\n"
+    page.write_text(around.format(""))
+    write_table("t", pd.DataFrame({"a": ["x", "y"], "b": ["1", None]}), tmp_path)
+    write_table("t", pd.DataFrame({"a": ["x", "z"], "b": [r"\2", "3"]}), tmp_path, update=True)
+    rows = "\n| a | b |\n| --- | --- |\n| x | \\2 |\n| y | – |\n| z | 3 |\n\n"
+    assert page.read_text("utf-8") == around.format(rows)
+    write_table("t", pd.DataFrame({"c": ["w"]}), tmp_path)
+    assert page.read_text() == around.format("\n| c |\n| --- |\n| w |\n\n")

@@ -1,17 +1,16 @@
-"""The real samples' figures in docs/validation.md, from whichever results a folder holds."""
+"""The real samples' tables in docs/validation.md and the README."""
 
-import sys
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.markdown import print_table
+from benchmarks.markdown import write_table
 from reconstruct import Reconstruction
 from validation import load_result
 from validation.reports.tables.text_tables import estimate_cells
-from validation.reports.text.answer import leading_rows, slope_range
+from validation.reports.text.findings import leading_rows, slope_range
 
-SAMPLES = ("arecibo-2016", "gbt-2017", "nancay-2022", "fast-2024", "fast-2022")
+SAMPLES = ("arecibo-2016", "nancay-2022", "fast-2024", "fast-2022")
 LEADING = {
     "cumulative_slope": "Cumulative slope",
     "count_above_1e38_erg": "N(>1e38 erg)",
@@ -20,7 +19,11 @@ LEADING = {
     "least_total_energy_erg": "Its lower bound",
     "energy_loss": "Energy loss",
 }
+PAPERS_LOSS = "0.49"  # of the Arecibo sample
 OTHERS = {
+    ("cumulative_slope", "flexible"): "The slope, raw",
+    ("energy_loss", "flexible"): "The loss, raw",
+    ("edges_follow_threshold", "flexible"): "a of the edges, raw",
     ("slope_maximum_likelihood", "naive"): "Slope by maximum likelihood",
     ("slope_least_squares", "naive"): "Slope by least squares",
     ("energy_loss", "joint"): "Loss, `joint`",
@@ -39,25 +42,34 @@ def column_of(result: Reconstruction) -> dict[str, object]:
     column: dict[str, object] = {"Bursts": len(result.usable), "Slope's range": slope_range(result)}
     column |= {label: ours.get(name) for name, label in LEADING.items()}
     column |= {label: cells.get(key) for key, label in OTHERS.items()}
+    column["Converged"] = "yes" if tables["convergence"]["converged"].all() else "no"
     column["Checks failed"] = "; ".join(failed_checks(result)["check"]) or "none"
     if "flexible-calibrated" in set(summary["method"]):
         coverage = tables["calibrated_coverage"].query("method == 'flexible'")
         means = coverage[["raw_coverage90", "coverage90"]].mean()
-        column["Mean coverage, raw and held out"] = ", ".join(map("{:.0%}".format, means))
+        column["Mean coverage: raw, calibrated"] = ", ".join(map("{:.0%}".format, means))
         scores = tables["calibration_scores"].query("method == 'flexible'")
-        column["Unconverged trials"] = scores["unconverged"].max()
+        column["Calibration trials"] = scores["trials"].max()
+        column["Of those, unconverged"] = scores["unconverged"].max()
     return column
 
 
-def main(study: Path) -> None:
+def write(study: Path) -> None:
     results = {x: load_result(study / x) for x in SAMPLES if (study / x / "run.json").exists()}
-    columns = {name: column_of(result) for name, result in results.items()}
-    print_table(pd.DataFrame(columns, dtype=object).rename_axis("").reset_index())
-    for name, result in results.items():
-        print(f"\n{name}", *failed_checks(result)["verdict"], sep="\n")
-        if (models := result.tables.get("peak_models")) is not None:
-            print_table(models.filter(regex="^(peak$|energy_loss|cumulative_slope)").round(2))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    if len(results) < len(SAMPLES):
+        print("Leaving the real samples as they are, for want of some.")
+        return
+    table = pd.DataFrame({f"`{k}`": column_of(x) for k, x in results.items()}, dtype=object)
+    write_table("real-samples", table.rename_axis("").reset_index())
+    losses = {
+        "Hu, Huang et al.": PAPERS_LOSS,
+        "Their method, refitted": table.loc["Loss, `paper`", "`arecibo-2016`"],
+        "frbsim, calibrated": table.loc["Energy loss", "`arecibo-2016`"],
+    }
+    write_table("arecibo", pd.DataFrame([losses]))
+    verdicts = (
+        {"Sample": f"`{name}`", "What the failed check says": text}
+        for name, result in results.items()
+        for text in failed_checks(result)["verdict"]
+    )
+    write_table("failed-checks", pd.DataFrame(verdicts))
