@@ -111,12 +111,14 @@ def outputs(folder):
     run("reconstruct", "reconstruct", timed, *survey, "--hours", 2, *fit)
     run("reconstruct", "other", timed, *survey, "--method", "naive", "--no-checks", "--no-report")
     run("compare", "compare", folder / "reconstruct", folder / "other")
+    (log := folder / "log.csv").write_text("mjd_start,duration_s\n60000,20000\n60001,3600\n")
+    run("rates", "rates", timed, "--log", log)
     freq_mhz, sample = np.linspace(1155, 1725, 64), np.arange(400)
     burst = np.outer(np.exp(-(((freq_mhz - 1400) / 120) ** 2)), np.exp(-((sample - 200) ** 2) / 30))
     flux = 0.05 * (rng.normal(size=burst.shape) + 8 * burst)
     np.savez(folder / "b.npz", wfall=flux, dfs=freq_mhz, dt=5e-4, int_unit="Jy")
     run("spectra", "spectra", folder / "b.npz", *survey)
-    yield from _listed(folder, "simulate", "campaign", "reconstruct", "compare", "spectra")
+    yield from _listed(folder, "simulate", "campaign", "reconstruct", "compare", "rates", "spectra")
 
 
 def flexible_outputs(folder, seed=1):
