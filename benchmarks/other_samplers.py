@@ -46,7 +46,7 @@ def against_numpyro(seed: int) -> Iterator[dict]:
         their_s, draws = _nuts(model, nodes, optimum, seed, hessian=hessian)
         ours, theirs = model.monitored(sample.draws), model.monitored(draws)
         rate = diagnose(theirs[:, None]).bulk.min() / their_s
-        yield _row(f"`flexible`, catalogue {seed + 1}: NUTS {label}", our_rate, rate, ours, theirs)
+        yield _row(f"`flexible`: NumPyro's NUTS {label}", our_rate, rate, ours, theirs)
 
 
 def _nuts(
@@ -139,6 +139,6 @@ def _row(title: str, our_rate: float, their_rate: float, ours: Floats, theirs: F
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        rows = [row for seed in range(2) for row in against_numpyro(seed)]
+        rows = list(against_numpyro(0))
         rows += [against_bilby(at_defaults=x) for x in (False, True)]
     write_table("samplers", pd.DataFrame(rows))

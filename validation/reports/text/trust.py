@@ -15,7 +15,7 @@ from validation.reports.text.formatting import number, with_error
 # From configs/flexible-stress.toml; docs/validation.md has the table.
 _ALLOWANCE = (
     "No interval allows for spectra that are not Gaussian. In Arecibo-like simulations those moved "
-    "the total by up to 12% and the slope by up to 0.04, and raised N(>E) by under 10%, or by 40% "
+    "the total by about 10% and the slope by under 0.1, and raised N(>E) by under 10%, or by half "
     "if bursts had two components."
 )
 
