@@ -9,6 +9,7 @@ from jax.scipy.special import log_ndtr, logsumexp
 
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
+from reconstruct.methods.flexible.model import coefficients as bound
 from reconstruct.methods.flexible.model import density as layout
 from reconstruct.methods.flexible.model import spline
 from reconstruct.methods.flexible.model.density import Model
@@ -65,23 +66,22 @@ def _energy_function(model: Model, scores: Array) -> tuple[Array, Array]:
 def _coefficients(model: Model, g: Array, values: Array) -> tuple[Array, Array]:
     """Those of ln λ, and the log of the prior's bound on the hidden population."""
     bumps = jnp.outer(np.eye(3)[0], values[layout._BUMPS])
-    means = jnp.column_stack([values[layout._MEAN], values[layout._TREND], bumps])
+    steps = jnp.outer(np.eye(3)[1], values[layout._STEPS])
+    means = jnp.column_stack([values[layout._MEAN], values[layout._TREND], bumps, steps])
     inverse = jnp.exp(-values[layout._LN_SCALE])[:, None]
     whitening = jnp.eye(3).at[layout.LOWER].set(-values[layout._BETA]) * inverse
     shifts = means * inverse
     at_knots = shifts @ model.frame.trends
     outer, inner = (log_ndtr(x * HALF_BAND * inverse[0] - jnp.abs(at_knots[0])) for x in (1, -1))
-    shortfall = jnp.minimum(
-        outer + jnp.log(-jnp.expm1(inner - outer)) - layout._LN_LEAST_IN_BAND, 0
-    )
+    shortfall = jnp.minimum(outer + jnp.log(-jnp.expm1(inner - outer)) - bound._LN_LEAST_IN_BAND, 0)
     blocks = [
         g - (at_knots**2).sum(axis=0) / 2,
         (whitening.T @ shifts).ravel(),
         values[layout._TILTS] @ model.frame.levelling,
-        -(whitening.T @ whitening)[UPPER[0], UPPER[1]] * layout._HALF_ON_DIAGONAL,
+        -(whitening.T @ whitening)[UPPER[0], UPPER[1]] / (1 + np.equal(*UPPER)),
         jnp.ones(1),
     ]
-    return jnp.concatenate(blocks), -(shortfall**2).mean() * layout._BOUND_STEEPNESS / 2
+    return jnp.concatenate(blocks), -(shortfall**2).mean() * bound._BOUND_STEEPNESS / 2
 
 
 def _logits(model: Model, values: Array) -> Array:
