@@ -12,11 +12,12 @@ from validation.campaigns.scoring.shares import wilson_interval
 from validation.reports.text.findings import EDGES, is_absurd, is_band_corrected, own_table
 from validation.reports.text.formatting import number, with_error
 
-# From configs/flexible-stress.toml; docs/validation.md has the table.
+# From configs/flexible-stress.toml and real-bursts.toml; docs/validation.md has the tables.
 _ALLOWANCE = (
     "No interval allows for spectra that are not Gaussian. In Arecibo-like simulations those moved "
     "the total by about 10% and the slope by under 0.1, and raised N(>E) by under 10%, or by half "
-    "if bursts had two components."
+    "if bursts had two components. With real bursts as the truth, the total was from a tenth too "
+    "high to a third too low, and the slope up to 0.2 too steep."
 )
 
 
