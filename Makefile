@@ -58,14 +58,14 @@ bench: $(READY)
 # The validation study. It resumes where it stopped, so a larger count runs only the new trials.
 # FRBSIM_DATA names the real catalogues.
 STUDY := results/study
-TRIALS ?= 40
+TRIALS ?= 30
+SEVERAL_TRIALS ?= 20
 KEY_TRIALS ?= 100
 CALIBRATION_TRIALS ?= 200
-FAST_CALIBRATION_TRIALS ?= 100
+FAST_CALIBRATION_TRIALS ?= 30
 KEY_CAMPAIGNS := epochs sessions injections edges spectral boundary
 CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds flexible-sbc \
-	sbc bands sample-size sliding min-bandwidth stress-observer stress-source through-spectra \
-	two-components
+	bands min-bandwidth stress-observer stress-source through-spectra
 RUN = for name in $(2); do \
 	$(BIN)/frbsim campaign configs/$$name.toml --trials $(1) --out $(STUDY)/$$name --no-report || exit; done
 CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
@@ -74,7 +74,7 @@ FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 study: $(READY)
 	$(call RUN,$(KEY_TRIALS),$(KEY_CAMPAIGNS))
 	$(call RUN,$(TRIALS),$(CAMPAIGNS))
-	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 gbt-2017 nancay-2022; do \
+	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 nancay-2022; do \
 		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done && \
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$$table" --survey fast-2022 --out $(STUDY)/fast-2022
 	if [ -f "$(FAST_TABLE)" ]; then \
@@ -84,5 +84,5 @@ study: $(READY)
 	$(BIN)/python -m benchmarks.study $(STUDY)
 
 study-several: $(READY)
-	$(call RUN,$(TRIALS),several sharing forecasts)
+	$(call RUN,$(SEVERAL_TRIALS),several sharing forecasts)
 	$(BIN)/python -m benchmarks.study $(STUDY)

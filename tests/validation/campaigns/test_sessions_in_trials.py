@@ -86,7 +86,7 @@ def test_found_bursts_alone_follow_their_thresholds_as_a_whole_simulation_does(m
 
 @pytest.mark.slow
 def test_epochs_are_scored_on_whether_they_are_said_to_differ():
-    scenario = load_plan(ROOT / "configs/epochs.toml").scenarios["a peak higher by 100 MHz"]
+    scenario = load_plan(ROOT / "configs/changed-epochs.toml").scenarios["a peak higher by 100 MHz"]
     rows = rows_of(scenario, bursts=150)
     assert rows["has_change"]["truth"] == 1
     said = [x["estimate"] for name, x in rows.items() if name.startswith("has_change_in_")]
