@@ -14,8 +14,9 @@ from scipy.stats import chi2
 
 from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats
+from reconstruct.sampling.grid import sample_on_grid
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
-from reconstruct.sampling.sampler import Sample, Target, sample
+from reconstruct.sampling.stopping import Sample
 
 PARAMETERS = ("mu", "sigma", "shift")
 _MIN_EXPECTED = 5
@@ -53,7 +54,8 @@ class LogNormalFit:
     def sample(self, effective_samples: int, rng: np.random.Generator) -> Sample:
         slope = by_differences(self._ln_posterior)
         optimum = Approximation.at_optimum(slope, climb(slope, self._start, self.total))
-        return sample(Target(self._ln_posterior), [optimum], effective_samples, rng)
+        # Energies that show only a log-normal's tail leave a long, bent posterior.
+        return sample_on_grid(self._ln_posterior, optimum, effective_samples, rng)
 
     def leans_on_prior(self, points: Floats) -> bool:
         """Whether the bounds on μ or σ set the intervals. Those on δ are part of the model."""

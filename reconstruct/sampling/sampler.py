@@ -16,7 +16,7 @@ from frbsim.support.arrays import Floats
 from reconstruct.results.notices import UNCONVERGED, Notice
 from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
 from reconstruct.sampling.diagnostics import Convergence
-from reconstruct.sampling.independence import independent_steps
+from reconstruct.sampling.independence import FEW_CHAINS, Proposal, independent_samples
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
 from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 
@@ -26,7 +26,6 @@ _PILOT_DRAWS = 384
 _MIN_PILOT_EFFICIENCY = 0.15
 _GOOD_PILOT_EFFICIENCY = 0.3
 _MOST_PARAMETERS = 19  # with more, no independence proposal is accepted often
-_FEW_CHAINS = 4  # the fewest that Vehtari et al. (2021) allow
 _WALKERS = 16
 _BURN_IN = 100  # of emcee
 _PATIENCE_BEFORE_SWITCHING = 10
@@ -65,7 +64,7 @@ def sample(
         proposal, start, efficiency = _pilot(target.log_density, optima[0], rng)
         if efficiency >= _MIN_PILOT_EFFICIENCY:
             found = _sample_independent(
-                target, proposal, start[:_FEW_CHAINS], effective_samples, rng
+                target, proposal, start[:FEW_CHAINS], effective_samples, rng
             )
             will_do = not target.patient and progress(found.convergence, effective_samples) > 1 / 3
             if target.refine(found) or found.convergence.converged or will_do:
@@ -122,22 +121,13 @@ def _sample_independent(
     effective_samples: int,
     rng: np.random.Generator,
 ) -> Sample:
-    draws, heights = start[:0], np.empty(0)
-
-    def run_to(steps: int) -> tuple[Floats, Floats]:
-        nonlocal draws, heights
-        latest, more = (
-            draws[-_FEW_CHAINS:] if len(draws) else start,
-            steps - len(draws) // _FEW_CHAINS,
-        )
-        points, values = independent_steps(target.log_density, proposal, latest, more, rng)
-        draws, heights = np.vstack([draws, points]), np.append(heights, values)
-        return draws, np.column_stack([target.monitor(draws), heights])
-
-    limit = step_limit(effective_samples, _FEW_CHAINS, 2 * _PATIENCE_BEFORE_SWITCHING)
-    for found, _ in stages(run_to, effective_samples, effective_samples // 2, limit):
+    student = Proposal(proposal.draw_student, proposal.ln_student)
+    patience = _PATIENCE_BEFORE_SWITCHING
+    for found in independent_samples(
+        target.log_density, student, start, effective_samples, 2 * patience, rng, target.monitor
+    ):
         # A chain sticks where the posterior's tail is heavier than the proposal's.
-        if len(draws) > _PATIENCE_BEFORE_SWITCHING * (found.convergence.effective_samples + 50):
+        if len(found.draws) > patience * (found.convergence.effective_samples + 50):
             break
     return found
 

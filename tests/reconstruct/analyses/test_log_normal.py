@@ -26,6 +26,28 @@ def test_the_posterior_is_that_of_appendix_c_on_a_grid():
         assert drawn.std() == pytest.approx(sd, rel=4.75 / np.sqrt(1000))
 
 
+@pytest.mark.parametrize("size", [26, 200])
+def test_a_bent_posterior_is_that_of_a_sum_over_the_whole_prior(size):
+    values = 1 + np.random.default_rng(6).pareto(1.5, size)
+    fit = LogNormalFit(values, shifted=True)
+    found = fit.sample(1000, np.random.default_rng(1))
+    assert found.convergence.converged
+    assert len(found.draws) < 20_000  # a random walk needs several times as many
+    logs, places = np.log(values), np.arange(0.5, 60) / 60
+    # The steps in μ are finest at its lower bound, where the posterior piles up.
+    root, sigma, shift = np.meshgrid(places, np.ptp(logs) * places, values.min() * places)
+    mu = logs.min() + np.ptp(logs) * root**2
+    borders = np.exp(fit.ln_borders) - shift[..., None]
+    above = lognorm.sf(borders, sigma[..., None], scale=np.exp(mu[..., None]))
+    with np.errstate(all="ignore"):
+        expected = -size * np.diff(above) / (above[..., :1] - above[..., -1:])
+        weights = root * np.nan_to_num(np.exp(poisson.logpmf(fit.counts, expected).sum(axis=-1)))
+    for grid, drawn in zip((mu, sigma, shift), fit.parameters(found.draws).T, strict=True):
+        mean = np.average(grid, weights=weights)
+        sd = np.sqrt(np.average((grid - mean) ** 2, weights=weights))
+        assert drawn.mean() == pytest.approx(mean, abs=4.75 * sd / np.sqrt(1000))
+
+
 def test_a_shift_is_recovered_and_a_standard_fit_rejected():
     values = 3e37 + np.random.default_rng(3).lognormal(86.5, 0.8, 5000)
     fit, draws = posterior(values, shifted=True)
