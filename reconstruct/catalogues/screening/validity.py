@@ -1,4 +1,4 @@
-"""The range of catalogues in which the methods were validated (docs/paper-and-joint.md)."""
+"""The range of catalogues in which the methods were validated (docs/validation.md)."""
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.kinds import Kind
@@ -17,7 +17,7 @@ def validity_warnings(catalogue: Catalogue, kind: Kind = Kind.THRESHOLD) -> list
             f"starts at {MIN_VALIDATED_BURSTS}. A fit then leans on its priors."
         )
     fewest = max(MIN_VALIDATED_IN_BAND, MIN_VALIDATED_IN_BAND_SHARE * size)
-    if kind.has_measured_edges and in_band < fewest:
+    if kind.has_spectra and in_band < fewest:
         warnings.append(
             f"Only {in_band} of {size} bursts are in band. That is outside the validated range "
             f"(at least {MIN_VALIDATED_IN_BAND}, and {MIN_VALIDATED_IN_BAND_SHARE:.0%}): the "

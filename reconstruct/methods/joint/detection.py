@@ -41,6 +41,15 @@ def detected_fraction(points: Floats, frame: Frame, orders: tuple[int, int]) -> 
     return np.concatenate(fractions)
 
 
+def ln_detected_gradient(points: Floats, frame: Frame, orders: tuple[int, int]) -> Floats:
+    """∂ ln P_det by the components' own parameters, (m, 14 K)."""
+    parts = unpack(points)
+    each, gradient = detection_probability(parts, frame, orders, gradient=True)
+    shares = np.exp(parts.ln_weights)
+    shares /= (shares * each).sum(axis=1, keepdims=True)
+    return (shares[..., None] * gradient).reshape(len(points), -1)
+
+
 def detection_probability(
     parts: Parts, frame: Frame, orders: tuple[int, int], *, gradient: bool = False
 ) -> tuple[Floats, Floats]:

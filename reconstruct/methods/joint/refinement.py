@@ -7,12 +7,17 @@ from frbsim.instrument.telescope import Telescope
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
+from reconstruct.methods.joint.detection import (
+    DETECTION_ORDERS,
+    detected_fraction,
+    ln_detected_gradient,
+)
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 
 # The most that finer rules may change ln L, as a standard deviation over the posterior.
 # A small constant change is harmless, and this much can move no mean by more than that many σ.
 QUADRATURE_TOLERANCE = 0.2
+_GRADIENT_TOLERANCE = 0.5  # beyond this the steps shrink tenfold
 _FIRST_FINENESS = 1.3
 # Fewer leave a skewed posterior, whose trajectories need a truer gradient than the coarsest rule's.
 _FEW_BURSTS = 150
@@ -42,15 +47,15 @@ class Quadrature:
         )
         detection_error = self._size * np.log(fine / coarse)
         error = self._spread(edge_error + detection_error)
-        if error <= tolerance:
-            return False, error
-        if (
-            self._spread(detection_error) > tolerance / 2
-            and self._detection_level < len(DETECTION_ORDERS) - 2
+        is_coarse = error > tolerance and self._spread(detection_error) > tolerance / 2
+        if self._detection_level < len(DETECTION_ORDERS) - 2 and (
+            is_coarse or self._gradient_error(points) > _GRADIENT_TOLERANCE
         ):
             self._detection_level += 1
             self._set_detection_orders()
             return True, error
+        if error <= tolerance:
+            return False, error
         return self._spread(edge_error) > tolerance / 2 and self._follow(points), error
 
     def for_bursts(self, points: Floats, *, brief: bool = True) -> JointLikelihood:
@@ -67,6 +72,18 @@ class Quadrature:
         """Under the coarsest rule, a climb can shape a minor component to exploit its error."""
         self._detection_level = max(self._detection_level, 1)
         self._set_detection_orders()
+
+    def _gradient_error(self, points: Floats) -> float:
+        """How far the gradient of P_det misleads a trajectory, in ln L across the posterior.
+
+        A rule can have the right value and the wrong gradient. No step is then short enough.
+        """
+        coarse, fine = (
+            ln_detected_gradient(points, x.frame, x.detection_orders)
+            for x in (self.working, self.fine)
+        )
+        offsets = (points - points.mean(axis=0))[:, : fine.shape[1]]
+        return self._size * float(np.sqrt(np.mean(((coarse - fine) @ offsets.T) ** 2)))
 
     def _follow(self, points: Floats) -> bool:
         """Move the nodes to these populations. If they were moved before, take more of them too."""

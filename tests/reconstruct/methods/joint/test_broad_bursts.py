@@ -4,14 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from programs import ROOT
 from scipy.stats import multivariate_normal, norm
 
 from frbsim import load_population, load_survey, simulate
+from frbsim.instrument.kinds import Kind
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds.edges import ThresholdEdges
 from reconstruct.methods.joint.fitting import Fitter
+from reconstruct.sampling.laplace import by_differences
+from validation.campaigns.config import load_plan
+from validation.campaigns.trials.injection import Injection
 
 SURVEY = load_survey("arecibo-2016")
 BROAD = load_population(
@@ -63,8 +68,26 @@ def test_the_fit_does_not_collapse_onto_the_nodes():
         assert abs(draws.mean() - truths[name]) < 5 * draws.std(), name
 
 
+@pytest.mark.usefixtures("unshifted_seeds")  # few of the prior's populations are like this one
+def test_a_rule_with_the_right_value_and_the_wrong_gradient_is_refined():
+    plan = load_plan(ROOT / "configs/sbc.toml")
+    scenario = plan.scenarios["default"]
+    catalogue = Injection.of(scenario, scenario.trial_seed(plan.seed, 8)).catalogue
+    fitter = Fitter(catalogue, scenario.survey.telescope, np.random.default_rng(1))
+    (optimum,) = fitter._find_optima(1)
+    working, points = fitter._quadrature.working, optimum.draw_normal(16, np.random.default_rng(2))
+    stated = working.ln_posterior_with_gradient(points)[1]
+    stepped = by_differences(working.ln_posterior, 2e-3)(points)[1]
+    assert np.median(np.linalg.norm((stated - stepped) @ optimum.factor, axis=1)) < 0.5
+
+
 def test_catalogues_outside_the_validated_range_are_warned_of():
     ordinary = BROAD.changed({"components.0.ln_sigma.mean": 4.2})
     assert validity_warnings(observed(ordinary, 50)) == []
     assert "With 49 usable bursts" in validity_warnings(observed(ordinary, 49))[0]
     assert "are in band" in validity_warnings(observed(BROAD, 300))[0]
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_every_kind_with_spectra_is_warned_of_a_band_that_shows_little(kind):
+    assert bool(validity_warnings(observed(BROAD, 300), kind)) == (kind != "none")
