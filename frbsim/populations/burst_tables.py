@@ -16,6 +16,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.text import read_text
 
 COLUMNS = ("total_fluence_jy_ms_mhz", "nu_peak_mhz", "sigma_mhz", "width_ms")
+DRAW_COLUMNS = {name: f"{name}_draw" for name in COLUMNS[:3]}  # in a result's bursts.csv
 _MOST_COMPONENTS = 50
 
 
@@ -139,7 +140,7 @@ def _reconstructed(folder: Path) -> pd.DataFrame:
         )
         usable = (listed["type"] != DISCARDED).to_numpy()
         tables = [
-            rows[list(COLUMNS[:3])].assign(width_ms=listed["width_ms"].to_numpy())[usable]
+            _spectra(rows).assign(width_ms=listed["width_ms"].to_numpy())[usable]
             for _, rows in bursts.groupby("method", sort=False)
         ]
     except InputError:
@@ -156,3 +157,9 @@ def _reconstructed(folder: Path) -> pd.DataFrame:
             "widths and fitted spectra or edges, reconstructed with the flexible method."
         )
     return whole[-1]
+
+
+def _spectra(rows: pd.DataFrame) -> pd.DataFrame:
+    """Medians scatter less than bursts do, so they serve only if the result has no draws."""
+    draws = rows.reindex(columns=list(DRAW_COLUMNS.values())).set_axis(list(DRAW_COLUMNS), axis=1)
+    return draws if draws.notna().any(axis=None) else rows[list(DRAW_COLUMNS)]

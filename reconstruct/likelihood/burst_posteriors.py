@@ -37,12 +37,13 @@ def pool_over_draws(
     brief: bool,
     band_mhz: tuple[float, float] = (0, np.inf),
 ) -> tuple[dict[str, BurstEstimates], Floats]:
-    """Medians and quantiles for each burst, and two total fluences (2, draws).
+    """Medians, quantiles and a draw for each burst, and two total fluences (2, draws).
 
     The totals are of every burst, and of those that peak in `band_mhz`.
     """
     names = [FLUENCE] if brief else list(_TABULATED)
     tables = {name: np.empty((bursts, len(BURST_LEVELS))) for name in names}
+    drawn, chances = {name: np.empty(bursts) for name in names}, rng.spawn(1)[0].random(bursts)
     totals = np.zeros((2, draws))
     for nodes in blocks:
         pooled = np.ones_like(nodes.ln_fluence)
@@ -54,13 +55,17 @@ def pool_over_draws(
             totals += [[x.sum()] for x in fluences]
         else:
             pooled = _accumulate(fluences, weigher(nodes), totals, rng)
+        running = pooled.cumsum(axis=0)
+        node = (running[:-1] < chances[nodes.rows] * running[-1]).sum(axis=0)
         for name in names:
             field, is_log = _TABULATED[name]
-            quantiles = _quantiles(getattr(nodes, field), pooled)
+            values = getattr(nodes, field)
+            quantiles, one = _quantiles(values, pooled), values[node, np.arange(len(node))]
             with np.errstate(over="ignore"):
                 tables[name][nodes.rows] = np.exp(quantiles) if is_log else quantiles
+                drawn[name][nodes.rows] = np.exp(one) if is_log else one
     middle = int(np.searchsorted(BURST_LEVELS, 0.5))
-    return {name: BurstEstimates(table[:, middle], table) for name, table in tables.items()}, totals
+    return {k: BurstEstimates(x[:, middle], x, drawn[k]) for k, x in tables.items()}, totals
 
 
 def summarise_bursts(

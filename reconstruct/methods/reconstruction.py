@@ -9,6 +9,7 @@ import pandas as pd
 from frbsim.instrument.catalogue import DISCARDED, EXTRA_COLUMNS, IN_BAND, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
+from frbsim.populations.burst_tables import DRAW_COLUMNS
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import Reading
 from reconstruct.catalogues.rows.classification import usable
@@ -276,4 +277,7 @@ def _burst_rows(
     rows["energy_ratio"] = observed / rows[FLUENCE]
     rows["bandwidth_ratio"] = (classified["nu_2_mhz"] - classified["nu_1_mhz"]) / rows["sigma_mhz"]
     rows["fluence_ratio"] = rows["energy_ratio"] / rows["bandwidth_ratio"]
+    for name, column in DRAW_COLUMNS.items():
+        draw = result.bursts.get(name, absent).draw
+        rows[column] = pd.Series(draw, classified.index[kept], dtype=float)
     return rows

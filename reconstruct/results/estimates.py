@@ -38,10 +38,14 @@ class Estimate:
 
 @dataclass(frozen=True)
 class BurstEstimates:
-    """One number for each of n bursts, and its quantiles (n, len(BURST_LEVELS)) if it has any."""
+    """One number for each of n bursts, and its quantiles (n, len(BURST_LEVELS)) if it has any.
+
+    `draw` is one draw from each burst's posterior. A burst's quantities are drawn together.
+    """
 
     values: Floats
     quantiles: Floats | None = None
+    draw: Floats | None = None
 
     def quantile(self, level: float) -> Floats:
         if self.quantiles is None:

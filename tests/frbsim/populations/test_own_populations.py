@@ -144,7 +144,18 @@ def test_a_tables_campaign_resumes_only_with_the_same_numbers(tmp_path):
     assert "population.sha256 was" in frbsim(*command, code=2).stderr
 
 
-def test_a_result_folder_gives_its_reconstructed_bursts():
+def test_a_result_folder_gives_a_posterior_draw_of_each_burst(tmp_path):
+    simulate(SPECTRAL, ARECIBO, 60).catalogue.to_csv(table := tmp_path / "t.csv", index=False)
+    options = ["--method", "joint", "--components", 1, "--effective-samples", 50, "--no-checks"]
+    out = tmp_path / "result"
+    frbsim("reconstruct", table, "--survey", "arecibo-2016", *options, "--no-report", "--out", out)
+    rows, truth = load_result(out).bursts, drawn({"kind": "table", "file": out}, 3000)
+    assert np.unique(np.exp(truth.ln_fluence)) == pytest.approx(np.sort(rows[f"{F}_draw"]))
+    chipped = rows.query("type != 'in-band'")
+    assert (chipped[f"{F}_draw"] != chipped[F]).all()
+
+
+def test_a_folder_without_draws_gives_its_medians():
     folder = ROOT / "tests/stored/format-2/result"
     result, truth = load_result(folder), drawn({"kind": "table", "file": folder}, 3000)
     rows = result.bursts.query("method == 'flexible'").merge(result.catalogue[["id", "width_ms"]])

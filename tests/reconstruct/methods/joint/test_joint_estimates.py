@@ -15,6 +15,7 @@ from populations import (
     spectral,
 )
 from scipy import stats
+from scipy.stats import norm
 
 from frbsim import InputError, simulate
 from frbsim.instrument.catalogue import MISSED_GROUPS, TYPES
@@ -60,6 +61,19 @@ def test_burst_quantiles_cover(population, survey):
         )
         for level in (0.05, 0.16, 0.5, 0.84, 0.95):
             assert_share((true < estimates[name].quantile(level))[~bursts.in_band], level)
+
+
+def test_a_draw_of_each_burst_scatters_as_the_truth_does_and_is_one_spectrum():
+    bursts, truth = observed(SPECTRAL, ARECIBO, 4000)
+    estimates, _ = under_the_truth(bursts, SPECTRAL, ARECIBO, 1)
+    for name in (F, "sigma_mhz", "nu_peak_mhz"):
+        above = estimates[name].draw > truth[name].to_numpy()
+        assert_share(above[~bursts.in_band], 0.5)
+        beyond = estimates[name].draw > estimates[name].quantile(0.9)
+        assert_share(beyond[~bursts.in_band], 0.1)
+    fluence, sigma_mhz, peak_mhz = (estimates[x].draw for x in (F, "sigma_mhz", "nu_peak_mhz"))
+    low, high = (norm.cdf(x, peak_mhz, sigma_mhz) for x in (bursts.nu_low_mhz, bursts.nu_high_mhz))
+    np.testing.assert_allclose(fluence * (high - low), bursts.window_fluence, rtol=1e-4)
 
 
 def test_quantiles_with_two_hidden_edges_match_plain_integration(monkeypatch):
