@@ -46,10 +46,10 @@ def describe_catalogue(
     if is_log(raw, conventions):
         return _describe_log(raw, conventions)
     notes, warnings, findings = raw.notes, raw.warnings, []
-    sample, refusal, implied = None, None, None
+    sample, refusal, implied, is_selected = None, None, None, False
     try:
         selected = select_rows(raw, conventions)
-        notes, warnings = selected.notes, selected.warnings
+        notes, warnings, is_selected = selected.notes, selected.warnings, len(selected) < len(raw)
         logged = with_log_read(survey) if survey else None
         has_threshold = bool(logged and logged.survey.telescope.threshold_jy_ms)
         sample = read_sample(selected, conventions, has_threshold=has_threshold)
@@ -76,7 +76,7 @@ def describe_catalogue(
         findings.append(_section("This table would be refused", [refusal]))
 
     sections = [_section(raw.name, [*notes, f"all columns: {raw.column_list()}"])]
-    if is_blinkverse(raw):
+    if is_blinkverse(raw) and (refusal or not is_selected):
         sections.append(_section("Samples", sample_lines(raw, Path(path))))
     starter = survey_file(sample, survey, conventions, implied.survey if implied else None)
     return Inspection("\n\n".join([*sections, *findings, starter]), warnings, refusal)

@@ -27,7 +27,7 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     """
 
     @wraps(function)
-    def call(*arguments: P.args, **_: P.kwargs) -> T:
-        return machine_code(function)(*arguments)
+    def call(*arguments: P.args, **named: P.kwargs) -> T:
+        return machine_code(function)(*arguments, **named)
 
     return call

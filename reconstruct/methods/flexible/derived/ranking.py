@@ -72,7 +72,8 @@ def answers(fits: dict[str, FormFit], claims: bool) -> dict[str, tuple[str, str]
             found[key] = NO, "The best two log-normals have no dip between them."
         elif "power law" in rivals:
             lead = leads["power law"]
-            found[key] = NO, f"The form “{name}” gains little on a power law (ΔAIC {lead:.1f})."
+            gain = "little" if lead > 0 else "nothing"
+            found[key] = NO, f"The form “{name}” gains {gain} on a power law (ΔAIC {lead:.1f})."
         elif rivals:
             text = f"The form “{name}” beats a power law, but not {' or '.join(rivals)}."
             found[key] = UNSURE, text
