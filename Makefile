@@ -65,7 +65,8 @@ CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= 30
 KEY_CAMPAIGNS := epochs sessions injections edges spectral boundary
 CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds flexible-sbc \
-	bands min-bandwidth stress-observer stress-source through-spectra
+	bands sample-size sliding min-bandwidth stress-observer stress-source through-spectra \
+	two-components
 RUN = for name in $(2); do \
 	$(BIN)/frbsim campaign configs/$$name.toml --trials $(1) --out $(STUDY)/$$name --no-report || exit; done
 CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
@@ -80,7 +81,7 @@ study: $(READY)
 	if [ -f "$(FAST_TABLE)" ]; then \
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
-	$(call RUN,$(TRIALS),real-bursts)
+	$(call RUN,$(TRIALS),real-bursts sbc)
 	$(BIN)/python -m benchmarks.study $(STUDY)
 
 study-several: $(READY)

@@ -9,9 +9,14 @@ from validation.reports.figures.style import journal_style
 from validation.reports.text.formatting import with_error
 
 HEADLINE = ("spectral", "boundary")
-RANGE = ("bands", "min-bandwidth")
+RANGE = ("two-components", "bands", "sample-size", "sliding", "min-bandwidth")
 STRESS = ("stress-observer", "stress-source", "through-spectra")
 TOTAL, BURST = "total_energy_erg", "burst_energy"
+SHORTER = {
+    "telescope.min_bandwidth_mhz=": "minimum bandwidth ",
+    "population.nu_peak_mhz.mean=": "mean peak ",
+    "=": " ",
+}
 Campaigns = dict[str, Campaign]
 
 
@@ -19,7 +24,8 @@ def summaries(campaigns: Campaigns) -> pd.DataFrame:
     parts = []
     for name, done in campaigns.items():
         labels = done.summary["scenario"].replace({"default": name})
-        labels = labels.str.replace("telescope.min_bandwidth_mhz=", "minimum bandwidth ")
+        for long, short in SHORTER.items():
+            labels = labels.str.replace(long, short)
         parts.append(done.summary.assign(scenario=labels))
     return pd.concat(parts, ignore_index=True)
 
@@ -28,7 +34,7 @@ def cell(row: pd.Series, score: str) -> str:
     if score in ("trials", "unconverged"):
         return f"{row[score]:.0f}"
     if score == "median_ratio" and row["median_ratio_mcse"] > row[score] / 2:
-        return f"roughly {row[score]:.0f}"
+        return f"roughly {row[score]:.2g}"
     scale = 100 if score.startswith("coverage") else 1
     return with_error(scale * row[score], scale * row[f"{score}_mcse"])
 
@@ -69,8 +75,20 @@ def by_scenario(campaigns: Campaigns) -> pd.DataFrame:
     return score_table(summaries(campaigns), ["scenario"], columns)
 
 
+def ranks(campaigns: Campaigns) -> pd.DataFrame:
+    tested = summaries(campaigns).dropna(subset="rank_test")
+    row = {
+        "Trials": tested["trials"].max(),
+        "Unconverged": tested["unconverged"].max(),
+        "Quantities that pass": f"{tested['rank_test'].eq('pass').sum()} of {len(tested)}",
+        "Least p-value": f"{tested['rank_p'].min():.2g}",
+    }
+    return pd.DataFrame([row])
+
+
 TABLES = {
     "simpler-headline": (by_method, *HEADLINE),
+    "simpler-ranks": (ranks, "sbc"),
     "simpler-range": (by_scenario, *RANGE),
     "simpler-stress": (by_scenario, *STRESS),
 }
