@@ -27,24 +27,20 @@ def unshifted_seeds(monkeypatch):
     monkeypatch.delenv("FRBSIM_SEED_SHIFT", raising=False)
 
 
-@pytest.fixture
-def empty_pdfs(monkeypatch):
-    """Each figure is still drawn, as a PNG. Embedding a PDF's fonts takes twice as long."""
-    monkeypatch.setattr(FigureCanvasPdf, "print_pdf", lambda _, path, **__: Path(path).touch())
-
-
 @pytest.fixture(scope="session", autouse=True)
-def layout_engine():
-    """Laying a figure out takes longer than drawing it, so only `laid_out` tests do so."""
-    execute = ConstrainedLayoutEngine.execute
+def quick_figures():
+    """Every figure is drawn as a PNG. Its layout and its PDF take several times as long."""
+    whole = ConstrainedLayoutEngine.execute, FigureCanvasPdf.print_pdf
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
-        yield execute
+        patch.setattr(FigureCanvasPdf, "print_pdf", lambda _, path, **__: Path(path).touch())
+        yield whole
 
 
 @pytest.fixture
-def laid_out(layout_engine, monkeypatch):
-    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", layout_engine)
+def whole_figures(quick_figures, monkeypatch):
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", quick_figures[0])
+    monkeypatch.setattr(FigureCanvasPdf, "print_pdf", quick_figures[1])
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,5 +1,6 @@
 """Run frbsim as a user does, and small configurations to run it on."""
 
+import json
 import signal
 import sqlite3
 import subprocess
@@ -18,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "validation.cli"]
 BOUNDARY_TABLE = read_toml(ROOT / "configs/populations/arecibo-boundary.toml")["population"]
 SPECTRAL_TABLE = read_toml(ROOT / "configs/populations/arecibo-spectral.toml")["population"]
+HOSTILE = "=<script>$\\frac$"
 
 
 def frbsim(*arguments, code=0):
@@ -81,3 +83,7 @@ def small_campaign(**changes):
 def saved(table, path):
     path.write_text(tomli_w.dumps(table))
     return path
+
+
+def run_json(folder):
+    return json.loads((folder / "run.json").read_text())

@@ -22,7 +22,6 @@ def examples(page, language):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("empty_pdfs")
 def test_the_tutorial_runs(data_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # The last use of an option wins, so these only make the commands brief.
@@ -52,7 +51,6 @@ def test_the_python_example_runs():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("empty_pdfs")
 def test_the_page_on_extending_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, (config, plan) = examples("extending.md", "python"), examples("extending.md", "toml")

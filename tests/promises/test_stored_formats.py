@@ -23,7 +23,6 @@ def format_2(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-2", tmp_path / "stored")
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_a_result_opens_whole(stored):
     result = load_result(stored / "result")
     pd.testing.assert_frame_equal(result.summary, pd.read_csv(stored / "result/summary.csv"))
@@ -114,7 +113,6 @@ def test_an_old_disagreement_of_models_still_stands_in_the_answer():
     assert "6.74e39" in report(result).answer.to_string()  # the bound that 0.2.0 gave for it
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, monkeypatch):
     out = shutil.copytree(ROOT / "tests/stored/format-2-several/result", tmp_path / "out")
     result, before = load_result(out), json.loads((out / "run.json").read_text("utf-8"))

@@ -188,7 +188,6 @@ def test_the_version_follows_closures_and_tables():
     assert versions[0] == versions[1] != versions[2]
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_a_stored_campaign_is_redrawn_without_the_code(tmp_path, files):
     frbsim(*files)
     (tmp_path / "mine.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")

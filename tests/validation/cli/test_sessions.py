@@ -29,7 +29,6 @@ def folder(tmp_path_factory):
     return root
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_rates_are_stored_redrawn_and_guarded(folder, tmp_path):
     command = ["rates", folder / "bursts.csv", "--log", folder / "log.csv", "--out", tmp_path]
     frbsim(*command, "--no-report")
@@ -74,7 +73,6 @@ def test_no_break_is_claimed_exactly_when_the_days_are_said_to_differ(factor, mo
     assert warned or factor == 1
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_compare_takes_a_result_of_several_surveys(tmp_path):
     results = [ROOT / f"tests/stored/format-2{x}/result" for x in ("-disagreeing", "-several")]
     frbsim("compare", *results, "--out", tmp_path)

@@ -10,7 +10,6 @@ def page(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_a_comparison_is_redrawn_only_from_the_results_that_it_compared(tmp_path):
     results = [tmp_path / "before" / name for name in ("1", "2")]
     for result in results:
@@ -36,3 +35,14 @@ def test_spectra_are_redrawn_from_their_tables(data_folder, tmp_path, option, fi
     assert "Best model: gaussian for 1" in page(tmp_path / "out")
     assert page(tmp_path / "out").count("<img") == figures
     assert "draws it afresh" in page(tmp_path / "out")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("whole_figures")
+@pytest.mark.parametrize("stored", ["format-1/result", "format-3/result"])
+def test_every_figure_of_a_result_is_laid_out_and_has_its_pdf(tmp_path, stored):
+    shutil.copytree(ROOT / "tests/stored" / stored, out := tmp_path / "out")
+    frbsim("report", out)
+    pictures = list(out.glob("figures/*.png"))
+    assert len(pictures) == page(out).count("<img") > 3
+    assert all(x.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for x in pictures)

@@ -176,6 +176,10 @@ def test_counts_are_whole_and_names_are_words():
     assert in_words("count_above_3e2_jy_ms_mhz") == "Bursts above 3e2 Jy ms MHz"
 
 
+def test_a_number_that_rounds_up_has_no_bare_point():
+    assert number(99.97) == "100"
+
+
 def test_the_citation_file_names_this_version():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()

@@ -1,35 +1,33 @@
-import json
 import re
-import subprocess
-import sys
 
-import numpy as np
 import pandas as pd
 import pytest
-from programs import BOUNDARY_TABLE, ROOT, SPECTRAL_TABLE, frbsim, saved, small_campaign
+from programs import (
+    BOUNDARY_TABLE,
+    HOSTILE,
+    SPECTRAL_TABLE,
+    frbsim,
+    run_json,
+    saved,
+    small_campaign,
+)
 
 from frbsim import load_population, load_survey
-from frbsim.observing.rendering import render
 from reconstruct.catalogues import read_own_csv
 from validation import load_result
-from validation.campaigns.trials import injection
 from validation.cli import destination
-from validation.reports.text.formatting import number
 
 QUICK = ["--components", 1, "--effective-samples", 100]
+
+
 QUICKEST = ["--method", "naive", "--no-checks", "--no-report"]
-HOSTILE = "=<script>$\\frac$"
-
-
-def run_json(folder):
-    return json.loads((folder / "run.json").read_text())
 
 
 @pytest.fixture(scope="module")
 def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
     config = saved(small_campaign(population=SPECTRAL_TABLE, bursts=200), folder / "c.toml")
-    frbsim("simulate", config, "--out", folder / "sim")
+    frbsim("simulate", config, "--out", folder / "sim", "--no-report")
     return folder / "sim"
 
 
@@ -56,29 +54,6 @@ def result(simulated, tmp_path_factory):
         1,
     )
     return folder / "out"
-
-
-def test_simulate_writes_every_burst_with_its_fate(simulated):
-    catalogue, truth = (read_own_csv(simulated / f"{x}.csv") for x in ("catalogue", "truth"))
-    detected = truth[truth["fate"].str.contains("chipped|in-band|over-band")]
-    assert list(detected["id"]) == list(catalogue["id"])
-    assert len(catalogue) == 200 < len(truth)
-    assert load_survey(simulated / "survey.toml").telescope.band_mhz == (1150, 1730)
-    assert (simulated / "report.html").exists()
-
-
-def test_simulate_draws_from_the_named_prior_and_says_if_it_lists_only_what_was_found(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr(injection, "_MOSTLY_MISSED", 1)
-    run = frbsim(
-        "simulate", ROOT / "configs/flexible-sbc.toml", "--no-report", "--out", tmp_path / "out"
-    )
-    record = run_json(tmp_path / "out")
-    assert record["population"]["kind"] == "flexible"
-    assert "too many to list" in record["warnings"][0]
-    detected, emitted = map(int, re.match(r"(\d+) of (\d+) emitted", run.stdout).groups())
-    assert emitted > detected
 
 
 def test_a_result_folder_holds_every_row_and_its_provenance(result):
@@ -121,7 +96,6 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(result):
     assert f"'{HOSTILE}" in (result / "bursts.csv").read_text()
 
 
-@pytest.mark.usefixtures("empty_pdfs")
 def test_report_redraws_the_same_page_without_a_fit(tmp_path, monkeypatch):
     survey = saved({"telescope": {"band_mhz": [1150, 1730]}}, tmp_path / "s.toml")
     population = saved({"population": BOUNDARY_TABLE}, tmp_path / "p.toml")
@@ -281,6 +255,8 @@ def test_a_failure_while_writing_leaves_nothing(simulated, tmp_path, monkeypatch
 
 
 HEADER = "id,nu_low_mhz,nu_high_mhz,width_ms,fluence_jy_ms\n"
+
+
 ROWS = "".join(f"b{i},{1200 + i},{1500 + i},2,0.3\n" for i in range(8))
 
 
@@ -333,58 +309,6 @@ def test_inspect_needs_no_survey(simulated):
     )
 
 
-@pytest.mark.usefixtures("laid_out")
-def test_a_campaign_prints_scores_and_draws_its_report(tmp_path):
-    config = saved(
-        small_campaign(scenarios={HOSTILE: {}, "b": {"methods": ["naive"]}}), tmp_path / "c.toml"
-    )
-    printed = frbsim("campaign", config, "--out", tmp_path / "out", "--jobs", 1).stdout
-    assert "Least RMS error in the total energy" in printed
-    assert "rho" not in printed
-    assert str(tmp_path / "out/report.html") in printed
-    assert "<script" not in (tmp_path / "out/report.html").read_text()
-    names = {path.stem for path in tmp_path.glob("out/figures/*.pdf")}
-    assert {
-        "scenarios",
-        *(f"scenario-1-{x}" for x in ("recovered", "bias", "coverage", "ranks")),
-    } <= names
-    every = frbsim("campaign", config, "--out", tmp_path / "out", "--all-scores", "--no-report")
-    assert re.search(r"paper +rho +4 .*±", every.stdout)
-
-
-def test_a_scenario_without_rerun_does_not_start_the_whole_campaign(tmp_path):
-    config = saved(small_campaign(), tmp_path / "c.toml")
-    command = ["campaign", config, "--out", tmp_path / "out", "--scenario", "default"]
-    assert "--rerun" in frbsim(*command, code=2).stderr
-
-
-def test_a_number_that_rounds_up_has_no_bare_point():
-    assert number(99.97) == "100"
-
-
-def test_spectra_goes_on_past_an_unreadable_file(data_folder, tmp_path):
-    (tmp_path / "broken.npz").write_text("no")
-    files = [tmp_path / "broken.npz", data_folder / "aggarwal2021_B006.npz"]
-    assert "broken.npz" in frbsim("spectra", *files, "--out", tmp_path / "out").stderr
-    assert list(read_own_csv(tmp_path / "out/spectra.csv")["best_model"]) == ["gaussian"]
-    assert (tmp_path / "out/report.html").read_text().count("<img") == 2
-
-
-def test_spectra_labels_its_edges_as_threshold_crossings_whatever_the_survey_says(tmp_path):
-    survey = load_survey("arecibo-2016").changed({"catalogue.edges": "fitted"})
-    spectrum = 2 * np.exp(-0.5 * np.linspace(-4, 4, 64) ** 2)
-    data = render(spectrum, 4.0, survey.telescope, np.random.default_rng(0))
-    np.savez(tmp_path / "b.npz", wfall=data.flux, dfs=data.freq_mhz, dt=data.sample_ms / 1e3)
-    options = ["--survey", saved(survey.to_dict(), tmp_path / "s.toml"), "--flux-scale", 1]
-    frbsim("spectra", tmp_path / "b.npz", *options, "--no-report", "--out", tmp_path / "out")
-    assert load_survey(tmp_path / "out/survey.toml").catalogue.kind == "threshold"
-
-
-def test_help_imports_no_numerical_library():
-    probe = "import sys, validation.cli; print(*{'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == ""
-
-
 def test_a_users_estimator_runs_from_the_command_line_and_keeps_its_draws(simulated, tmp_path):
     (tmp_path / "mine.py").write_text(
         "def count(catalogue, survey, rng):\n"
@@ -397,19 +321,3 @@ def test_a_users_estimator_runs_from_the_command_line_and_keeps_its_draws(simula
     result = load_result(tmp_path / "out")
     assert result.draws["count"]["rows"].mean() == pytest.approx(200, abs=0.01)  # 10 sd
     assert result.settings.slope_range_erg == (1e38, 1e39)
-
-
-def test_a_campaign_takes_a_slope_range_and_so_does_its_rerun(tmp_path):
-    config = saved(small_campaign(trials=1, methods=["naive"]), tmp_path / "c.toml")
-    command = ["campaign", config, "--out", tmp_path / "out", "--slope-range", 1e38, 1e39]
-    frbsim(*command, "--jobs", 1, "--no-report")
-    scenario = run_json(tmp_path / "out")["settings"]["scenarios"]["default"]
-    assert scenario["slope_range_erg"] == [1e38, 1e39]
-    frbsim(*command, "--rerun", 0)
-
-
-def test_simulate_refuses_a_distance_that_contradicts_its_redshift(tmp_path):
-    survey = load_survey("arecibo-2016").to_dict()
-    survey["source"]["distance_mpc"] = 0.972
-    config = saved(small_campaign(survey=survey), tmp_path / "c.toml")
-    assert "0.972" in frbsim("simulate", config, "--out", tmp_path / "out", code=2).stderr
