@@ -82,6 +82,8 @@ study: $(READY)
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
 	$(call RUN,$(TRIALS),real-bursts sbc)
+	$(BIN)/python -m benchmarks.published
+	$(BIN)/python -m benchmarks.spectral_shapes
 	$(BIN)/python -m benchmarks.study $(STUDY)
 
 study-several: $(READY)

@@ -1,10 +1,11 @@
 """The flexible method's tables in docs/validation.md and the README."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
 
+from benchmarks.markdown import score_cell
 from benchmarks.run import CONFIGS, catalogue_of
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.results.quantities import unlabelled
@@ -12,7 +13,6 @@ from validation import Campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import score_rows
 from validation.campaigns.trials.rows import DISAGREE
-from validation.reports.text.formatting import with_error
 
 TOTAL, BURSTS, COUNT = "total_fluence_jy_ms_mhz", "burst_energy", "count_above_1e38_erg"
 SLOPE = "cumulative_slope"
@@ -40,10 +40,7 @@ Row = dict[str, object]
 
 
 def shown(rows: pd.DataFrame, score: str) -> str:
-    if rows["truth"].isna().all():
-        return "–"
-    scores, scale = score_rows(rows), 100 if score.startswith("coverage") else 1
-    return with_error(scale * scores[score], scale * scores[f"{score}_mcse"])
+    return "–" if rows["truth"].isna().all() else score_cell(score_rows(rows), score)
 
 
 def of(trials: pd.DataFrame, quantity: str, method: str = "flexible") -> pd.DataFrame:
@@ -94,11 +91,6 @@ def with_count(trials: pd.DataFrame) -> Iterable[Row]:
 def with_edges(trials: pd.DataFrame) -> Iterable[Row]:
     fitted = of(trials, "edges_follow_threshold")["estimate"].mean()
     return (x | {"Mean fitted a": f"{fitted:.2f}"} for x in with_slope(trials))
-
-
-def with_observed(trials: pd.DataFrame) -> Iterable[Row]:
-    seen = {"Observed total / truth": shown(of(trials, TOTAL, "naive"), "median_ratio")}
-    return (x | seen for x in with_slope(trials))
 
 
 def slopes(trials: pd.DataFrame) -> Iterable[Row]:
@@ -152,14 +144,32 @@ def answers(campaigns: Campaigns) -> pd.DataFrame:
     )
 
 
+def is_warned_of(config: str, trials: pd.DataFrame) -> pd.Series:
+    """For each row, whether `reconstruct` would call its catalogue outside the validated range."""
+    plan = load_plan(CONFIGS / f"{config}.toml")
+
+    @cache
+    def warned(label: str, trial: int) -> bool:
+        scenario = plan.scenarios[label]
+        catalogue = catalogue_of(scenario, scenario.trial_seed(plan.seed, trial))
+        return bool(validity_warnings(catalogue, scenario.survey.catalogue.kind))
+
+    return pd.Series(map(warned, trials["scenario"], trials["trial"].tolist()), trials.index)
+
+
+def real_bursts(campaigns: Campaigns) -> pd.DataFrame:
+    def rows(trials: pd.DataFrame) -> Iterable[Row]:
+        seen = of(trials, TOTAL, "naive")
+        warned = {"Warned of": int(is_warned_of("real-bursts", seen).sum())}
+        observed = {"Observed total / truth": shown(seen, "median_ratio")}
+        return (x | observed | warned for x in with_slope(trials))
+
+    return each_scenario(rows, campaigns, "Seen through")
+
+
 def ranks_by_range(campaigns: Campaigns) -> pd.DataFrame:
     """The split depends on the catalogue alone, so ranks should be uniform on each side."""
-    trials, plan = campaigns["flexible-sbc"].trials, load_plan(CONFIGS / "flexible-sbc.toml")
-    scenario = plan.scenarios["default"]
-    warned = {
-        trial: validity_warnings(catalogue_of(scenario, scenario.trial_seed(plan.seed, trial)))
-        for trial in trials["trial"].unique().tolist()
-    }
+    trials = campaigns["flexible-sbc"].trials
 
     def least_p(rows: pd.DataFrame) -> float:
         return min(
@@ -168,7 +178,7 @@ def ranks_by_range(campaigns: Campaigns) -> pd.DataFrame:
 
     return pd.DataFrame(
         {"Warned of": "Yes" if outside else "No", **row, "Least p-value": f"{least_p(rows):.2g}"}
-        for outside, rows in trials.groupby(trials["trial"].map(warned).map(bool))
+        for outside, rows in trials.groupby(is_warned_of("flexible-sbc", trials))
         for row in with_slope(rows)
     )
 
@@ -232,7 +242,7 @@ TABLES = {
     "totals-soft": (_table(totals), "energy-functions"),
     "totals-sharp": (_table(with_slope), "flexible"),
     "stress": (_table(with_count, "Flaw"), "flexible-stress"),
-    "real-bursts": (_table(with_observed, "Seen through"), "real-bursts"),
+    "real-bursts": (real_bursts, "real-bursts"),
     "prior": (ranks_by_range, "flexible-sbc"),
     "edges": (_table(with_edges, "Edges"), "edges"),
     "selection": (_table(with_slope, "Scenario"), "injections", "sessions"),

@@ -1,9 +1,12 @@
 """Write a table into the README or a page, between `<!-- table: NAME -->` and `<!-- end -->`."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
+
+from validation.reports.text.formatting import with_error
 
 ROOT = Path(__file__).parents[1]
 _PLACE = r"(<!-- table: {} -->\n)(.*?)(<!-- end -->)"
@@ -11,6 +14,12 @@ _PLACE = r"(<!-- table: {} -->\n)(.*?)(<!-- end -->)"
 
 def pages(root: Path = ROOT) -> list[Path]:
     return [root / "README.md", *sorted((root / "docs").glob("*.md"))]
+
+
+def score_cell(scores: Mapping[str, float] | pd.Series, score: str) -> str:
+    """With its Monte Carlo error, and in percent if it is a coverage."""
+    scale = 100 if score.startswith("coverage") else 1
+    return with_error(scale * scores[score], scale * scores[f"{score}_mcse"])
 
 
 def write_table(name: str, table: pd.DataFrame, root: Path = ROOT, *, update: bool = False) -> None:

@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from benchmarks.markdown import ROOT
-from validation import Campaign
+from benchmarks.flexible_tables import Campaigns
+from benchmarks.markdown import ROOT, score_cell
 from validation.reports.figures.campaigns import overview_plate, scenario_plates
 from validation.reports.figures.style import journal_style
-from validation.reports.text.formatting import with_error
 
 HEADLINE = ("spectral", "boundary")
 RANGE = ("two-components", "bands", "sample-size", "sliding", "min-bandwidth")
@@ -17,7 +16,6 @@ SHORTER = {
     "population.nu_peak_mhz.mean=": "mean peak ",
     "=": " ",
 }
-Campaigns = dict[str, Campaign]
 
 
 def summaries(campaigns: Campaigns) -> pd.DataFrame:
@@ -35,8 +33,7 @@ def cell(row: pd.Series, score: str) -> str:
         return f"{row[score]:.0f}"
     if score == "median_ratio" and row["median_ratio_mcse"] > row[score] / 2:
         return f"roughly {row[score]:.2g}"
-    scale = 100 if score.startswith("coverage") else 1
-    return with_error(scale * row[score], scale * row[f"{score}_mcse"])
+    return score_cell(row, score)
 
 
 def score_table(summary: pd.DataFrame, keys: list[str], columns: dict[str, tuple]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The real samples' tables in docs/validation.md and the README."""
+"""The real samples' tables in the manual and the README."""
 
 from pathlib import Path
 
@@ -54,6 +54,18 @@ def column_of(result: Reconstruction) -> dict[str, object]:
     return column
 
 
+def null_test(result: Reconstruction) -> pd.DataFrame:
+    rows = result.tables["correlations"].query("x == 'total_fluence_jy_ms_mhz'").set_index("y")
+    return pd.DataFrame(
+        {
+            f"{rows['n'][name]} bursts in band": f"F against {title}",
+            "τ_b": f"{rows['tau_b'][name]:.3f}",
+            "Selection alone": f"{rows['null_q05'][name]:.2f} to {rows['null_q95'][name]:.2f}",
+        }
+        for name, title in {"width_ms": "width", "sigma_mhz": "σ"}.items()
+    )
+
+
 def write(study: Path) -> None:
     results = {x: load_result(study / x) for x in SAMPLES if (study / x / "run.json").exists()}
     if len(results) < len(SAMPLES):
@@ -67,6 +79,7 @@ def write(study: Path) -> None:
         "frbsim, calibrated": table.loc["Energy loss", "`arecibo-2016`"],
     }
     write_table("arecibo", pd.DataFrame([losses]))
+    write_table("null-test", null_test(results["arecibo-2016"]))
     verdicts = (
         {"Sample": f"`{name}`", "What the failed check says": text}
         for name, result in results.items()

@@ -1,20 +1,21 @@
-"""The rates that docs/spectra.md quotes, from seeded injections. About a minute on one core."""
+"""The tables of docs/spectra.md, from seeded injections. About a minute on one core."""
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import write_table
 from frbsim.instrument.survey import load_survey
 from frbsim.observing.rendering import THRESHOLD_SNR, DynamicSpectrum, channel_centres_mhz, render
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.spectra import measure_spectra, observe_through_spectra
 from reconstruct.spectra.pulse import detect
+from validation.reports.text.formatting import with_error
 
 SEED = 1
 SHAPE_TRIALS = 100
@@ -43,7 +44,8 @@ def burst(shape: Floats, snr: float, rng: np.random.Generator) -> DynamicSpectru
 
 def rate(hits: int, trials: int) -> str:
     share = hits / trials
-    return f"{100 * share:.0f} ± {100 * math.sqrt(share * (1 - share) / trials):.0f}"
+    error = max(math.sqrt(share * (1 - share) / trials), 1 / trials)
+    return with_error(100 * share, 100 * error)
 
 
 def median(values: pd.Series, digits: int) -> str:
@@ -54,8 +56,7 @@ def median(values: pd.Series, digits: int) -> str:
     return f"{middle:.{digits}f} ± {error:.{digits}f} ({spread:.{digits}f})"
 
 
-def shape_recovery(rng: np.random.Generator) -> None:
-    print("% of injected bursts for which BIC picks the injected shape")
+def shape_recovery(rng: np.random.Generator) -> Iterator[dict]:
     shapes: dict[str, Callable[[], Floats]] = {
         "gaussian": lambda: bell(rng.uniform(1100, 1400), rng.uniform(50, 150)),
         "power-law": lambda: (FREQ_MHZ / 1250) ** (rng.choice([-1, 1]) * rng.uniform(1, 8)),
@@ -63,27 +64,34 @@ def shape_recovery(rng: np.random.Generator) -> None:
             (FREQ_MHZ * np.exp(-FREQ_MHZ / rng.uniform(1100, 1400))) ** rng.uniform(5, 30)
         ),
     }
+    titles = {
+        "gaussian": "Gaussian, σ of 50–150 MHz",
+        "power-law": "Power law, α of ±1 to ±8",
+        "cutoff-power-law": "Cut-off power law, α of 5–30, peak in the band",
+    }
     for model, draw in shapes.items():
-        cells = []
+        row = {"Injected": titles[model]}
         for snr in (20, 100, 300, 1000):
             table = measure_spectra([burst(draw(), snr, rng) for _ in range(SHAPE_TRIALS)]).table
-            cells.append(f"S/N {snr}: {rate((table['best_model'] == model).sum(), SHAPE_TRIALS)}")
-        print(f"  {model}", *cells, sep=" | ")
+            row[f"S/N {snr}"] = rate((table["best_model"] == model).sum(), SHAPE_TRIALS)
+        yield row
 
 
-def narrowing(rng: np.random.Generator) -> None:
-    print("Gaussians peaking at 1500–1600 MHz, S/N 100: % of the ranked that pass for power laws")
+def narrowing(rng: np.random.Generator) -> Iterator[dict]:
     shapes = [bell(rng.uniform(1500, 1600), rng.uniform(100, 200)) for _ in range(SHAPE_TRIALS)]
     data = [burst(shape, 100, rng) for shape in shapes]
     for band_mhz in ((1000, 1500), (1050, 1450), (1100, 1400), (1150, 1350)):
         fits = measure_spectra(data, narrow_band_mhz=band_mhz).fits
         best = fits.query("band == 'narrow' and window_fwhm == 2 and rank == 1")["model"]
-        print(f"  {band_mhz}: {rate((best == 'power-law').sum(), len(best))} of {len(best)}")
+        yield {
+            "Band (MHz)": "{}–{}".format(*band_mhz),
+            "Bursts with a shape": len(best),
+            "Power law first (%)": rate((best == "power-law").sum(), len(best)),
+        }
 
 
-def catalogue_accuracy(rng: np.random.Generator) -> None:
-    print("Peak / threshold | % measured | bandwidth − truth (MHz) | width / truth | S / truth")
-    count, seconds = CATALOGUE_TRIALS, []
+def catalogue_accuracy(rng: np.random.Generator) -> Iterator[dict]:
+    count = CATALOGUE_TRIALS
     for contrast in (1.5, 3, 10, 100):
         peak_mhz, sigma_mhz = rng.uniform(1000, 1500, count), rng.uniform(50, 150, count)
         height, width_ms = contrast * THRESHOLD_JY_MS, np.full(count, WIDTH_MS)
@@ -91,33 +99,39 @@ def catalogue_accuracy(rng: np.random.Generator) -> None:
         truth = Bursts(ln_fluence, peak_mhz, sigma_mhz, width_ms)
         low, high = np.clip(truth.edges_mhz(np.asarray(THRESHOLD_JY_MS)), *TELESCOPE.band_mhz)
         spectra = partial(gaussians, height, peak_mhz, sigma_mhz)
-        started = time.process_time()
         table = observe_through_spectra(spectra, width_ms, SURVEY, rng)
-        seconds.append(time.process_time() - started)
         seen = table["fluence_jy_ms"] * TELESCOPE.band_width_mhz
-        print(
-            f"  {contrast}",
-            rate(seen.count(), count),
-            median(table["nu_high_mhz"] - table["nu_low_mhz"] - (high - low), 1),
-            median(table["width_ms"] / WIDTH_MS, 3),
-            median(seen / truth.fluence_between(low, high), 3),
-            sep=" | ",
-        )
-    print("  ms a burst:", *(f"{1000 * spent / count:.1f}" for spent in seconds))
+        bandwidth_mhz = table["nu_high_mhz"] - table["nu_low_mhz"]
+        yield {
+            "Peak over threshold": f"{contrast:g}",
+            "Measured (%)": rate(seen.count(), count),
+            "Bandwidth error (MHz)": median(bandwidth_mhz - (high - low), 1),
+            "Width ratio": median(table["width_ms"] / WIDTH_MS, 3),
+            "Ratio of fluence between the edges": median(
+                seen / truth.fluence_between(low, high), 3
+            ),
+        }
 
 
-def detection(rng: np.random.Generator) -> None:
+def detection(rng: np.random.Generator) -> Iterator[dict]:
     flat = np.ones(len(FREQ_MHZ))
     for snr in (6, 8, 10):
         hits = sum(bool(detect(burst(flat, snr, rng)).pulses) for _ in range(CATALOGUE_TRIALS))
-        print(f"Flat bursts of S/N {snr}: {rate(hits, CATALOGUE_TRIALS)}% found")
+        yield {"Given": f"Flat bursts of S/N {snr}", "Found": f"{hits} of {CATALOGUE_TRIALS}"}
     noise = (render(0 * flat, WIDTH_MS, TELESCOPE, rng, samples=1024) for _ in range(NOISE_TRIALS))
     alarms = sum(len(detect(data).pulses) for data in noise)
-    print(f"False alarms in {NOISE_TRIALS} files of 1,024 samples: {alarms}")
+    yield {"Given": "Noise alone", "Found": f"{alarms} in {NOISE_TRIALS:,} files"}
 
+
+TABLES = {
+    "shapes": shape_recovery,
+    "narrowing": narrowing,
+    "measured-spectra": catalogue_accuracy,
+    "search": detection,
+}
 
 if __name__ == "__main__":
-    parts = (shape_recovery, narrowing, catalogue_accuracy, detection)
+    streams = np.random.default_rng(SEED).spawn(len(TABLES))
     with threadpool_limits(1):
-        for part, stream in zip(parts, np.random.default_rng(SEED).spawn(len(parts)), strict=True):
-            part(stream)
+        for (name, rows), stream in zip(TABLES.items(), streams, strict=True):
+            write_table(name, pd.DataFrame(rows(stream)))
