@@ -17,7 +17,7 @@ from reconstruct.catalogues.inspection.survey_file import guessed_telescope, sur
 from reconstruct.catalogues.logs.reading import is_log, sessions_of
 from reconstruct.catalogues.reading import check_sample
 from reconstruct.catalogues.rows.classification import classify
-from reconstruct.catalogues.rows.selection import is_blinkverse, select_rows
+from reconstruct.catalogues.rows.selection import blinkverse_samples, is_blinkverse, select_rows
 from reconstruct.catalogues.sample import read_sample, sound_edges
 from reconstruct.catalogues.screening.pile_ups import unclipped_warnings
 from reconstruct.catalogues.survey_files import with_log_read
@@ -46,10 +46,10 @@ def describe_catalogue(
     if is_log(raw, conventions):
         return _describe_log(raw, conventions)
     notes, warnings, findings = raw.notes, raw.warnings, []
-    sample, refusal, implied, is_selected = None, None, None, False
+    sample, refusal, implied, selected = None, None, None, raw
     try:
         selected = select_rows(raw, conventions)
-        notes, warnings, is_selected = selected.notes, selected.warnings, len(selected) < len(raw)
+        notes, warnings = selected.notes, selected.warnings
         logged = with_log_read(survey) if survey else None
         has_threshold = bool(logged and logged.survey.telescope.threshold_jy_ms)
         sample = read_sample(selected, conventions, has_threshold=has_threshold)
@@ -76,7 +76,9 @@ def describe_catalogue(
         findings.append(_section("This table would be refused", [refusal]))
 
     sections = [_section(raw.name, [*notes, f"all columns: {raw.column_list()}"])]
-    if is_blinkverse(raw) and (refusal or not is_selected):
+    if is_blinkverse(raw) and (
+        refusal or len(selected) == len(raw) or len(blinkverse_samples(selected)) > 1
+    ):
         sections.append(_section("Samples", sample_lines(raw, Path(path))))
     starter = survey_file(sample, survey, conventions, implied.survey if implied else None)
     return Inspection("\n\n".join([*sections, *findings, starter]), warnings, refusal)

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from frbsim.instrument.catalogue import DISCARDED, TYPES
-from frbsim.instrument.survey import load_survey
+from frbsim.instrument.survey import Conventions, load_survey
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import describe_catalogue, read_catalogue
+from reconstruct.catalogues.inspection import description
 from reconstruct.catalogues.rows.classification import classify
 
 DATA = Path(__file__).parents[2] / "data"
@@ -139,6 +140,13 @@ def test_one_chime_repeater_is_read_in_the_right_units(data_folder):
     table = read_catalogue(data_folder / "chime_catalog1.tsv", survey).table
     assert (table["nu_low_mhz"] < table["nu_high_mhz"]).all()
     assert 1 < table["width_ms"].median() < 20
+
+
+def test_inspect_lists_the_samples_until_one_is_chosen(blinkverse, monkeypatch):
+    monkeypatch.setattr(description, "sample_lines", lambda *_: ["every sample"])
+    several = Conventions(select={"Source": "FRB20121102A", "Telescope": "Arecibo"})
+    assert "every sample" in describe_catalogue(blinkverse, None, conventions=several).text
+    assert "every sample" not in describe_catalogue(blinkverse, load_survey("nancay-2022")).text
 
 
 def test_inspect_lists_the_blinkverse_samples(blinkverse):

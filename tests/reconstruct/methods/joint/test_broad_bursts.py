@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from populations import ARECIBO, component, spectral
 from programs import ROOT
 from scipy.stats import multivariate_normal, norm
 
 from frbsim import load_population, load_survey, simulate
-from frbsim.instrument.kinds import Kind
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_nodes import BurstRule
@@ -88,6 +88,11 @@ def test_catalogues_outside_the_validated_range_are_warned_of():
     assert "are in band" in validity_warnings(observed(BROAD, 300))[0]
 
 
-@pytest.mark.parametrize("kind", Kind)
-def test_every_kind_with_spectra_is_warned_of_a_band_that_shows_little(kind):
-    assert bool(validity_warnings(observed(BROAD, 300), kind)) == (kind != "none")
+@pytest.mark.parametrize("kind", ["threshold", "fraction", "fitted", "running", "none"])
+@pytest.mark.parametrize(("ln_sigma", "is_broad"), [(4.0, False), (6.0, True)])
+def test_every_kind_with_spectra_is_warned_of_a_band_that_shows_little(kind, ln_sigma, is_broad):
+    survey = ARECIBO.changed({"catalogue.edges": kind})
+    population = spectral(component((6.5, 0.5), (1440, 80), (ln_sigma, 0.2)))
+    listed = classify(simulate(population, survey, 200).catalogue, survey)
+    warnings = validity_warnings(usable(listed, survey), survey.catalogue.kind)
+    assert bool(warnings) == (is_broad and kind != "none")
