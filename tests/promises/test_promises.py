@@ -40,9 +40,8 @@ def test_no_command_or_option_has_gone():
     assert sorted(promised("command", "option") - set(surface.command_line())) == []
 
 
-@pytest.mark.parametrize(
-    "outputs", [surface.outputs, pytest.param(surface.flexible_outputs, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("outputs", [surface.outputs, surface.flexible_outputs])
 @pytest.mark.usefixtures("unshifted_seeds")  # the counts that a summary has follow the catalogue
 def test_no_file_or_column_has_gone(outputs, tmp_path, monkeypatch):
     # Only the figures' names are promised, and rendering them would take most of the time.
