@@ -56,6 +56,7 @@ def test_no_file_or_column_has_gone(outputs, tmp_path, monkeypatch):
     assert sorted(due - set(outputs(tmp_path))) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(HERE.glob("script_for_*.py")), ids=lambda x: x.stem)
 @pytest.mark.usefixtures("unshifted_seeds")  # a script is frozen, and asserts things of its tables
 def test_a_users_script_still_runs(script, tmp_path, monkeypatch, capsys):

@@ -71,6 +71,7 @@ def test_a_task_that_fails_for_good_is_reported(run, monkeypatch):
     assert "could not be run on the cluster (MemoryError: no room)" in run(1)
 
 
+@pytest.mark.slow
 def test_lost_workers_are_awaited_for_a_stated_time(cluster, run, monkeypatch, tmp_path):
     def lose_all():
         cluster.scale(0)
