@@ -16,8 +16,8 @@ from validation.reports.text.formatting import number, with_error
 _ALLOWANCE = (
     "No interval allows for spectra that are not Gaussian. In Arecibo-like simulations those moved "
     "the total by about 10% and the slope by under 0.1, and raised N(>E) by under 10%, or by half "
-    "if bursts had two components. With real bursts as the truth, the total was from a tenth too "
-    "high to a third too low, and the slope up to 0.2 too steep."
+    "if bursts had two components. With real bursts as the truth, a band that showed little of "
+    "them left the total up to 40% too low, and the slope up to 0.15 too steep."
 )
 
 
