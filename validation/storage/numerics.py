@@ -14,6 +14,7 @@ from pathlib import Path
 # Format 1 recorded none, and only this release wrote it.
 FORMAT_1_NUMERICS = "0.1.0"
 _IMPORTS = (ast.Import, ast.ImportFrom)
+_PACKAGES = ("frbsim", "reconstruct", "validation")
 _ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trials.trial")
 
 
@@ -32,11 +33,12 @@ def imported_code(root: Path) -> dict[str, ast.Module]:
     waiting = list(_ENTRY_MODULES)
     while waiting:
         name = waiting.pop()
-        if name in found:
+        # Once installed, `root` holds the libraries too.
+        if name in found or name.partition(".")[0] not in _PACKAGES:
             continue
         place = root.joinpath(*name.split("."))
         path = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
-        if name in _ENTRY_MODULES or path.is_file():  # the rest are libraries, or not modules
+        if name in _ENTRY_MODULES or path.is_file():  # the rest are names within modules
             found[name] = ast.parse(path.read_bytes())
             waiting += _imports(found[name].body)
     return found
