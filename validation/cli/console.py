@@ -12,7 +12,9 @@ RESULTS_FOLDER = Path("results")
 
 
 def progress(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+    # Threads announce their steps at once, and print would write the newline apart.
+    sys.stderr.write(f"{text}\n")
+    sys.stderr.flush()
 
 
 def warn(warnings: Iterable[str]) -> None:
