@@ -12,6 +12,8 @@ from frbsim import InputError, load_population
 from reconstruct.results import notices
 from validation import calibrate, campaign, load_campaign, load_result, report
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stored(tmp_path):

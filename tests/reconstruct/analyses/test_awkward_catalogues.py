@@ -35,6 +35,7 @@ def of_types(in_band):
 
 
 @pytest.mark.usefixtures("whole_figures")
+@pytest.mark.slow
 def test_every_figure_is_drawn_from_what_a_folder_holds(tmp_path):
     tables = {"band_cut_draws": correlated().draws["paper"][list(EDGE_PARAMETERS)] * 1.01}
     for name, table in correlated().tables.items():

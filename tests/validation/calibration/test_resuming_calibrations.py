@@ -16,6 +16,8 @@ from reconstruct.methods.registry import METHODS
 from validation import calibrate, campaign, load_campaign, load_result
 from validation.campaigns.running import execution
 
+pytestmark = pytest.mark.slow
+
 STORED = ROOT / "tests/stored/format-1"
 CATALOGUE, SURVEY = STORED / "simulation/catalogue.csv", STORED / "simulation/survey.toml"
 # The command that made the stored result, but for --calibrate 3.

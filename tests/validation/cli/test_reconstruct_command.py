@@ -17,6 +17,8 @@ from reconstruct.catalogues import read_own_csv
 from validation import load_result
 from validation.cli import destination
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["--components", 1, "--effective-samples", 100]
 
 

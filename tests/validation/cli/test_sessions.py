@@ -13,6 +13,8 @@ from reconstruct import pipeline, reconstruct
 from reconstruct.results.notices import UNEQUAL_DAYS
 from validation import load_result
 
+pytestmark = pytest.mark.slow
+
 SURVEY = load_survey("arecibo-2016").changed({"catalogue.edges": "threshold"})
 STARTS_MJD, HOURS, EACH = np.array([60000.0, 60010.0]), 2, 40
 

@@ -18,6 +18,8 @@ from reconstruct.methods.interface import Observation, Result
 from validation import campaign, load_result, report
 from validation.reports.figures.energy_function import energy_function_plate
 
+pytestmark = pytest.mark.slow
+
 FILES = {name: ROOT / f"configs/surveys/{name}.toml" for name in ("lower", "upper", "fluences")}
 PAIR = ("lower", "upper")
 BURSTS = 100

@@ -135,6 +135,7 @@ def test_a_moved_peak_is_found_between_epochs_and_measured():
     assert changes["differs"]["typical_peak_mhz"]  # 14 standard errors of 70 MHz over √75
 
 
+@pytest.mark.slow
 def test_the_number_of_cores_changes_no_result():
     observations = only(kept(simulate(source(), SURVEY, 120).catalogue), SURVEY)
     options = replace(QUICK, brief=False, energy_forms=True)

@@ -12,6 +12,8 @@ from validation.campaigns.running import execution, runner, store
 from validation.campaigns.trials import trial
 from validation.storage.folders import locked
 
+pytestmark = pytest.mark.slow
+
 
 def run(config, out=None, **options):
     return campaign(config, out, **{"jobs": 1, "progress": False} | options)

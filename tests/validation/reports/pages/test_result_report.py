@@ -41,6 +41,7 @@ def with_rows(result, method, **values):
     return replace(result, summary=summary)
 
 
+@pytest.mark.slow
 def test_fluences_alone_are_labelled_wherever_they_are_shown(fluences_only):
     shown = report(fluences_only)
     for text in (repr(shown).split("Warning:")[0], shown._repr_html_(), shown.methods):
