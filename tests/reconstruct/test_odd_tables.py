@@ -99,6 +99,7 @@ def cases(method, kinds, quick, slow):
         *cases("flexible", KINDS[2:] + KINDS[:2], 1, 24),
     ],
 )
+@pytest.mark.slow
 def test_an_odd_table_ends_sanely(method, kind, seed):
     table, survey = odd_table(kind, seed)
     try:

@@ -34,6 +34,7 @@ def test_a_fitted_survey_gets_its_count_back_with_or_without_widths(width_ms):
     assert counts(source, FLUENCES).value == pytest.approx(BURSTS, rel=0.03)
 
 
+@pytest.mark.slow
 def test_only_a_new_telescope_has_an_unknown_flux_scale():
     source = source_of(POPULATION, LOWER, draws=200)
 

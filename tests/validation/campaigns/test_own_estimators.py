@@ -126,6 +126,7 @@ def changing(catalogue):
         (lambda x: {"cumulative_slope": 1, "slope_from_energy_erg": -3}, "It must rise"),
     ],
 )
+@pytest.mark.slow
 def test_a_faulty_function_costs_only_its_own_result(act, message):
     def faulty(catalogue, survey, rng):
         return act(catalogue)

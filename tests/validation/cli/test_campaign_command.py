@@ -5,6 +5,7 @@ from programs import HOSTILE, frbsim, run_json, saved, small_campaign
 
 
 @pytest.mark.usefixtures("whole_figures")
+@pytest.mark.slow
 def test_a_campaign_prints_scores_and_draws_its_report(tmp_path):
     config = saved(
         small_campaign(scenarios={HOSTILE: {}, "b": {"methods": ["naive"]}}), tmp_path / "c.toml"

@@ -96,6 +96,7 @@ def edit_record(folder, change):
         ("forecast", "forecast.csv"),
     ],
 )
+@pytest.mark.slow
 def test_report_names_a_damaged_table(copy, name, file, harm):
     folder = copy(name)
     harm(folder / file)

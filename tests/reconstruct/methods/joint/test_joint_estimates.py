@@ -153,6 +153,7 @@ def test_a_given_population_that_is_never_seen_is_an_error():
 
 
 @pytest.mark.parametrize(("population", "expected"), [(SPECTRAL, 1), (MIXTURE, 2)])
+@pytest.mark.slow
 def test_auto_chooses_the_true_number_of_components(population, expected):
     # A choice of model has false alarms of its own, so it gets up to three catalogues.
     for seed in range(1, 4):
