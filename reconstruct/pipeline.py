@@ -16,6 +16,7 @@ from frbsim.support.cores import using_cores
 from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
+from frbsim.support.notices import UNEQUAL_DAYS, Notice, collecting
 from reconstruct.analyses import analyse
 from reconstruct.analyses.rates import with_weibull
 from reconstruct.catalogues import Reading, read_catalogue
@@ -33,7 +34,6 @@ from reconstruct.methods.own import MethodLike
 from reconstruct.methods.reconstruction import Reconstruction, assembled
 from reconstruct.methods.registry import FLEXIBLE, named_generator, require_enough, run_method
 from reconstruct.methods.settings import FitSettings, fit_settings, suited_to
-from reconstruct.results.notices import UNEQUAL_DAYS, Notice
 
 _PILED_FITS_KEPT = (
     "Fitted centres pile up at the band's limit, which hides energy beyond it. This folder was "
@@ -87,8 +87,9 @@ def process(
 ) -> Reconstruction:
     """Read, classify, fit, check, analyse, guard, calibrate, store, draw."""
     require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
-    reading = _read(tables, surveys, settings)
-    reading = _without_piled_fits(reading, keep=destination.was_begun_with(reading))
+    with collecting() as said:
+        reading = _read(tables, surveys, settings)
+        reading = _without_piled_fits(reading, keep=destination.was_begun_with(reading))
     parts, notes = reading.parts or {"": reading}, []
     classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
     for name, part in parts.items():
@@ -102,7 +103,18 @@ def process(
         destination.announce(note)
     with destination.claimed(reading, settings) as (reading, settings):
         result = destination.stored_fit(reading, settings, checked=checks)
-        result = result or _fit(reading, classified, notes, settings, destination.announce, checks)
+        if not result:
+            with collecting() as heard:
+                said.pass_on()
+                even = all(x.code != UNEQUAL_DAYS for x in said.warnings)
+                announce = destination.announce
+                result = _fit(reading, classified, notes, settings, announce, checks, even)
+            result = replace(
+                result,
+                warnings=[*result.warnings, *heard.warnings],
+                notes=[*result.notes, *heard.notes],
+                details=[*heard.details, *result.details],
+            )
         result = destination.calibrate(result)
         with destination.stored(result):
             destination.draw(result)
@@ -169,6 +181,7 @@ def _fit(
     settings: FitSettings,
     announce: Callable[[str], None],
     checks: bool,
+    even: bool,
 ) -> Reconstruction:
     readings, results = reading.parts or {"": reading}, {}
     observations = {
@@ -181,7 +194,9 @@ def _fit(
     size = sum(len(x.catalogue) for x in observations.values())
     forms = checks or settings.min_energy_erg is not None
     # Days of unequal sensitivity can put a break into one power law.
-    even = all(Notice.of(x).code != UNEQUAL_DAYS for own in readings.values() for x in own.warnings)
+    even &= all(
+        Notice.of(x).code != UNEQUAL_DAYS for own in readings.values() for x in own.warnings
+    )
     with threadpool_limits(1), about(reading.name), _with_discards(pd.concat(classified)):
         for method in settings.methods:
             announce(f"Running the {method} method on {size} bursts")

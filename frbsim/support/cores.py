@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from frbsim.support.notices import Notices, collecting
+
 T = TypeVar("T")
 _CORES = ContextVar("cores", default=1)
 
@@ -23,10 +25,18 @@ def using_cores(count: int | None) -> Iterator[None]:
 
 
 def side_by_side(tasks: Iterable[Callable[[], T]]) -> list[T]:
-    """Their results in order. A task's own tasks run one after another."""
+    """Their results, and their notices, in order. A task's own tasks run one after another."""
     cores = _CORES.get()
     if cores == 1:
         return [task() for task in tasks]
     from joblib import Parallel, delayed  # slow to import
 
-    return Parallel(n_jobs=cores, backend="threading")(delayed(task)() for task in tasks)
+    done = Parallel(n_jobs=cores, backend="threading")(delayed(_heard)(task) for task in tasks)
+    for _, notices in done:
+        notices.pass_on()
+    return [result for result, _ in done]
+
+
+def _heard(task: Callable[[], T]) -> tuple[T, Notices]:
+    with collecting() as notices:
+        return task(), notices

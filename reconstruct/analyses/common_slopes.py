@@ -10,11 +10,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from frbsim.support.notices import ABSURD, Notice
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator
 from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE, EnergyScale
 from reconstruct.results.estimates import Estimate
-from reconstruct.results.notices import ABSURD, Notice
 from reconstruct.results.quantities import quantity_of
 
 _COLUMNS = ["result", "minus", "lower", "upper", "unit", "estimate", "q05", "q95"]

@@ -13,12 +13,12 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED, IN_BAND
 from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.support import notices
+from frbsim.support.notices import Notice
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.results import notices
 from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.estimates import QUANTILES
-from reconstruct.results.notices import Notice
 from reconstruct.results.quantities import COUNT_ABOVE, quantity_of
 
 MOST_OVER_SEEN = 1000

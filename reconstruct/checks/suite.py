@@ -14,6 +14,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.cores import side_by_side
 from frbsim.support.errors import InputError
+from frbsim.support.notices import CHECK_FAILED, Notice
 from reconstruct.catalogues.rows.classification import as_read
 from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
 from reconstruct.checks.dominance import dominance_check
@@ -31,7 +32,6 @@ from reconstruct.methods.interface import Observation, Observations, Posterior, 
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator, run_method
 from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.notices import CHECK_FAILED, Notice
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
 _REFIT_EFFECTIVE_SAMPLES = (300, 60)

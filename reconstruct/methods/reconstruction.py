@@ -11,6 +11,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
 from frbsim.populations.burst_tables import DRAW_COLUMNS
 from frbsim.support.errors import InputError
+from frbsim.support.notices import Notice
 from reconstruct.catalogues import Reading
 from reconstruct.catalogues.rows.classification import usable
 from reconstruct.catalogues.screening.outliers import find_outliers
@@ -21,7 +22,6 @@ from reconstruct.methods.registry import estimator_of
 from reconstruct.methods.settings import FitSettings
 from reconstruct.methods.spread import without_spread
 from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
-from reconstruct.results.notices import Notice
 from reconstruct.results.quantities import quantity_of, unlabelled
 
 _NO_REDSHIFT = (

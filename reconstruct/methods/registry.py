@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from frbsim.instrument.catalogue import THRESHOLD_FACTOR, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.notices import collecting
 from frbsim.support.user_code import UserCode
 from reconstruct.methods import naive
 from reconstruct.methods.estimator import Estimator, each_alone
@@ -237,4 +239,8 @@ def run_method(
     estimator = estimator_of(method) if isinstance(method, str) else method
     for catalogue, survey in observations.values():
         require_enough(estimator.name, catalogue, survey, options)
-    return estimator.fit(observations, options, named_generator(seed, estimator.name))
+    with collecting() as said:
+        result = estimator.fit(observations, options, named_generator(seed, estimator.name))
+    return replace(
+        result, warnings=[*result.warnings, *said.warnings], notes=[*result.notes, *said.notes]
+    )

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from frbsim.support.arrays import Floats
-from reconstruct.results.notices import UNCONVERGED, Notice
+from frbsim.support.notices import UNCONVERGED, Notice
 from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
 from reconstruct.sampling.diagnostics import Convergence
 from reconstruct.sampling.independence import FEW_CHAINS, Proposal, independent_samples

@@ -9,7 +9,7 @@ import pytest
 from programs import ROOT, frbsim
 
 from frbsim import InputError, load_population
-from reconstruct.results import notices
+from frbsim.support import notices
 from validation import calibrate, campaign, load_campaign, load_result, report
 
 pytestmark = pytest.mark.slow

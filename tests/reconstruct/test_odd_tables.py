@@ -5,8 +5,8 @@ import pytest
 from populations import SPECTRAL
 
 from frbsim import InputError, load_survey, simulate
+from frbsim.support import notices
 from reconstruct import reconstruct
-from reconstruct.results import notices
 from validation import report
 
 TOTAL = "total_fluence_jy_ms_mhz"

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from reconstruct.results import notices
-from reconstruct.results.notices import Notice
+from frbsim.support import notices
+from frbsim.support.notices import Notice
 from validation.storage.numerics import FORMAT_1_NUMERICS
 
 SENTENCES = ("warnings", "notes", "details")  # the keys of run.json that hold notices

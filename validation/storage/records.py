@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from frbsim.support.errors import InputError
+from frbsim.support.notices import Notice
 from frbsim.support.settings import dotted_items
 from frbsim.support.text import decode
-from reconstruct.results.notices import Notice
 from validation.storage.damage import require_whole
 from validation.storage.migrations import SENTENCES, migrated
 from validation.storage.numerics import numerics

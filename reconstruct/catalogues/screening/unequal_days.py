@@ -12,8 +12,8 @@ from scipy.special import bdtr, gammaincc
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from frbsim.instrument.survey import Survey
 from frbsim.support.message_text import listed
+from frbsim.support.notices import UNEQUAL_DAYS, Notice
 from reconstruct.catalogues.rows.classification import brightness_jy_ms
-from reconstruct.results.notices import UNEQUAL_DAYS, Notice
 
 _NIGHT_DAYS = 0.25  # a gap this long parts two days
 _FALSE_ALARM = 0.02  # for the worst day, and again for all days together

@@ -9,9 +9,9 @@ from programs import ROOT
 
 from frbsim import load_survey
 from frbsim.instrument.sessions import Sessions
+from frbsim.support.notices import NO_WIDTH, Notice
 from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.analyses.rates import rates, with_weibull
-from reconstruct.results.notices import NO_WIDTH, Notice
 from validation import load_result, report
 from validation.reports.figures.energy_function import overlay_plates
 from validation.reports.pages.rates import write_rates_report

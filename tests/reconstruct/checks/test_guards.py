@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from programs import ROOT
 
+from frbsim.support import notices
 from reconstruct import pipeline, reconstruct
 from reconstruct.checks.guards import guarded
-from reconstruct.results import notices
 from validation import load_result
 
 TOTAL = "total_fluence_jy_ms_mhz"

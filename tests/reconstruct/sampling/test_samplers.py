@@ -6,7 +6,7 @@ from chain_means import assert_chain_mean
 from scipy import stats
 from scipy.special import digamma, logsumexp, polygamma, softmax
 
-from reconstruct.results.notices import UNCONVERGED
+from frbsim.support.notices import UNCONVERGED
 from reconstruct.sampling import chains as chains_module
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
 from reconstruct.sampling.sampler import Target, convergence_warnings, sample

@@ -9,8 +9,8 @@ from populations import SPECTRAL
 from programs import ROOT, frbsim, saved
 
 from frbsim import load_survey, simulate
+from frbsim.support.notices import UNEQUAL_DAYS
 from reconstruct import pipeline, reconstruct
-from reconstruct.results.notices import UNEQUAL_DAYS
 from validation import load_result
 
 pytestmark = pytest.mark.slow

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from reconstruct.results import notices
-from reconstruct.results.notices import Notice
+from frbsim.support import notices
+from frbsim.support.notices import Notice
 from validation.storage.folders import staged
 from validation.storage.migrations import recognised
 from validation.storage.records import earlier_run, run_record

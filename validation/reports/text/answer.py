@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import estimator_of
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.notices import (
+from frbsim.support.notices import (
     ABSURD,
     CHECK_FAILED,
     GUARDS,
@@ -16,6 +13,9 @@ from reconstruct.results.notices import (
     TOTAL_DEPENDS_ON_MODEL,
     Notice,
 )
+from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import estimator_of
+from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.quantities import labelled
 from validation.reports.tables.energy_tables import best_form_sentence, question_sentences
 from validation.reports.tables.text_tables import INTERVAL_KEY, of_users, type_counts_sentence

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
 from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, with_gradient
 from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
 from reconstruct.results.estimates import Estimate
-from reconstruct.results.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.sampling.newton import newton_climb
 
 DISAGREEMENT = "The total energy depends on the model"

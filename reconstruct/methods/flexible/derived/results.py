@@ -7,6 +7,7 @@ import numpy as np
 from frbsim.instrument.selection import RollOff
 from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations.flexible import FlexiblePopulation, View
+from frbsim.support import notices
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
 from reconstruct.methods.flexible.derived.emitted import (
@@ -27,7 +28,6 @@ from reconstruct.methods.flexible.fitting.checked_sampling import Fit
 from reconstruct.methods.flexible.fitting.member import Member
 from reconstruct.methods.flexible.model.tabulation import tabulated
 from reconstruct.methods.interface import FitOptions, Posterior, Result
-from reconstruct.results import notices
 from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.estimates import Estimate
 

@@ -8,10 +8,10 @@ from tables import BAND, SURVEY, awkward, classified, invented, read, warned
 from frbsim.instrument.sessions import Sessions
 from frbsim.instrument.survey import Conventions, load_survey
 from frbsim.support.errors import InputError
+from frbsim.support.notices import UNEQUAL_DAYS
 from reconstruct.catalogues import describe_catalogue, read_timed, with_files_read, write_csv
 from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.screening.unequal_days import unequal_days
-from reconstruct.results.notices import UNEQUAL_DAYS
 
 PATH, LOG = awkward("unequal_sessions.csv"), awkward("unequal_sessions_log.csv")
 TABLE = pd.read_csv(PATH)

@@ -11,9 +11,9 @@ from analysed import ARECIBO, spectral
 from programs import ROOT
 
 from frbsim import InputError, load_population, simulate
+from frbsim.support.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
-from reconstruct.results.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from validation import load_result, report
 from validation.reports.figures.energy_function import energy_function_plate
 from validation.reports.tables.journal_tables import paper_tables

@@ -8,7 +8,7 @@ import pytest
 from programs import ROOT
 
 from frbsim import InputError
-from reconstruct.results.notices import FAR_ABOVE_SEEN, WEAK_SLOPE, Notice
+from frbsim.support.notices import FAR_ABOVE_SEEN, WEAK_SLOPE, Notice
 from validation import load_result, report
 from validation.reports.figures import registry
 from validation.reports.tables.journal_tables import paper_tables
