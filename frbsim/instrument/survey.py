@@ -13,6 +13,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from frbsim.instrument.kinds import Kind
 from frbsim.instrument.telescope import FILES, Telescope
 from frbsim.support.errors import InputError
+from frbsim.support.notices import warn
 from frbsim.support.settings import Settings, read_toml
 
 PRESET_FOLDER = Path(__file__).parents[1] / "presets"
@@ -23,6 +24,7 @@ _HIGHEST_REDSHIFT = 10
 _HUBBLE_MPC, _MATTER = 4431.0, 0.311
 _PECULIAR_MPC = 20.0  # a galaxy's own motion can shift its redshift by this much distance
 
+# The roles for which a user may name a catalogue's column.
 Role = Literal[
     "id", "mjd", "nu_low", "nu_high", "nu_peak", "nu_centre", "bandwidth", "width", "fluence",
     "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component", "threshold",
@@ -44,19 +46,24 @@ class Source(Settings):
 
     redshift: NonNegativeFloat | None = None
     distance_mpc: PositiveFloat | None = None
+    # J2000. They turn a telescope's times into barycentric ones.
+    ra_deg: float | None = Field(default=None, ge=0, le=360)
+    dec_deg: float | None = Field(default=None, ge=-90, le=90)
 
     @model_validator(mode="after")
-    def _has_a_distance(self) -> Self:
+    def _is_complete(self) -> Self:
         if self.redshift is None and self.distance_mpc is not None:
             raise ValueError("distance_mpc needs a redshift too (0 for a source in the Galaxy)")
         if self.redshift == 0 and self.distance_mpc is None:
             raise ValueError("a redshift of 0 gives no distance; add distance_mpc")
+        if (self.ra_deg is None) != (self.dec_deg is None):
+            raise ValueError("give both ra_deg and dec_deg, or neither")
         return self
 
-    def checked(self) -> list[str]:
-        """Warnings, or an `InputError` for a slip. Stored folders open without this check."""
+    def check(self) -> None:
+        """Warn of a slip, or refuse it. Stored folders open without this check."""
         if not self.redshift:
-            return []
+            return
         if self.redshift > _HIGHEST_REDSHIFT:
             raise InputError(
                 f"A redshift of {self.redshift:g} is beyond any known source's (the limit is "
@@ -68,7 +75,7 @@ class Source(Settings):
         given_mpc = self.distance_mpc or expected_mpc
         factor = max(given_mpc / expected_mpc, expected_mpc / given_mpc)
         if factor < 1.15 or (abs(given_mpc - expected_mpc) < _PECULIAR_MPC and factor < 100):
-            return []
+            return
         problem = (
             f"A redshift of {self.redshift:g} means a luminosity distance of about "
             f"{float(f'{expected_mpc:.3g}'):g} Mpc, but {given_mpc:g} Mpc is given, and energies "
@@ -76,7 +83,7 @@ class Source(Settings):
         )
         if factor > 1.5:
             raise InputError(problem)
-        return [problem]
+        warn("distance-disagrees", problem)
 
     @property
     def erg_per_jy_ms_mhz(self) -> float:
@@ -121,7 +128,7 @@ class Conventions(Settings):
     symmetrise_edges: bool = False
     discard_bad_rows: bool = False
     sub_bursts: Literal["merged", "separate"] = "merged"
-    # A preset's hours are dropped for any table but its own sample, unless this is set.
+    # The hours are dropped for part of a table, or a preset's for another, unless this is set.
     keep_hours: bool = False
     keep_flagged: bool | None = None  # rows that the table's own flags say to leave out
     # What burstfit's S was scaled by (docs/catalogues.md), and the bandwidth of the channels used.
@@ -155,7 +162,8 @@ class Survey(Settings):
     source : Source
         The ``[source]`` table: ``redshift``, and the luminosity distance ``distance_mpc``, which
         defaults to that of the Planck18 cosmology. ``source.erg_per_jy_ms_mhz`` turns a total
-        fluence into an isotropic energy, and is NaN without a redshift.
+        fluence into an isotropic energy, and is NaN without a redshift. ``ra_deg`` and ``dec_deg``
+        let barycentric times be matched exactly with a telescope's log.
     catalogue : Conventions
         The ``[catalogue]`` table: what the edges and fluences mean, and which rows and columns
         to read.

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats, Mask
+from frbsim.tables.units import SECONDS_PER_DAY
 from reconstruct.analyses.findings import Findings
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
 from reconstruct.methods.reconstruction import Reconstruction
 
 GAP_RULE = (

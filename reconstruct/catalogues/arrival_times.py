@@ -10,11 +10,11 @@ from frbsim.instrument.survey import Conventions
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted
+from frbsim.tables.cells import decimal_marks, is_value
+from frbsim.tables.times import parse_moments
 from reconstruct.catalogues.columns.matching import column_options
-from reconstruct.catalogues.formats.cells import decimal_marks, is_value
 from reconstruct.catalogues.formats.files import TableLike, read_table
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.times import parse_moments
 from reconstruct.catalogues.logs.reading import is_log
 from reconstruct.catalogues.rows.flags import EXCLUDED, SIDE_LOBE
 from reconstruct.catalogues.rows.selection import select_rows

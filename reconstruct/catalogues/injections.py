@@ -13,11 +13,11 @@ from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted
+from frbsim.tables.cells import decimal_marks, is_missing, parse_numbers
+from frbsim.tables.units import factor_to
 from reconstruct.catalogues.columns.matching import column_options, match_columns, stated_unit
-from reconstruct.catalogues.formats.cells import decimal_marks, is_missing, parse_numbers
 from reconstruct.catalogues.formats.labels import simplified, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.units import factor_to
 from reconstruct.catalogues.rows.flags import truth_values
 from reconstruct.catalogues.rows.measurements import summary_rows
 from reconstruct.catalogues.rows.spectral_models import share_in_band

@@ -12,10 +12,10 @@ from frbsim.instrument.survey import Conventions, Survey
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import note_input
 from frbsim.support.message_text import counted
+from frbsim.tables.times import parse_moments
 from reconstruct.catalogues.columns.matching import find_column
 from reconstruct.catalogues.formats.files import TableLike, read_table
 from reconstruct.catalogues.formats.raw import RawTable
-from reconstruct.catalogues.formats.times import parse_moments
 from reconstruct.catalogues.implied_survey import ImpliedSurvey
 from reconstruct.catalogues.injections import injected_from
 from reconstruct.catalogues.logs.reading import Log, sessions_of

@@ -6,7 +6,7 @@ import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.screening.outliers import find_outliers
+from reconstruct.catalogues.screening.validity import find_outliers
 from reconstruct.checks.verdict import Findings, Verdict
 from reconstruct.methods.interface import Result
 

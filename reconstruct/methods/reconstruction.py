@@ -14,8 +14,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.notices import Notice
 from reconstruct.catalogues import Reading
 from reconstruct.catalogues.rows.classification import usable
-from reconstruct.catalogues.screening.outliers import find_outliers
-from reconstruct.catalogues.screening.validity import validity_warnings
+from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Posterior, Result
 from reconstruct.methods.registry import estimator_of

@@ -8,7 +8,7 @@ import numpy as np
 from frbsim.instrument.survey import Survey
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.arrays import Floats
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
+from frbsim.tables.units import SECONDS_PER_DAY
 from reconstruct.spectra.drift import drift_widening
 from reconstruct.spectra.edges import Entry, catalogue_entry
 from reconstruct.spectra.extraction import Spectrum, extract

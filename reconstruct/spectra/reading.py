@@ -14,7 +14,7 @@ from numpy.lib.npyio import NpzFile
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.formats.units import factor_to
+from frbsim.tables.units import factor_to
 from reconstruct.spectra.baseline import MIN_CHANNELS, MIN_QUIET_SAMPLES
 
 _RADIO_MHZ = (10.0, 3e5)

@@ -60,7 +60,7 @@ def optional_survey(options: Mapping[str, Any]) -> Survey | Conventions:
         reading["select"] = reading.get("select", {}) | selection_of(options["select"])
     if "band_mhz" in table.get("telescope", {}):
         survey = Survey.parse(table, _ORIGIN)
-        survey.source.checked()
+        survey.source.check()
         return survey
     if "telescope" in table or "source" in table:
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from reconstruct.catalogues.formats.cells import is_missing
+from frbsim.tables.cells import is_missing
 from reconstruct.catalogues.formats.labels import split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 

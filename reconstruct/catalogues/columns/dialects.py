@@ -9,16 +9,16 @@ from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Role
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.columns.matching import has_values, stated_unit
-from reconstruct.catalogues.formats.cells import (
+from frbsim.tables.cells import (
     decimal_marks,
     parse_numbers,
     some_numbers,
     typical_number,
 )
+from frbsim.tables.units import factor_to
+from reconstruct.catalogues.columns.matching import has_values, stated_unit
 from reconstruct.catalogues.formats.labels import rank, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.units import factor_to
 
 _CHIME_NAMES = {"bcwidth", "widthfitb", "snrfitb", "dmfitb", "bonsaisnr"}
 _CHIME_LIMITS_MHZ: dict[Role, float] = {"nu_low": 400.2, "nu_high": 800.2}

@@ -11,6 +11,7 @@ from frbsim.instrument.survey import Conventions, Role
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import shortened
+from frbsim.tables.cells import some_numbers
 from reconstruct.catalogues.columns.dialects import Dialect, recognise_dialect
 from reconstruct.catalogues.columns.edge_remarks import remarked_kind
 from reconstruct.catalogues.columns.matching import (
@@ -22,7 +23,6 @@ from reconstruct.catalogues.columns.matching import (
     lookalike_hint,
     match_columns,
 )
-from reconstruct.catalogues.formats.cells import some_numbers
 from reconstruct.catalogues.formats.raw import RawTable
 
 Pair = tuple[Role, Role]

@@ -11,7 +11,8 @@ import numpy as np
 from frbsim.instrument.survey import Column, Conventions, Role
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import shortened
-from reconstruct.catalogues.formats.cells import is_missing, is_range, range_end, typical_number
+from frbsim.tables.cells import is_missing, is_range, range_end, typical_number
+from frbsim.tables.units import factor_to
 from reconstruct.catalogues.formats.labels import (
     COMMON,
     OWN,
@@ -21,7 +22,6 @@ from reconstruct.catalogues.formats.labels import (
     split_label,
 )
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.units import factor_to
 
 EDGES: tuple[Role, Role] = ("nu_low", "nu_high")
 _FREQUENCIES: tuple[Role, ...] = (*EDGES, "nu_centre", "bandwidth", "sigma", "fwhm")

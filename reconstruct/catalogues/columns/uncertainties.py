@@ -10,16 +10,16 @@ from frbsim.instrument.survey import Conventions, Role
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import listed, shortened
+from frbsim.tables.cells import Numbers, parse_errors
+from frbsim.tables.units import factor_to, is_common_unit
 from reconstruct.catalogues.columns.matching import (
     UNITS,
     Match,
     find_column,
     has_values,
 )
-from reconstruct.catalogues.formats.cells import Numbers, parse_errors
 from reconstruct.catalogues.formats.labels import COMMON, OWN, rank, simplified, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.units import factor_to, is_common_unit
 
 _WORDS = ("error", "errors", "err", "uncertainty", "uncert", "unc", "stderr")
 _ERROR = f"(?:{'|'.join(_WORDS)})"

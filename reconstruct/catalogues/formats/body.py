@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from frbsim.support.message_text import counted
-from reconstruct.catalogues.formats.cells import is_number, plain_floats
+from frbsim.tables.cells import is_number, plain_floats
 from reconstruct.catalogues.formats.raw import check_rows
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Row, cell_text
 

@@ -11,7 +11,7 @@ from statistics import median_high
 import numpy as np
 
 from frbsim.support.errors import InputError
-from reconstruct.catalogues.formats.cells import is_date, is_number, is_value
+from frbsim.tables.cells import is_date, is_number, is_value
 from reconstruct.catalogues.formats.grid import table_from_rows
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.formats.rows import BLOCK_ROWS, Block, Named, Row

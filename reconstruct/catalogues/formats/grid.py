@@ -8,12 +8,12 @@ import numpy as np
 
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
+from frbsim.tables.cells import is_missing
+from frbsim.tables.units import is_common_unit
 from reconstruct.catalogues.formats.body import gather
-from reconstruct.catalogues.formats.cells import is_missing
 from reconstruct.catalogues.formats.labels import is_known_label, rank, simplified, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 from reconstruct.catalogues.formats.rows import Block, Named, Row, cell_text
-from reconstruct.catalogues.formats.units import is_common_unit
 
 # The header is looked for among this many rows, comments apart.
 _HEAD_ROWS = 100

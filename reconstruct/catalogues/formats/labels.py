@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from frbsim.instrument.survey import Role
-from reconstruct.catalogues.formats.units import is_common_unit
+from frbsim.tables.units import is_common_unit
 
 OWN_NAMES: dict[Role, str] = {
     "id": "id",

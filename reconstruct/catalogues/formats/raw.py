@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from frbsim.support.arrays import Integers, Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
-from reconstruct.catalogues.formats.own_csv import unescape
+from frbsim.tables.own_csv import unescape
 
 MAX_BYTES = 10**9
 MAX_ROWS = 5_000_000

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from reconstruct.catalogues.formats.cells import is_value
+from frbsim.tables.cells import is_value
 
 # Tables of more rows than this are read in bulk.
 BLOCK_ROWS = 20_000

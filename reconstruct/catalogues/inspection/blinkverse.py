@@ -17,8 +17,8 @@ from frbsim.support.arrays import Mask
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from frbsim.support.message_text import counted, shortened
+from frbsim.tables.cells import is_missing
 from reconstruct.catalogues.columns.matching import has_values
-from reconstruct.catalogues.formats.cells import is_missing
 from reconstruct.catalogues.formats.raw import RawTable
 from reconstruct.catalogues.reading import check_sample
 from reconstruct.catalogues.rows.classification import classify

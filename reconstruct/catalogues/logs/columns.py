@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from frbsim.support.errors import InputError
+from frbsim.tables.cells import is_missing
+from frbsim.tables.times import clock_seconds, seconds_in
 from reconstruct.catalogues.columns.matching import has_values, stated_unit
-from reconstruct.catalogues.formats.cells import is_missing
 from reconstruct.catalogues.formats.labels import simplified, split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.times import clock_seconds, seconds_in
 
 _FILLER = (
     "(?:obs|observation|observing|session|scan|rec|recording|total|time|date|t|mjd|jd|utc?|tdb"

@@ -11,13 +11,13 @@ from frbsim.instrument.survey import Conventions
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
+from frbsim.tables.cells import decimal_marks, is_missing, parse_numbers
+from frbsim.tables.times import Faults, clock_seconds, parse_lengths, parse_moments
+from frbsim.tables.units import SECONDS_PER_DAY, converted, factor_to
 from reconstruct.catalogues.columns.categories import categories, selecting
 from reconstruct.catalogues.columns.matching import has_role, stated_unit
-from reconstruct.catalogues.formats.cells import decimal_marks, is_missing, parse_numbers
 from reconstruct.catalogues.formats.files import TableLike, read_table
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.times import Faults, clock_seconds, parse_lengths, parse_moments
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY, converted, factor_to
 from reconstruct.catalogues.logs.columns import LogColumns, Moment, log_columns
 from reconstruct.catalogues.rows.measurements import SUMMARY_ID
 from reconstruct.catalogues.rows.selection import select_rows

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from frbsim.support.arrays import Floats, Mask
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
+from frbsim.tables.units import SECONDS_PER_DAY
 
 # 510 s to the barycentre, 69 s for TDB − UTC, and the delay of DM 3000 at 300 MHz.
 LARGEST_OFFSET_S = 720.0

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
+from frbsim.tables.units import SECONDS_PER_DAY
 
 # Components lie within a second, and MJDs are often rounded to nearly another.
 SAME_BURST_DAYS = 2 / SECONDS_PER_DAY

@@ -6,8 +6,8 @@ import numpy as np
 
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.message_text import counted, listed
+from frbsim.tables.cells import is_missing
 from reconstruct.catalogues.columns.dialects import Dialect
-from reconstruct.catalogues.formats.cells import is_missing
 from reconstruct.catalogues.formats.labels import split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 

@@ -13,13 +13,13 @@ from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, shortened
+from frbsim.tables.cells import Numbers, decimal_marks, limit_sign, parse_numbers
+from frbsim.tables.units import converted, factor_to, is_common_unit
 from reconstruct.catalogues.columns.layout import RUNNING, Layout
 from reconstruct.catalogues.columns.matching import EDGES, UNITS, Match
 from reconstruct.catalogues.columns.uncertainties import read_errors
-from reconstruct.catalogues.formats.cells import Numbers, decimal_marks, limit_sign, parse_numbers
 from reconstruct.catalogues.formats.labels import EXTRA_NAMES, OWN_NAMES
 from reconstruct.catalogues.formats.raw import RawTable
-from reconstruct.catalogues.formats.units import converted, factor_to, is_common_unit
 from reconstruct.catalogues.rows.flags import UNUSABLE_FLUENCE, raised_flags, truth_values
 from reconstruct.catalogues.rows.spectral_models import running_edges_mhz
 

@@ -12,12 +12,12 @@ from frbsim.instrument.survey import Column, Conventions, Role
 from frbsim.support.arrays import Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
+from frbsim.tables.cells import decimal_marks, is_date, is_missing, parse_numbers
+from frbsim.tables.times import parse_moments
 from reconstruct.catalogues.columns.categories import selecting
 from reconstruct.catalogues.columns.matching import SPECTRAL_ROLES, find_column
-from reconstruct.catalogues.formats.cells import decimal_marks, is_date, is_missing, parse_numbers
 from reconstruct.catalogues.formats.labels import COMMON, OWN, rank, simplified
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.formats.times import parse_moments
 
 _BLINKVERSE_COLUMNS = ("PulseID", "Source", "Telescope", "Reference", "Freq_low", "Freq_high")
 _SAMPLE = ("Reference", "Source", "Telescope")

@@ -8,8 +8,8 @@ import pandas as pd
 
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
+from frbsim.tables.cells import is_number, is_range
 from reconstruct.catalogues.columns.categories import categories, selecting
-from reconstruct.catalogues.formats.cells import is_number, is_range
 from reconstruct.catalogues.formats.labels import split_label
 from reconstruct.catalogues.formats.raw import RawColumn, RawTable
 from reconstruct.catalogues.rows.components import SAME_BURST_DAYS

@@ -23,10 +23,10 @@ _USUAL_WIDTHS_MS = (0.02, 200)
 
 def survey_warnings(survey: Survey) -> list[str]:
     telescope = survey.telescope
+    survey.source.check()
     if telescope.threshold_jy_ms is None or "threshold_width_ms" in telescope.model_fields_set:
-        return survey.source.checked()
+        return []
     return [
-        *survey.source.checked(),
         f"The threshold of {telescope.threshold_jy_ms:g} Jy ms is taken to hold at a width of "
         "1 ms. State its width with --threshold-width (threshold_width_ms in [telescope]).",
     ]

@@ -8,7 +8,7 @@ from populations import ARECIBO, SPECTRAL, observed
 
 from frbsim import InputError, simulate
 from reconstruct import reconstruct
-from reconstruct.catalogues.screening.outliers import find_outliers
+from reconstruct.catalogues.screening.validity import find_outliers
 from reconstruct.checks import suite
 from reconstruct.checks.verdict import Findings
 

@@ -15,8 +15,8 @@ import pandas as pd
 from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_TRIALS, require_at_most
+from frbsim.tables.own_csv import escape
 from reconstruct.catalogues import read_own_csv, write_csv
-from reconstruct.catalogues.formats.own_csv import escape
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results.quantities import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts

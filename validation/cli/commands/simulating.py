@@ -8,6 +8,7 @@ from frbsim.instrument.survey import Survey, load_survey
 from frbsim.populations import load_population
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import noting_inputs
+from frbsim.support.notices import collecting
 from frbsim.support.settings import read_toml
 from reconstruct.catalogues import write_csv
 from reconstruct.methods.registry import METHODS, NAIVE
@@ -38,7 +39,7 @@ def run(
 ) -> None:
     with noting_inputs() as inputs:
         chosen = None if survey is None else load_survey(survey)
-    warnings = []
+    warnings: list[str] = []
     if config.is_dir():
         table, sha256 = _from_result(config, chosen), None
     else:
@@ -64,7 +65,9 @@ def run(
     plan = load_plan(table, origin=config, bursts=bursts, seed=seed)
     (scenario,) = plan.scenarios.values()
     if not config.is_dir():  # a stored result's source stands as it was fitted
-        warnings += scenario.survey.source.checked()
+        with collecting() as said:
+            scenario.survey.source.check()
+        warnings += said.warnings
 
     out = out or RESULTS_FOLDER / f"{config.resolve().stem}-simulated"
     record = run_record(KIND, _settings(scenario), plan.seed, sha256, warnings)

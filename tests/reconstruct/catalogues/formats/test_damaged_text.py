@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from tables import BAND, SURVEY
 
 from frbsim.support.errors import InputError
+from frbsim.tables.cells import parse_errors, parse_numbers, range_end
 from reconstruct.catalogues import describe_catalogue, read_catalogue
-from reconstruct.catalogues.formats.cells import parse_errors, parse_numbers, range_end
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from frbsim.support.arrays import Floats
 from frbsim.support.message_text import shortened
-from reconstruct.catalogues.formats.cells import (
+from frbsim.tables.cells import (
     CLOCK,
     is_date,
     is_missing,
     is_number,
     parse_numbers,
 )
-from reconstruct.catalogues.formats.units import SECONDS_PER_DAY
+from frbsim.tables.units import SECONDS_PER_DAY
 
 MJD_RANGE = (40_000, 100_000)
 _UNIX_EPOCH_MJD, _JD_OF_MJD_0 = 40_587, 2_400_000.5
