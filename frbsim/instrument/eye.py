@@ -14,10 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from frbsim.instrument.kinds import Kind
-from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
-from frbsim.spectrum import Bursts, ln_normal_mass
+from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 
 TYPICAL_REACH = 1.85
@@ -30,14 +28,6 @@ MARKINGS = (np.arange(5) - 0.5) / 3
 _REACHES = np.array([0.05, 1.0, 1.7, 2.4, 3.5])  # h, at which the mean fluence is tabulated
 
 
-def by_eye(survey: Survey) -> Survey:
-    """If it does not say what its edges mean, a copy of the kind that assumes nothing of them."""
-    if survey.catalogue.edges is not None:
-        return survey
-    conventions = survey.catalogue.model_copy(update={"edges": Kind.EYE})
-    return survey.model_copy(update={"catalogue": conventions})
-
-
 def marking_weights(follows_threshold: Floats) -> tuple[Floats, Floats]:
     """For m values of a, the weights (m, MARKINGS) and their derivatives."""
     step = MARKINGS[1] - MARKINGS[0]
@@ -46,11 +36,10 @@ def marking_weights(follows_threshold: Floats) -> tuple[Floats, Floats]:
     return (outer**2 - 3 * inner**2) / 2, np.sign(offset) * (3 * inner - outer) / step
 
 
-def outside_mhz(peak_mhz: Floats, telescope: Telescope) -> Floats:
-    """How far a peak is from the band; 0 inside it."""
-    return np.maximum(
-        np.abs(peak_mhz - telescope.band_centre_mhz) - telescope.band_width_mhz / 2, 0
-    )
+def split_markings(chances: Floats) -> tuple[Floats, Floats]:
+    """The log of their mean over the ways of marking edges, and each one's ratio to that mean."""
+    mean = chances.mean(axis=0) + 1e-300
+    return np.log(mean), np.maximum(chances / mean, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -64,7 +53,7 @@ class Marker:
 
     @classmethod
     def of(cls, bursts: Bursts, telescope: Telescope) -> "Marker":
-        outside = outside_mhz(bursts.nu_peak_mhz, telescope) / bursts.sigma_mhz
+        outside = telescope.band.outside_mhz(bursts.nu_peak_mhz) / bursts.sigma_mhz
         ln_peak = bursts.ln_peak_over(telescope.threshold_at(bursts.width_ms))
         return cls(bursts, telescope, outside, np.sqrt(np.maximum(2 * ln_peak - outside**2, 0)))
 
@@ -105,9 +94,9 @@ class Marker:
         wide = ndtr(spare / (EYE_SCATTER * np.sqrt(1 + free))) if least_mhz else 1
 
         reaches = _REACHES.reshape(-1, *[1] * peak.ndim)
-        low, high = np.clip(self.edges_mhz(reaches, reaches), *telescope.band_mhz)
+        low, high = telescope.band.clip(self.edges_mhz(reaches, reaches))
         ln_summed = (
-            bursts.ln_fluence + ln_normal_mass((low - peak) / sigma, (high - peak) / sigma)
+            bursts.ln_fluence + telescope.band.ln_share(peak, sigma, (low, high))
             if band_fluence is None
             else np.log(band_fluence)
         )

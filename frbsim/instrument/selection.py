@@ -18,12 +18,12 @@ from pydantic import Field, PositiveFloat
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from frbsim.instrument.eye import by_eye, outside_mhz
 from frbsim.instrument.injected import Injected
+from frbsim.instrument.kinds import Window, by_eye
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
-from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, Bursts, ln_normal_mass
-from frbsim.support.arrays import Floats, Mask
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.settings import Settings
 
@@ -130,7 +130,7 @@ def roll_off_of(survey: Survey, fitted: RollOff | None) -> RollOff | None:
     stated = stated_roll_off(survey.telescope)
     if fitted is None and survey.telescope.injected:
         return _measured_roll_off(survey.telescope)
-    if fitted is None and "snr" not in stated and survey.catalogue.kind.crosses_threshold:
+    if fitted is None and "snr" not in stated and survey.catalogue.kind.cuts_sharply:
         return RollOff(snr=_NO_CUT, **stated) if "ceiling" in stated else None
     return (fitted or RollOff()).model_copy(update=stated)
 
@@ -156,52 +156,15 @@ def logit_slopes(
     return np.stack([-ln_half_snr / softness, 1 / softness, -bandwidth_index / softness], axis=-1)
 
 
-@dataclass(frozen=True)
-class Window:
-    """Bursts as one survey meets them. The edges are of its kind, and not clipped.
-
-    Edges marked by eye scatter, so for them these are the threshold's crossings.
-
-    `fluence` and `bandwidth_mhz` are the S and b of the search. A burst that is not `eligible`
-    is never listed, however high its S/N.
-    """
-
-    low_mhz: Floats
-    high_mhz: Floats
-    fluence: Floats
-    bandwidth_mhz: Floats
-    eligible: Mask
-
-
 def window_of(bursts: Bursts, survey: Survey) -> Window:
-    telescope, conventions = survey.telescope, survey.catalogue
-    if conventions.kind.must_top_threshold:
-        low, high = bursts.edges_mhz(telescope.threshold_at(bursts.width_ms))
-    else:
-        half_mhz = HALF_MAXIMUM_SIGMAS * bursts.sigma_mhz
-        if conventions.kind.ends_at_fraction:
-            drop = -2 * math.log(conventions.edge_fraction) * bursts.sigma_mhz**2
-            half_mhz = np.sqrt(outside_mhz(bursts.nu_peak_mhz, telescope) ** 2 + drop)
-        low, high = bursts.nu_peak_mhz - half_mhz, bursts.nu_peak_mhz + half_mhz
-    seen_low, seen_high = np.clip(low, *telescope.band_mhz), np.clip(high, *telescope.band_mhz)
-    seen_mhz = seen_high - seen_low
-    eligible = (seen_mhz > 0) & (seen_mhz >= telescope.min_bandwidth_mhz * (1 - 1e-9))
-    if conventions.kind.crosses_threshold:
-        return Window(low, high, bursts.fluence_between(seen_low, seen_high), seen_mhz, eligible)
-    ln_share, bandwidth_mhz = band_share(bursts.nu_peak_mhz, bursts.sigma_mhz, telescope)
-    if conventions.kind.lists_gaussians and conventions.fluence_over == "burst":
-        eligible = seen_mhz > 0
-    elif conventions.kind.marked_by_eye or not conventions.kind.has_measured_edges:
-        eligible = np.ones_like(eligible)
-    return Window(low, high, np.exp(bursts.ln_fluence + ln_share), bandwidth_mhz, eligible)
+    return survey.catalogue.kind.window(bursts, survey)
+
+
+def search_terms(bursts: Bursts, window: Window, telescope: Telescope) -> Floats:
+    """The `snr_terms` of bursts, as a search meets them."""
+    threshold_jy_ms = telescope.threshold_at(bursts.width_ms)
+    return snr_terms(window.fluence, window.bandwidth_mhz, threshold_jy_ms, telescope)
 
 
 def band_share(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> tuple[Floats, Floats]:
-    """The log of a spectrum's share in band, and its equivalent bandwidth there, (∫f)² / ∫f².
-
-    With that bandwidth and κ = ½, q is the S/N of a filter matched to the spectrum.
-    """
-    low, high = ((limit - peak_mhz) / sigma_mhz for limit in telescope.band_mhz)
-    ln_share = ln_normal_mass(low, high)
-    ln_square = ln_normal_mass(math.sqrt(2) * low, math.sqrt(2) * high)
-    return ln_share, 2 * math.sqrt(math.pi) * sigma_mhz * np.exp(2 * ln_share - ln_square)
+    return telescope.band.searched(peak_mhz, sigma_mhz)  # OLD-PREDICATES

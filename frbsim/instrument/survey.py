@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from frbsim.instrument.kinds import Kind
+from frbsim.instrument.kinds import Kind, kind_named
 from frbsim.instrument.telescope import FILES, Telescope
 from frbsim.support.errors import InputError
 from frbsim.support.notices import warn
@@ -142,7 +142,7 @@ class Conventions(Settings):
 
     @property
     def kind(self) -> Kind:
-        return Kind(self.edges or Kind.THRESHOLD)
+        return kind_named(self.edges)
 
 
 class Survey(Settings):

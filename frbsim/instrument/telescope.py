@@ -1,12 +1,14 @@
 """What a telescope can see: its band, and the threshold T = T₀ √(W / W₀)."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from os import PathLike, fspath
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.injected import Injected
 from frbsim.instrument.sessions import Sessions
 from frbsim.support.arrays import Floats, Mask
@@ -21,6 +23,7 @@ FILES = ("injections", "completeness", "log")
 # Unit conversions leave an edge a few ulps from the limit that it means.
 SLACK_MHZ = 1e-6
 THRESHOLD_SNR = 6.0  # of a burst at the threshold that fills the band
+_shared_band = lru_cache(maxsize=64)(Band)  # so that its pieces are found once
 
 
 def within(frequency_mhz: Floats, ranges_mhz: Ranges) -> Mask:
@@ -63,6 +66,10 @@ class Telescope(Settings):
         return self
 
     @property
+    def band(self) -> Band:
+        return _shared_band(self.band_mhz)
+
+    @property
     def band_width_mhz(self) -> float:
         return self.band_mhz[1] - self.band_mhz[0]
 
@@ -79,7 +86,7 @@ class Telescope(Settings):
     @property
     def clipping_mhz(self) -> tuple[float, float]:
         """An edge at or beyond these counts as clipped."""
-        return self.band_mhz[0] + self.tolerances_mhz[0], self.band_mhz[1] - self.tolerances_mhz[1]
+        return self.band.inset(self.tolerances_mhz)
 
     def clipped(self, low_mhz: Floats, high_mhz: Floats) -> tuple[Mask, Mask]:
         """Which lower and which upper edges count as being at the band's limits."""

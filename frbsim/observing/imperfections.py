@@ -216,7 +216,7 @@ class Imperfections(Settings):
                     np.abs(measured - limit) < self.edge_grid_mhz / 2, limit, measured
                 )
         clipped = np.isin(edge_mhz, telescope.band_mhz)
-        return np.where(clipped, edge_mhz, np.clip(measured, *telescope.band_mhz))
+        return np.where(clipped, edge_mhz, telescope.band.clip(measured))
 
     def measured_fluence(self, fluence_jy_ms: Floats, rng: np.random.Generator) -> Floats:
         return _noisy_and_rounded(fluence_jy_ms, self.fluence_noise, self.fluence_step_jy_ms, rng)

@@ -15,11 +15,11 @@ from frbsim.instrument.catalogue import (
     TYPES,
 )
 from frbsim.instrument.catalogue import type_index as type_of
-from frbsim.instrument.selection import RollOff, ln_snr, snr_terms, window_of
+from frbsim.instrument.kinds import EDGES, Listing, Window
+from frbsim.instrument.selection import RollOff, ln_snr, search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.other_edges import measure_other_edges
 from frbsim.observing.shapes import ShapedSpectra
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers, Mask
@@ -64,14 +64,13 @@ def observe(
     roll_off: RollOff | None = None,
 ) -> dict[str, np.ndarray]:
     """The truth, the fate and the measurements of every burst, as columns."""
-    if not bursts.are_gaussian and (
-        flaws.marks_by_eye or not survey.catalogue.kind.crosses_threshold
-    ):
+    kind = survey.catalogue.kind
+    if not bursts.are_gaussian and (flaws.marks_by_eye or not kind.cuts_sharply):
         raise InputError(
             "Bursts of several components can only be observed with threshold edges. Set "
             'catalogue.edges = "threshold", or drop the population\'s column `burst`.'
         )
-    if not survey.catalogue.kind.must_top_threshold:
+    if not kind.needs_threshold:
         return _observe_other_edges(bursts, survey, flaws, rng, roll_off)
     telescope = survey.telescope
     threshold = telescope.threshold_at(bursts.width_ms)
@@ -87,17 +86,15 @@ def observe(
     low, high = np.clip(low, *telescope.band_mhz), np.clip(high, *telescope.band_mhz)
     window_fluence = spectra.fluence_between(low, high)
 
-    terms = snr_terms(window_fluence, high - low, threshold, telescope)
-    listable = is_detected(fate)
+    window = Window(low, high, window_fluence, high - low, is_detected(fate))
     if flaws.marks_by_eye:
-        low, high = np.clip(flaws.edges_by_eye(bursts, telescope, rng), *telescope.band_mhz)
+        low, high = telescope.band.clip(flaws.edges_by_eye(bursts, telescope, rng))
         window_fluence = bursts.fluence_between(low, high)
-    if survey.catalogue.kind.marked_by_eye:  # as the flexible method has it: the search comes first
-        whole = window_of(bursts, survey)
-        terms = snr_terms(whole.fluence, whole.bandwidth_mhz, threshold, telescope)
-        summed = whole.fluence if survey.catalogue.fluence_over == "band" else window_fluence
-        listable = (high - low >= telescope.min_bandwidth_mhz) & (summed > threshold * (high - low))
-    found = listable & _noticed(terms, flaws, roll_off, rng)
+    marked = Listing(low, high, window_fluence, high - low)
+    window = kind.window_once_marked(bursts, window, marked, survey)
+    found = window.eligible & _noticed(
+        search_terms(bursts, window, telescope), flaws, roll_off, rng
+    )
     if flaws.marks_by_eye:
         fate[found] = type_of(*telescope.clipped(low, high))[found]
     if pipeline is None:
@@ -148,10 +145,9 @@ def _observe_other_edges(
     """With no threshold to cross, a missed burst is out of band if its peak is."""
     telescope, window = survey.telescope, window_of(bursts, survey)
     threshold = telescope.threshold_at(bursts.width_ms)
-    terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
+    terms = search_terms(bursts, window, telescope)
     found = np.flatnonzero(window.eligible & _noticed(terms, flaws, roll_off, rng))
-    seen = bursts[found]
-    columns, listed = measure_other_edges(seen, window_of(seen, survey), survey, flaws, rng)
+    columns, listed = _listed(bursts[found], survey, flaws, rng)
     fate = np.where(window.eligible, FATES.index(BELOW_THRESHOLD), FATES.index(TOO_NARROW))
     fate[bursts.nu_peak_mhz < telescope.band_mhz[0]] = FATES.index(BELOW_BAND)
     fate[bursts.nu_peak_mhz > telescope.band_mhz[1]] = FATES.index(ABOVE_BAND)
@@ -166,6 +162,25 @@ def _observe_other_edges(
         )
         column[found] = values
     return truth
+
+
+def _listed(
+    bursts: Bursts, survey: Survey, flaws: Imperfections, rng: np.random.Generator
+) -> tuple[dict[str, Floats], Mask]:
+    """The table's columns for bursts that were found, and which of them can be listed."""
+    kind, telescope = survey.catalogue.kind, survey.telescope
+    row = kind.listing(bursts, survey, lambda x: flaws.measured_edge(x, telescope, rng), rng)
+    summed, bandwidth_mhz, listed = row.summed, row.bandwidth_mhz, row.bandwidth_mhz > 0
+    if survey.catalogue.fluence_over == "band":
+        ln_share = telescope.band.ln_share(bursts.nu_peak_mhz, bursts.sigma_mhz)
+        summed = np.exp(bursts.ln_fluence + ln_share)
+        bandwidth_mhz = np.full_like(summed, telescope.band_width_mhz)
+        listed |= kind.columns != EDGES
+    width_ms = flaws.measured_width(bursts.width_ms, rng)
+    fluence_jy_ms = flaws.measured_fluence(summed / np.where(listed, bandwidth_mhz, np.nan), rng)
+    measured = row.low_mhz, row.high_mhz, width_ms, fluence_jy_ms
+    more = {k: x for k, x in row.columns.items() if flaws.lists_fit_errors or "error" not in k}
+    return dict(zip(MEASURED_COLUMNS, measured, strict=True)) | more, listed
 
 
 def _noticed(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import FATES
-from frbsim.instrument.eye import by_eye
+from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.selection import RollOff, roll_off_of
 from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.instrument.telescope import FILES

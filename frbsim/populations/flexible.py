@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from frbsim.instrument.eye import by_eye
+from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.selection import RollOff
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope

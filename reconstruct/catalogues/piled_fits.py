@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, ln_normal_mass
 from frbsim.support.arrays import Floats
@@ -34,7 +33,9 @@ def without_piled_fits(reading: Reading) -> Reading:
     pile = _pile(centre_mhz[table["reason"] == ""], survey.telescope)
     if not pile:
         return reading
-    half_mhz = np.hypot(outside_mhz(centre_mhz, survey.telescope), HALF_MAXIMUM_SIGMAS * sigma_mhz)
+    half_mhz = np.hypot(
+        survey.telescope.band.outside_mhz(centre_mhz), HALF_MAXIMUM_SIGMAS * sigma_mhz
+    )
     listed = table.assign(nu_low_mhz=centre_mhz - half_mhz, nu_high_mhz=centre_mhz + half_mhz)
     if survey.catalogue.fluence_over == "burst":  # it must now be the mean between the new edges
         with np.errstate(invalid="ignore", divide="ignore"):

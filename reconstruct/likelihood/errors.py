@@ -4,18 +4,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.eye import MARKINGS, Marker
-from frbsim.instrument.selection import Window
+from frbsim.instrument.kinds import RowErrors, Window
+from frbsim.instrument.spectral_fits import fit_snr
 from frbsim.instrument.survey import Survey
-from frbsim.observing.spectral_fits import fit_snr
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.kinds.fits import FitShapes
-from reconstruct.likelihood.nodes import split_markings
 
 _UNIFORM_SD = 1 / math.sqrt(12)  # of a value that is rounded to a step of 1
 # An error that is a smaller share than this in nine rows of ten is not worth a coordinate.
@@ -65,35 +62,14 @@ def chance_kept(
 
     Returns its log, and `Nodes.markings`. The rows have the typical errors of `catalogue`.
     """
-    telescope, kind = survey.telescope, survey.catalogue.kind
-    ln_chance = np.where(window.eligible, 0.0, -np.inf)
-
-    def typical(name: str) -> float:
-        return float(np.median(catalogue.extras.get(name, 0.0))) if catalogue else 0.0
-
-    error = math.hypot(typical("ln_fluence_error"), typical("ln_width_error") / 2) + 1e-9
-    if kind.marked_by_eye:
-        whole = window.fluence if survey.catalogue.fluence_over == "band" else None
-        chances = Marker.of(bursts, telescope).chance_kept(MARKINGS, whole, error)
-        return split_markings(np.nan_to_num(chances))
-    if not (catalogue and kind.has_measured_edges):
-        return ln_chance, None
-    low_clipped, high_clipped = telescope.clipped(window.low_mhz, window.high_mhz)
-    low = np.where(low_clipped, telescope.band_mhz[0], window.low_mhz)
-    listed_mhz = np.maximum(
-        np.where(high_clipped, telescope.band_mhz[1], window.high_mhz) - low, 1e-9
-    )
-    if typical("low_error_mhz"):
-        error_mhz = typical("low_error_mhz") * np.sqrt(
-            np.maximum(2 - low_clipped - high_clipped, 1)
+    errors = None
+    if catalogue:
+        fluence, width, edge_mhz = (
+            float(np.median(catalogue.extras.get(name, 0.0)))
+            for name in ("ln_fluence_error", "ln_width_error", "low_error_mhz")
         )
-        ln_chance += log_ndtr((listed_mhz - telescope.min_bandwidth_mhz) / error_mhz)
-    if kind.crosses_threshold:
-        threshold = telescope.threshold_at(bursts.width_ms)
-        ln_chance += log_ndtr(
-            np.log(np.maximum(window.fluence, 1e-300) / (threshold * listed_mhz)) / error
-        )
-    return ln_chance, None
+        errors = RowErrors(math.hypot(fluence, width / 2) + 1e-9, edge_mhz)
+    return survey.catalogue.kind.chance_kept(bursts, window, survey, errors)
 
 
 def _edge_errors(

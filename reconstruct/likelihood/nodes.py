@@ -49,12 +49,6 @@ class Nodes:
         return Bursts(self.ln_fluence, self.nu_peak_mhz, self.sigma_mhz, self.width_ms)
 
 
-def split_markings(chances: Floats) -> tuple[Floats, Floats]:
-    """The log of their mean over the ways of marking edges, and each one's ratio to that mean."""
-    mean = chances.mean(axis=0) + 1e-300
-    return np.log(mean), np.maximum(chances / mean, 1e-9)
-
-
 @cache
 def unit_rule(order: int) -> tuple[Floats, Floats]:
     """Gauss–Legendre nodes and weights on [0, 1]."""

@@ -13,8 +13,8 @@ from scipy.optimize import leastsq
 from scipy.special import erfinv, logsumexp
 
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR
+from frbsim.instrument.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.instrument.telescope import Telescope
-from frbsim.observing.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.spectrum import in_band_ratios, ln_normal_mass
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.spectral_models import Band

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from frbsim.observing.spectral_fits import RUNNING_PIVOT_MHZ
+from frbsim.instrument.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats
 

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts, ln_normal_mass
@@ -119,7 +118,7 @@ class FractionEdges(_Edges):
         conventions = self.survey.catalogue
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
         peak_mhz, half_mhz = (low + high) / 2, (high - low) / 2
-        squares = half_mhz**2 - outside_mhz(peak_mhz, self.telescope) ** 2
+        squares = half_mhz**2 - self.telescope.band.outside_mhz(peak_mhz) ** 2
         sigma_mhz = np.sqrt(squares / (-2 * math.log(conventions.edge_fraction)))
         over_band = conventions.fluence_over == "band"
         window = self.telescope.band_mhz if over_band else self.summed_between(low, high)

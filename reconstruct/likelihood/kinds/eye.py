@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.eye import EYE_SCATTER, MARKINGS, TYPICAL_REACH, Marker
+from frbsim.instrument.eye import EYE_SCATTER, MARKINGS, TYPICAL_REACH, Marker, split_markings
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI, Bursts, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.measurement import Measurement, Placed
-from reconstruct.likelihood.nodes import Limits, Nodes, split_markings
+from reconstruct.likelihood.nodes import Limits, Nodes
 
 _FARTHEST_REACH, _FARTHEST_BANDS = 9.0, 300
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import ln_snr, snr_terms
+from frbsim.instrument.spectral_fits import channels_over, fit_snr, ln_running_spectrum
 from frbsim.instrument.survey import Survey
-from frbsim.observing.spectral_fits import channels_over, fit_snr, ln_running_spectrum
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.kinds.measurement import Measurement, Placed
 from reconstruct.likelihood.nodes import Nodes

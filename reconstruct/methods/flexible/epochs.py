@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from frbsim.instrument.eye import by_eye
+from frbsim.instrument.kinds import by_eye
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.errors import with_errors
 from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from frbsim.instrument.eye import by_eye
+from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.selection import Injections, stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation

@@ -14,7 +14,8 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import FATES, MISSED_GROUPS
-from frbsim.instrument.selection import Window, snr_terms, window_of
+from frbsim.instrument.kinds import Window
+from frbsim.instrument.selection import snr_terms, window_of
 from frbsim.instrument.survey import watched_ranges_mhz
 from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, ndtr, ndtri
 
 from frbsim import simulate
-from frbsim.instrument.eye import by_eye
+from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.selection import Injections
 from frbsim.spectrum import Bursts
 from reconstruct.catalogues.rows.classification import classify, usable

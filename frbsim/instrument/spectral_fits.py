@@ -7,7 +7,6 @@ peak is far outside the band.
 
 import numpy as np
 
-from frbsim.instrument.eye import outside_mhz
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
@@ -27,8 +26,8 @@ def fit_snr(snr: Floats) -> Floats:
 
 def channels_over(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> Floats:
     """The centres (c, n) of equal channels over the part of the band that holds each spectrum."""
-    half_mhz = np.hypot(outside_mhz(peak_mhz, telescope), _REACH_SIGMAS * sigma_mhz)
-    low, high = (np.clip(peak_mhz + x, *telescope.band_mhz) for x in (-half_mhz, half_mhz))
+    half_mhz = np.hypot(telescope.band.outside_mhz(peak_mhz), _REACH_SIGMAS * sigma_mhz)
+    low, high = (telescope.band.clip(peak_mhz + x) for x in (-half_mhz, half_mhz))
     return low + (high - low) * (np.arange(_CHANNELS)[:, None] + 0.5) / _CHANNELS
 
 
