@@ -8,7 +8,7 @@ from jax import Array, nn
 from jax.scipy.special import log_ndtr, logsumexp
 
 from frbsim.support.arrays import Floats
-from reconstruct.methods.flexible.fitting.likelihood import Block, Likelihood
+from reconstruct.methods.flexible.fitting.likelihood import Likelihood, NodeBlock
 from reconstruct.methods.flexible.model import coefficients as bound
 from reconstruct.methods.flexible.model import density as layout
 from reconstruct.methods.flexible.model import spline
@@ -40,7 +40,7 @@ def ln_posterior_of(model: Model, likelihood: Likelihood) -> Callable[[Array], A
     return ln_posterior
 
 
-def _sums(model: Model, block: Block) -> list[Floats]:
+def _sums(model: Model, block: NodeBlock) -> list[Floats]:
     """Each sum's nodes as dense features, so that XLA has a matrix product and no scatter."""
     frame, pairs, nodes = model.frame, block.rows.shape[1], np.arange(len(block.rows))[:, None]
     by_row = np.zeros((len(nodes), 4 * KNOTS + frame.tilt_tables.shape[1]))

@@ -14,9 +14,9 @@ from scipy.stats import chi2
 
 from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats
-from reconstruct.sampling.grid import sample_on_grid
+from reconstruct.sampling.diagnostics import Sample
+from reconstruct.sampling.independence import sample_on_grid
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
-from reconstruct.sampling.stopping import Sample
 
 PARAMETERS = ("mu", "sigma", "shift")
 _MIN_EXPECTED = 5

@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 
 from frbsim.support.arrays import Floats, Integers
-from reconstruct.sampling.adaptation import Tuning
-from reconstruct.sampling.hamiltonian import State, glide
-from reconstruct.sampling.jumps import draw_labels, jump, ln_share
+from reconstruct.sampling.diagnostics import Sample, progress, stages, step_limit
+from reconstruct.sampling.hamiltonian import State, Tuning, draw_labels, jump, ln_share, trajectory
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
-from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 
 CHAINS = 8  # the flexible method's node sums take as long for this many points as for one
 # Sampling gives up, and says so, after this many draws for each effective one wanted.
@@ -147,7 +145,7 @@ class Chains:
         # The count must not depend on where the chains are.
         path = self._path * rng.uniform(*_PATH_JITTER)
         leapfrogs = min(self._most_leapfrogs, int(np.ceil(path / np.median(typical))))
-        state, chances, diverged = glide(
+        state, chances, diverged = trajectory(
             state, self._with_gradient, factor, steps, leapfrogs, rng, weight
         )
         self._divergences += 0 if adapting else int(diverged.sum())

@@ -1,14 +1,31 @@
-"""The Hamiltonian kernel: one trajectory for each chain, all in step. It adapts nothing."""
+"""The Hamiltonian kernel: one trajectory for each chain, all in step. It adapts nothing.
 
-from collections.abc import Callable
+What the Hamiltonian kernel is given near one optimum, and how that is learnt.
+
+The metric starts as the inverse Hessian at the optimum. In the warm-up it is matched to the
+draws and their gradients together, by the least Fisher divergence. That takes far fewer draws
+than a covariance alone: for a Gaussian, d + 1 of them are exact.
+
+Jumps between optima.
+
+Each chain carries a label i, drawn from r_i(x), optimum i's share of the approximations'
+density at x. Jumps and trajectories keep π(x) r_i(x) invariant, so x follows π exactly, while
+every trajectory uses the metric of the optimum that it is near.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from frbsim.support.arrays import Floats, Mask
-from reconstruct.sampling.laplace import WithGradient
+from frbsim.support.arrays import Floats, Integers, Mask
+from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
 
 _DIVERGENT = 1000  # an error in the energy, as in Stan
+
+_FEWEST_POINTS = 4
+
+_JUMPS = 4
 
 
 class State(NamedTuple):
@@ -19,7 +36,7 @@ class State(NamedTuple):
     gradients: Floats
 
 
-def glide(
+def trajectory(
     state: State,
     with_gradient: WithGradient,
     factor: Floats,
@@ -64,3 +81,78 @@ def _times(rows: Floats, matrix: Floats) -> Floats:
 
 def _chance(gain: Floats) -> Floats:
     return np.exp(np.minimum(np.nan_to_num(gain, nan=-np.inf), 0))
+
+
+class Tuning:
+    def __init__(self, optimum: Approximation) -> None:
+        self.first = self.metric = optimum
+        self.step, self._adaptations = 0.9 * len(optimum.centre) ** -0.25, 0
+        self.least_step = 0.0
+
+    def adapt_step(self, chances: Floats, target_acceptance: float) -> None:
+        if len(chances):
+            self._adaptations += 1
+            rate = 1.5 / self._adaptations**0.4
+            self.step *= np.exp((chances.mean() - target_acceptance) * rate)
+            self.step = max(self.step, self.least_step)
+
+    def match_metric(self, prior: Approximation, points: Floats, gradients: Floats) -> None:
+        """The geometric mean of the draws' covariance and the inverse of their gradients'."""
+        if len(points) < _FEWEST_POINTS:
+            return
+        factor, size = prior.factor, len(prior.factor)
+        trust = len(points) / (len(points) + size / 2)
+        spread, pull = (
+            trust * np.cov(x) + (1 - trust) * np.eye(size)
+            for x in (np.linalg.solve(factor, points.T), (gradients @ factor).T)
+        )
+        root = np.linalg.cholesky(spread)
+        values, axes = np.linalg.eigh(root.T @ pull @ root)
+        self.metric = Approximation(
+            prior.centre + trust * (points.mean(axis=0) - prior.centre),
+            factor @ root @ axes * np.maximum(values, 1e-12) ** -0.25,
+        )
+
+
+def draw_labels(
+    optima: Sequence[Approximation], points: Floats, rng: np.random.Generator
+) -> Integers:
+    densities = _ln_densities(optima, points)
+    return np.argmax(densities + rng.gumbel(size=densities.shape), axis=0)
+
+
+def ln_share(optima: Sequence[Approximation], labels: Integers, points: Floats) -> Floats:
+    """ln r of each point's own label."""
+    densities = _ln_densities(optima, points)
+    return densities[labels, np.arange(len(labels))] - np.logaddexp.reduce(densities)
+
+
+def jump(
+    optima: Sequence[Approximation],
+    labels: Integers,
+    points: Floats,
+    heights: Floats,
+    log_density: LogDensity,
+    rng: np.random.Generator,
+) -> Floats:
+    """Offer each chain the like place at other optima, with random reflections."""
+    volumes = np.array([x.ln_volume for x in optima])
+    here = heights + ln_share(optima, labels, points) + volumes[labels]
+    for _ in range(_JUMPS):
+        goals = (labels + rng.integers(1, len(optima), len(labels))) % len(optima)
+        signs = rng.choice([-1, 1], points.shape)
+        offers = np.array(
+            [
+                optima[j].centre + optima[j].factor @ (sign * optima[i].whiten(point))
+                for i, j, sign, point in zip(labels, goals, signs, points, strict=True)
+            ]
+        )
+        there = log_density(offers) + ln_share(optima, goals, offers) + volumes[goals]
+        taken = np.log(rng.random(len(labels))) < there - here
+        points = np.where(taken[:, None], offers, points)
+        labels, here = np.where(taken, goals, labels), np.where(taken, there, here)
+    return points
+
+
+def _ln_densities(optima: Sequence[Approximation], points: Floats) -> Floats:
+    return np.array([x.ln_student(points) - x.ln_volume for x in optima])

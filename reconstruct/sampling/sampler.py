@@ -15,10 +15,9 @@ from scipy.special import softmax
 from frbsim.support.arrays import Floats
 from frbsim.support.notices import UNCONVERGED, Notice
 from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
-from reconstruct.sampling.diagnostics import Convergence
+from reconstruct.sampling.diagnostics import Convergence, Sample, progress, stages, step_limit
 from reconstruct.sampling.independence import FEW_CHAINS, Proposal, independent_samples
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
-from reconstruct.sampling.stopping import Sample, progress, stages, step_limit
 
 DIVERGED = "diverged"
 _NEGLIGIBLE_SHARE = 0.002

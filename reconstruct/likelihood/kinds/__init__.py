@@ -8,8 +8,12 @@ from frbsim.instrument.kinds import Kind
 from frbsim.instrument.survey import Survey
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
 from reconstruct.likelihood.kinds.eye import EyeEdges
-from reconstruct.likelihood.kinds.fits import FittedSpectra, IndependentFits
-from reconstruct.likelihood.kinds.fluences import AsObserved, UnknownSpectra
+from reconstruct.likelihood.kinds.fits import (
+    AsObserved,
+    FittedSpectra,
+    IndependentFits,
+    UnknownSpectra,
+)
 from reconstruct.likelihood.kinds.measurement import Measurement
 
 KINDS: dict[Kind, type[Measurement]] = {

@@ -13,15 +13,20 @@ from scipy.special import ndtri
 from frbsim.instrument.kinds import by_eye
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.errors import with_errors
-from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
+from reconstruct.methods.flexible.derived.emitted import (
+    RATE,
+    SLICE_NODES,
+    Emission,
+    rate_limit,
+    rate_quantities,
+)
 from reconstruct.methods.flexible.derived.energy_function import (
     SHORTEST_SLOPE,
     SLOPE,
     Reach,
     cumulative_slope,
 )
-from reconstruct.methods.flexible.derived.rates import RATE, rate_limit, rate_quantities
-from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
 from reconstruct.methods.flexible.method import member_model, sampled
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions, Observations, Result

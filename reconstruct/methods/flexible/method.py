@@ -13,13 +13,16 @@ from frbsim.support.errors import InputError
 from reconstruct.likelihood.errors import with_errors
 from reconstruct.methods.flexible.derived.peak_models import with_independent_peak
 from reconstruct.methods.flexible.derived.results import derive
-from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, settle
+from reconstruct.methods.flexible.fitting.checked_sampling import (
+    FlexibleFit,
+    sample_checked,
+    settle,
+)
 from reconstruct.methods.flexible.fitting.offsets import survey_offsets
-from reconstruct.methods.flexible.fitting.quadrature import Quadrature
-from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.quadrature import Quadrature, SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.frame import Frame
-from reconstruct.methods.flexible.model.given import GivenSpectra, with_whole_population
+from reconstruct.methods.flexible.model.populations import GivenSpectra, with_whole_population
 from reconstruct.methods.flexible.model.shared_model import RescaledModel, SharedModel
 from reconstruct.methods.flexible.model.spline import Spline
 from reconstruct.methods.interface import FitOptions, Observations, Result
@@ -83,7 +86,7 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
 
 def sampled(
     model: SharedModel, nodes: SharedQuadrature, options: FitOptions, rng: np.random.Generator
-) -> Fit:
+) -> FlexibleFit:
     start = model.start(nodes.coordinates, nodes.weights)
     nodes, optimum = settle(model, nodes, start, rng)
     return sample_checked(model, nodes, optimum, start, options, rng)

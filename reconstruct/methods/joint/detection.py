@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import unit_rule
-from reconstruct.methods.joint.parameters import COMPONENT_SIZE, TYPICAL_S, Frame, Parts, unpack
+from reconstruct.methods.joint.parameters import COMPONENT_SIZE, TYPICAL_S, Frame, Gaussians, unpack
 
 # Nodes in ln σ and on each piece in ν_p. Each rule is checked against the next.
 DETECTION_ORDERS = ((9, 7), (18, 9), (36, 13), (72, 20), (160, 32), (400, 50))
@@ -51,7 +51,7 @@ def ln_detected_gradient(points: Floats, frame: Frame, orders: tuple[int, int]) 
 
 
 def detection_probability(
-    parts: Parts, frame: Frame, orders: tuple[int, int], *, gradient: bool = False
+    parts: Gaussians, frame: Frame, orders: tuple[int, int], *, gradient: bool = False
 ) -> tuple[Floats, Floats]:
     """Each component's P_det (m, K) and, if asked, its gradient (m, K, 14)."""
     shape = parts.ln_weights.shape

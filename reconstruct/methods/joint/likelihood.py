@@ -27,7 +27,7 @@ from reconstruct.methods.joint.parameters import (
     COMPONENT_SIZE,
     LOWER,
     Frame,
-    Parts,
+    Gaussians,
     component_count,
     ln_prior,
     unpack,
@@ -138,7 +138,7 @@ class JointLikelihood:
         slopes = np.concatenate([by_component.reshape(len(points), -1), by_weight[:, 1:]], axis=1)
         return value, np.where(allowed[:, None], slopes, 0)
 
-    def _sum_over_bursts(self, parts: Parts, *, gradient: bool) -> tuple[Floats, Floats]:
+    def _sum_over_bursts(self, parts: Gaussians, *, gradient: bool) -> tuple[Floats, Floats]:
         """Σ ln L_i and, if asked, the features summed with the nodes' weights (m, K, 16)."""
         coefficients = self._coefficients(parts)
         count, components, size = coefficients.shape
@@ -165,7 +165,7 @@ class JointLikelihood:
         rows = [np.ones_like(y[:1]), y, y[_UPPER[0]] * y[_UPPER[1]], nodes.ln_weight[None]]
         return np.concatenate(rows, dtype=self._precision)
 
-    def _coefficients(self, parts: Parts) -> Floats:
+    def _coefficients(self, parts: Gaussians) -> Floats:
         """Shape (m, K, 16): each weighted component's log₂ density in terms of the features."""
         precision = parts.whitening.mT @ parts.whitening
         mean = parts.means - self.centre
@@ -176,7 +176,7 @@ class JointLikelihood:
         rows = [constant[..., None], linear, quadratic, np.ones_like(constant)[..., None]]
         return (np.concatenate(rows, axis=-1) / _LN_2).astype(self._precision)
 
-    def _component_gradient(self, parts: Parts, sums: Floats) -> Floats:
+    def _component_gradient(self, parts: Gaussians, sums: Floats) -> Floats:
         """∂ Σ ln L_i / ∂(μ, ln τ, β), from the features summed with the nodes' weights."""
         count, mean = sums[..., :1], parts.means - self.centre
         second = np.empty((*sums.shape[:2], 4, 4))

@@ -5,9 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.catalogue import FATES, MISSED_GROUPS, Catalogue
 from frbsim.instrument.survey import Survey
-from frbsim.populations.spectral import SpectralPopulation
+from frbsim.instrument.telescope import Telescope
+from frbsim.observing.observation import fate_index, is_detected
+from frbsim.populations.spectral import Mixture, SpectralPopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_posteriors import missed_quantities, summarise_bursts
@@ -20,10 +22,9 @@ from reconstruct.methods.interface import (
     headline_row,
 )
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
-from reconstruct.methods.joint.fitting import Fit, Fitter
+from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, MixtureFit
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
-from reconstruct.methods.joint.missed import draw_missed
-from reconstruct.methods.joint.refinement import QUADRATURE_TOLERANCE
+from reconstruct.methods.joint.parameters import Frame, draw_uncut_prior
 from reconstruct.results.estimates import Estimate
 from reconstruct.sampling.sampler import convergence_warnings
 
@@ -34,6 +35,9 @@ _GIVEN_FINENESS = 30  # no fit has moved these nodes
 _TIED_BIC = 2
 # A rival whose BIC is within this of the best is not ruled out.
 _CLOSE_BIC = 10
+
+_BURSTS_AT_ONCE = 20_000
+_MOST_PER_DRAW = 10_000
 
 
 def fit(
@@ -67,7 +71,11 @@ def fit(
 
 
 def _from_fit(
-    catalogue: Catalogue, survey: Survey, found: Fit, options: FitOptions, rng: np.random.Generator
+    catalogue: Catalogue,
+    survey: Survey,
+    found: MixtureFit,
+    options: FitOptions,
+    rng: np.random.Generator,
 ) -> Result:
     points = found.sample.thinned(options.effective_samples)
     result = _derive(catalogue, survey, found.fine, points, options, rng)
@@ -166,3 +174,53 @@ def _rival_warnings(models: list[dict[str, float]]) -> list[str]:
         <= row["energy_loss"]
         <= best["energy_loss_q95"] + 1e-9
     ]
+
+
+def draw_missed(
+    mixtures: Mixture,
+    detected_fraction: Floats,
+    detected: int,
+    telescope: Telescope,
+    rng: np.random.Generator,
+) -> dict[str, tuple[Floats, Floats]]:
+    """For each group, its count and its total fluence under every population draw.
+
+    The number missed is negative binomial, and that many are simulated. Where that would be
+    very many, a sample of them is scaled up.
+    """
+    fraction = np.minimum(detected_fraction, 1 - 1e-9)
+    missed = rng.negative_binomial(detected, fraction)
+    needed = (missed + 2 * np.sqrt(missed) + 1) / (1 - fraction)
+    needed = np.minimum(needed, max(_MOST_PER_DRAW, 2 * detected)).astype(int)
+    counts, fluences = np.zeros((2, len(missed), len(FATES)))
+    # Draws that need alike numbers of bursts are simulated together.
+    waiting = np.argsort(-needed)
+    while waiting.size:
+        count = needed[waiting[0]]
+        rows, waiting = np.split(waiting, [_BURSTS_AT_ONCE // count + 1])
+        bursts = mixtures[rows].draw(count, rng)
+        low, high = bursts.edges_mhz(telescope.threshold_at(bursts.width_ms))
+        fate = fate_index(low, high, high > low, telescope)
+        unseen = ~is_detected(fate)
+        taken = unseen & (unseen.cumsum(axis=1) <= missed[rows, None])
+        scale = (missed[rows] / np.maximum(taken.sum(axis=1), 1))[:, None]
+        cell = (np.arange(len(rows))[:, None] * len(FATES) + fate)[taken]
+        for table, weights in ((counts, None), (fluences, np.exp(bursts.ln_fluence[taken]))):
+            sums = np.bincount(cell, weights, minlength=len(rows) * len(FATES))
+            table[rows] = scale * sums.reshape(len(rows), -1)
+    columns = {name: [FATES.index(fate) for fate in fates] for name, fates in MISSED_GROUPS.items()}
+    return {
+        name: (counts[:, chosen].sum(axis=1).round(), fluences[:, chosen].sum(axis=1))
+        for name, chosen in columns.items()
+    }
+
+
+def draw_population(
+    telescope: Telescope, components: int, rng: np.random.Generator
+) -> SpectralPopulation:
+    """One draw, with the same cut on P_det that the fit applies."""
+    frame = Frame(telescope)
+    while True:
+        point = draw_uncut_prior(components, rng)[None]
+        if detected_fraction(point, frame, DETECTION_ORDERS[3])[0] >= MIN_DETECTED_FRACTION:
+            return SpectralPopulation.from_mixture(frame.mixture(point)[0])

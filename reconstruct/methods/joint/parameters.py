@@ -77,7 +77,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Parts:
+class Gaussians:
     """m points of K components. `whitening` (m, K, 4, 4) turns y − μ into ε."""
 
     ln_weights: Floats
@@ -91,14 +91,14 @@ def component_count(points: Floats) -> int:
     return (points.shape[-1] + 1) // (COMPONENT_SIZE + 1)
 
 
-def unpack(points: Floats) -> Parts:
+def unpack(points: Floats) -> Gaussians:
     count = component_count(points)
     body = points[:, : count * COMPONENT_SIZE].reshape(-1, count, COMPONENT_SIZE)
     logits = np.zeros(body.shape[:2])
     logits[:, 1:] = points[:, count * COMPONENT_SIZE :]
     residual = np.zeros((*body.shape[:2], 4, 4)) + np.eye(4)
     residual[..., LOWER[0], LOWER[1]] = -body[..., 8:]
-    return Parts(
+    return Gaussians(
         ln_weights=logits - np.logaddexp.reduce(logits, axis=1, keepdims=True),
         means=body[..., :4],
         ln_scales=body[..., 4:8],

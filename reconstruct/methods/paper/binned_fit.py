@@ -19,9 +19,9 @@ from reconstruct.methods.paper.probabilities import (
     bivariate_excess,
     physical_and_missed,
 )
+from reconstruct.sampling.diagnostics import Sample
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
 from reconstruct.sampling.sampler import Target, sample
-from reconstruct.sampling.stopping import Sample
 
 _OUTER_SIGMAS = 5
 # Differences of the CDF have lost all their digits below this.

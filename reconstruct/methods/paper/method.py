@@ -20,8 +20,12 @@ from reconstruct.methods.interface import (
     Result,
 )
 from reconstruct.methods.paper.binned_fit import EdgeFit
-from reconstruct.methods.paper.expectation import edge_reach, expected_fluence, ln_edge_weights
-from reconstruct.methods.paper.hidden_edges import node_blocks
+from reconstruct.methods.paper.expectation import (
+    edge_reach,
+    expected_fluence,
+    ln_edge_weights,
+    node_blocks,
+)
 from reconstruct.methods.paper.probabilities import out_of_band_probability, type_probabilities
 from reconstruct.results.estimates import BurstEstimates, Estimate
 from reconstruct.sampling.sampler import convergence_warnings

@@ -8,7 +8,7 @@ from scipy import stats
 from frbsim import simulate
 from frbsim.instrument.catalogue import TYPES
 from reconstruct.likelihood.found_bursts import FoundBursts
-from reconstruct.methods.flexible.model.prior import draw_flexible_population
+from reconstruct.methods.flexible.model.populations import draw_flexible_population
 from validation.campaigns.trials.true_counts import integrated
 
 

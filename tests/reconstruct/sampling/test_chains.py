@@ -6,11 +6,9 @@ from chain_means import assert_chain_mean
 from scipy.special import digamma, polygamma
 
 from reconstruct.sampling import chains as chains_module
-from reconstruct.sampling.adaptation import Tuning
 from reconstruct.sampling.chains import Chains
-from reconstruct.sampling.hamiltonian import State, glide
-from reconstruct.sampling.laplace import Approximation
-from reconstruct.sampling.newton import newton_climb
+from reconstruct.sampling.hamiltonian import State, Tuning, trajectory
+from reconstruct.sampling.laplace import Approximation, newton_climb
 from reconstruct.sampling.sampler import DIVERGED, convergence_warnings
 
 SIZE = 8
@@ -89,7 +87,7 @@ def test_a_trajectory_diverges_even_if_it_comes_back(drop, diverges):
         return np.full(1, next(heights)), np.zeros((1, 1))
 
     start = State(np.zeros((1, 1)), np.zeros(1), np.zeros((1, 1)))
-    end, chance, diverged = glide(
+    end, chance, diverged = trajectory(
         start, flat, np.eye(1), np.ones((1, 1)), 3, np.random.default_rng(1)
     )
     assert (diverged[0], chance[0], end.points[0, 0] == 0) == (diverges, 1 - diverges, diverges)
@@ -112,12 +110,12 @@ def test_chains_start_again_with_shorter_steps_unless_divergences_are_rare(
 
     def diverging_at_first(*arguments):
         calls.append(1)
-        state, chances, diverged = glide(*arguments)
+        state, chances, diverged = trajectory(*arguments)
         diverged[0] = len(calls) <= count
         return state, chances, diverged
 
     chains = warm_chains(lambda x: (-(x**2).sum(axis=1) / 2, -x), 20)
-    monkeypatch.setattr(chains_module, "glide", diverging_at_first)
+    monkeypatch.setattr(chains_module, "trajectory", diverging_at_first)
     *_, sample = chains.sample(lambda x: x[:, :2], 300, patient=patient)
     assert sample.convergence.divergences == left
     assert (len(calls) > len(sample.draws) / 8) == again

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from reconstruct.sampling.diagnostics import Convergence, diagnose
-from reconstruct.sampling.stopping import Sample, assess, stages
+from reconstruct.sampling.diagnostics import Convergence, Sample, assess, diagnose, stages
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # of its next release

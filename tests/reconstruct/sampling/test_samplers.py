@@ -51,8 +51,8 @@ def test_a_correlated_gaussian_has_its_means_variances_and_correlations(start):
 @pytest.fixture
 def glides(monkeypatch):
     """Records each use of the Hamiltonian kernel."""
-    calls, glide = [], chains_module.glide
-    monkeypatch.setattr(chains_module, "glide", lambda *x: calls.append(1) or glide(*x))
+    calls, trajectory = [], chains_module.trajectory
+    monkeypatch.setattr(chains_module, "trajectory", lambda *x: calls.append(1) or trajectory(*x))
     return calls
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from reconstruct.analyses.weibull import Arrivals, shape_with_own_rates, weibull_quantities
 from reconstruct.methods.epochs import split
-from reconstruct.methods.flexible.derived.rates import RATE
+from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.epochs import compare_epochs
 from reconstruct.methods.interface import Result
 from reconstruct.results.estimates import Estimate

@@ -17,8 +17,8 @@ from frbsim.observing.watching import draw_bursts
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats, Integers
+from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
-from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.interface import Result
 
 # These add under 2% to the variance of a count.

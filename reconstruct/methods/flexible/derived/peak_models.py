@@ -13,11 +13,15 @@ from frbsim.support.arrays import Floats
 from frbsim.support.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
-from reconstruct.methods.flexible.fitting.checked_sampling import Fit, sample_checked, with_gradient
-from reconstruct.methods.flexible.fitting.member import Member
+from reconstruct.methods.flexible.fitting.checked_sampling import (
+    FlexibleFit,
+    Member,
+    sample_checked,
+    with_gradient,
+)
 from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
 from reconstruct.results.estimates import Estimate
-from reconstruct.sampling.newton import newton_climb
+from reconstruct.sampling.laplace import newton_climb
 
 DISAGREEMENT = "The total energy depends on the model"
 SLOPE_DISAGREEMENT = "The energy function depends on the model"
@@ -30,7 +34,7 @@ Quantities = dict[str, Estimate]
 
 
 def with_independent_peak(
-    result: Result, fit: Fit, options: FitOptions, rng: np.random.Generator
+    result: Result, fit: FlexibleFit, options: FitOptions, rng: np.random.Generator
 ) -> Result:
     model = fit.model.changed(peak_follows_fluence=False)
     start = model.carried_from(fit.model, fit.best, fit.best[: model.common.shape.size])

@@ -13,6 +13,9 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
 from reconstruct.methods.flexible.derived.emitted import (
     SLICE_NODES,
     Emission,
+    rate_limit,
+    rate_quantities,
+    sessions_table,
     source_energy_function,
 )
 from reconstruct.methods.flexible.derived.energy_function import (
@@ -23,10 +26,8 @@ from reconstruct.methods.flexible.derived.energy_function import (
     energy_function_table,
 )
 from reconstruct.methods.flexible.derived.named_forms import with_named_forms
-from reconstruct.methods.flexible.derived.rates import rate_limit, rate_quantities, sessions_table
-from reconstruct.methods.flexible.fitting.checked_sampling import Fit
-from reconstruct.methods.flexible.fitting.member import Member
-from reconstruct.methods.flexible.model.tabulation import tabulated
+from reconstruct.methods.flexible.fitting.checked_sampling import FlexibleFit, Member
+from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.interface import FitOptions, Posterior, Result
 from reconstruct.results.energy_scale import EnergyScale
 from reconstruct.results.estimates import Estimate
@@ -48,7 +49,9 @@ NO_ENERGY_FUNCTION = (
 _FEWEST_DRAWS = 150
 
 
-def derive(found: Fit, names: list[str], options: FitOptions, rng: np.random.Generator) -> Result:
+def derive(
+    found: FlexibleFit, names: list[str], options: FitOptions, rng: np.random.Generator
+) -> Result:
     points = found.sample.thinned(max(options.effective_samples, _FEWEST_DRAWS))
     parts, emissions, reaches = zip(
         *(_of_member(x, found.best, points, options, rng) for x in found.members), strict=True
@@ -117,7 +120,7 @@ def _of_member(
 
 
 def _of_source(
-    found: Fit,
+    found: FlexibleFit,
     names: list[str],
     parts: list[Result],
     emissions: list[Emission],
@@ -177,7 +180,7 @@ def _with_energy_function(
     return result, reach
 
 
-def _with_views(found: Fit, names: list[str], point: Floats) -> FlexiblePopulation:
+def _with_views(found: FlexibleFit, names: list[str], point: Floats) -> FlexiblePopulation:
     """The shared population, and how each survey saw it."""
     model, views = found.model, {}
     scales = np.exp(model.ln_flux_scales(point[None])[:, 0])

@@ -6,19 +6,20 @@ from itertools import chain
 
 import numpy as np
 
-from frbsim.support.arrays import Floats
-from reconstruct.methods.flexible.fitting.member import Member
-from reconstruct.methods.flexible.fitting.quadrature import Errors
-from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
-from reconstruct.methods.flexible.fitting.straightening import Straightening
+from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.support.arrays import Floats, Integers
+from reconstruct.likelihood.burst_posteriors import summarise_bursts
+from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature, SharedQuadrature
+from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
+from reconstruct.methods.flexible.model.density import Linear, Model
+from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions
+from reconstruct.results.estimates import BurstEstimates, Estimate
 from reconstruct.sampling.chains import Chains
-from reconstruct.sampling.diagnostics import Convergence
-from reconstruct.sampling.laplace import Approximation, WithGradient
-from reconstruct.sampling.newton import newton_climb
+from reconstruct.sampling.diagnostics import Convergence, Sample
+from reconstruct.sampling.laplace import Approximation, WithGradient, newton_climb
 from reconstruct.sampling.sampler import convergence_warnings
-from reconstruct.sampling.stopping import Sample
 
 _CHECK_DRAWS = 24
 _LONG_CHECK_DRAWS = 64  # a long run is too dear to lose to the noise of its check
@@ -32,12 +33,43 @@ _SETTLED = 3.0  # a climb that gains less than this in ln L started near the opt
 
 
 @dataclass(frozen=True)
-class Fit:
+class Member:
+    """Its methods take points of the whole fit, in which its own scores lie at `places`."""
+
+    model: Model
+    quadrature: Quadrature
+    places: Integers
+
+    def linear(self, points: Floats) -> Linear:
+        return self.model.linear(points[:, self.places])
+
+    def population(self, point: Floats) -> FlexiblePopulation:
+        nodes = self.quadrature
+        return tabulated(self.model, point[self.places], nodes.typical, nodes.given)
+
+    def bursts(
+        self, points: Floats, rng: np.random.Generator, *, brief: bool
+    ) -> tuple[dict[str, Estimate], dict[str, BurstEstimates]]:
+        """The sample's totals, and each burst's posterior."""
+        quadrature, linear = self.quadrature, self.linear(points)
+        return summarise_bursts(
+            quadrature.fine_nodes(for_quantiles=not brief),
+            lambda nodes: quadrature.block(nodes).weigher(linear),
+            quadrature.catalogue,
+            quadrature.survey,
+            len(points),
+            rng,
+            brief=brief,
+        )
+
+
+@dataclass(frozen=True)
+class FlexibleFit:
     model: SharedModel
     quadrature: SharedQuadrature
     best: Floats
     sample: Sample
-    errors: Errors
+    errors: NodeErrors
 
     @property
     def convergence(self) -> Convergence:
@@ -85,7 +117,7 @@ def sample_checked(
     options: FitOptions,
     rng: np.random.Generator,
     most_steps: int | None = None,
-) -> Fit:
+) -> FlexibleFit:
     """The nodes are checked on the way, which saves sampling twice, and at the end.
 
     `start` is a point that owes nothing to these nodes' errors, from which `optimum` was found.
@@ -100,7 +132,7 @@ def sample_checked(
     visited[: _CHECK_DRAWS // 4] = start
     while True:
         if chains is None:
-            straight = Straightening.around(model.common, optimum.centre, quadrature.typical[0])
+            straight = RidgeCoordinates.around(model.common, optimum.centre, quadrature.typical[0])
             slope = straight.of(with_gradient(model, quadrature))
             chains = Chains(slope, straight.approximation(optimum), rng)
             warm = chains.warm_up(windows)
@@ -128,7 +160,7 @@ def sample_checked(
         else:
             sample = replace(found, draws=straight.scores(found.draws))
             best = _best(model, quadrature, optimum.centre, sample.draws)
-            return Fit(model, quadrature, best, sample, errors)
+            return FlexibleFit(model, quadrature, best, sample, errors)
         if finer is None:
             patient = False  # no nodes can mend this fit, so longer sampling would be wasted
             continue
@@ -151,7 +183,7 @@ def _best(model: SharedModel, quadrature: SharedQuadrature, first: Floats, draws
     return later.centre if height > quadrature.ln_posterior(model, first[None])[0][0] else first
 
 
-def _monitored(model: SharedModel, straight: Straightening, z: Floats) -> Floats:
+def _monitored(model: SharedModel, straight: RidgeCoordinates, z: Floats) -> Floats:
     return model.monitored(straight.scores(z))
 
 

@@ -22,7 +22,7 @@ _NO_GRADIENTS, _NO_SHARES = np.empty((0, 0, _LANES)), np.empty((0, 0, _LANES), n
 
 
 @dataclass(frozen=True)
-class Block:
+class NodeBlock:
     """Nodes as the kernel takes them. Sum s runs over those from `starts[s]` to `starts[s + 1]`."""
 
     rows: Integers
@@ -30,7 +30,7 @@ class Block:
     starts: Integers
 
     @classmethod
-    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+    def joined(cls, blocks: Sequence["NodeBlock"]) -> "NodeBlock":
         sizes = np.concatenate([[0], *(np.diff(x.starts) for x in blocks)])
         rows, values = np.vstack([x.rows for x in blocks]), np.vstack([x.values for x in blocks])
         return cls(rows, values, sizes.cumsum())
@@ -74,7 +74,7 @@ class Selection:
     `share` is that of the catalogue's bursts for which it stands.
     """
 
-    blocks: Callable[[], Iterable[Block]]
+    blocks: Callable[[], Iterable[NodeBlock]]
     share: float = 1.0
 
     def summed(self, linear: Linear, *, gradient: bool = False) -> Floats:
@@ -100,13 +100,13 @@ class Likelihood:
     """Each call of `bursts` gives its blocks."""
 
     size: int
-    bursts: Callable[[], Iterable[Block]]
+    bursts: Callable[[], Iterable[NodeBlock]]
     selections: Sequence[Selection]
 
     def kept(self) -> "Likelihood":
         """With its blocks made once, and joined so that the kernel is called less often."""
         blocks = iter(self.bursts())
-        bursts = [Block.joined(x) for x in iter(lambda: list(islice(blocks, _JOINED)), [])]
+        bursts = [NodeBlock.joined(x) for x in iter(lambda: list(islice(blocks, _JOINED)), [])]
         selections = [Selection(list(x.blocks()).copy, x.share) for x in self.selections]
         return Likelihood(self.size, bursts.copy, selections)
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.checked_sampling import with_gradient
-from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import Offset
-from reconstruct.sampling.newton import newton_climb
+from reconstruct.sampling.laplace import newton_climb
 
 # Gains in the log posterior: one that ends a climb, 2σ, and 5σ.
 _ENOUGH, _UNREMARKABLE, _DECISIVE = 0.01, 2.0, 12.5

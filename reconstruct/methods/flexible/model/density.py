@@ -60,7 +60,7 @@ _LOGITS, _MARKINGS = slice(-8, -5), slice(-5, None)
 
 
 @dataclass(frozen=True)
-class Parts:
+class Parameters:
     """m populations. `means` (m, 3, trends) multiplies the frame's trends to give m_j."""
 
     g: Floats
@@ -195,7 +195,7 @@ class Model:
         scores = (values - _PRIOR_MEAN) / _PRIOR_SD
         return np.concatenate([np.zeros(self.shape.size), scores[self.free]])
 
-    def parts(self, points: Floats) -> Parts:
+    def parts(self, points: Floats) -> Parameters:
         return self._parts(points)[0]
 
     def search_at(self, point: Floats) -> dict[str, Any]:
@@ -240,7 +240,7 @@ class Model:
             by_roll_off[:, 3] = by_ceiling
             by_roll_off[:, 4] = np.vecdot(by_table[:, _MARKINGS], by_follows)
             return by_parts(
-                Parts(
+                Parameters(
                     g=by_table[:, :KNOTS],
                     means=by_means @ frame.trends.T,
                     scales=by_ln_scales,
@@ -252,7 +252,7 @@ class Model:
 
         return Linear(table, ceiling, ln_extra, pullback)
 
-    def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
+    def _parts(self, points: Floats) -> tuple[Parameters, Callable[[Parameters], Floats]]:
         """The parts, and the way back from a gradient in them (in ln τ for the scales)."""
         count, own = len(points), self.shape.size
         g, by_shape = self.shape(points[:, :own])
@@ -268,7 +268,7 @@ class Model:
         slopes[:, LOWER[0], LOWER[1]] = values[:, _BETA] + (0, *self.width_slopes)
         roll_off, roll_off_slopes = self._roll_off(values[:, _ROLL_OFF])
 
-        def pullback(by: Parts) -> Floats:
+        def pullback(by: Parameters) -> Floats:
             blocks = [
                 by.means[..., 0],
                 by.means[..., 1],
@@ -283,7 +283,7 @@ class Model:
             return np.concatenate([by_shape(by.g), by_values.take(self.free, 1)], axis=1)
 
         scales = np.exp(values[:, _LN_SCALE])
-        return Parts(
+        return Parameters(
             g, means, scales, slopes, values[:, _TILTS] @ self.frame.levelling, roll_off
         ), pullback
 

@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline
 
 from frbsim.instrument.selection import RollOff
 from frbsim.support.arrays import Floats, Integers
-from reconstruct.methods.flexible.model.density import Linear, Model, Parts
+from reconstruct.methods.flexible.model.density import Linear, Model, Parameters
 from reconstruct.methods.flexible.model.spline import ln_score_prior
 
 
@@ -42,7 +42,7 @@ class RescaledModel(Model):
         trends = self.frame.trends
         return np.gradient(trends, self.frame.knots, axis=1) @ np.linalg.pinv(trends)
 
-    def _parts(self, points: Floats) -> tuple[Parts, Callable[[Parts], Floats]]:
+    def _parts(self, points: Floats) -> tuple[Parameters, Callable[[Parameters], Floats]]:
         parts, by_parts = super()._parts(points[:, :-1])
         shift, knots = self.ln_flux_scale(points)[:, None], self.frame.knots
         inside = np.clip(knots - shift, knots[0], knots[-1])
@@ -51,7 +51,7 @@ class RescaledModel(Model):
         gradients = parts.means @ self._derivative
         means = parts.means - shift[..., None] * gradients
 
-        def pullback(by: Parts) -> Floats:
+        def pullback(by: Parameters) -> Floats:
             by_shift = -np.einsum("mi,mik,mk->m", by.g, slopes, parts.g)
             by_shift -= (by.means * gradients).sum(axis=(1, 2))
             by_means = by.means - shift[..., None] * (by.means @ self._derivative.T)

@@ -14,7 +14,7 @@ from reconstruct.methods.flexible.derived.peak_models import (
     _total_warning,
 )
 from reconstruct.methods.flexible.derived.results import NOT_BAND_CORRECTED, UNLISTED_FITS
-from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
+from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.methods.settings import fit_settings
@@ -201,7 +201,7 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
         return Convergence(1, 1.2, False)
 
     monkeypatch.setattr(stopping, "assess", never_mixed)
-    monkeypatch.setattr(Quadrature, "errors", lambda *_: Errors(9, 9, 1))
+    monkeypatch.setattr(Quadrature, "errors", lambda *_: NodeErrors(9, 9, 1))
     monkeypatch.setattr(Quadrature, "refined", lambda *_: None)
     bursts = observed(NARROW, ARECIBO, 40)[0]
     result = run_method(

@@ -21,7 +21,7 @@ from frbsim import load_survey
 from frbsim.observing.observation import fate_index, is_detected
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
-from reconstruct.methods.joint.fitting import Fitter
+from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, RefinedLikelihood
 from reconstruct.methods.joint.parameters import (
     PRIOR_MEAN,
     PRIOR_SD,
@@ -29,7 +29,6 @@ from reconstruct.methods.joint.parameters import (
     draw_uncut_prior,
     ln_prior,
 )
-from reconstruct.methods.joint.refinement import QUADRATURE_TOLERANCE, Quadrature
 from reconstruct.sampling.laplace import Approximation
 
 HIGH_BAND = load_survey(
@@ -148,7 +147,9 @@ def test_the_refined_quadrature_matches_a_much_finer_one(population, survey):
 
 def test_the_check_fires_for_a_narrow_population_only():
     def refined(population, seed):
-        quadrature = Quadrature(observed(population, ARECIBO, 300, seed=seed)[0], ARECIBO.telescope)
+        quadrature = RefinedLikelihood(
+            observed(population, ARECIBO, 300, seed=seed)[0], ARECIBO.telescope
+        )
         point = quadrature.working.frame.point(population.mixture)
         around = Approximation.at_optimum(quadrature.fine.ln_posterior_with_gradient, point)
         return quadrature.refine(around.draw_normal(24, np.random.default_rng(1)), 0.2)[0]

@@ -10,8 +10,8 @@ from frbsim import SpectralPopulation
 from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 from reconstruct.methods.joint import likelihood
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
+from reconstruct.methods.joint.method import draw_population
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
-from reconstruct.methods.joint.prior import draw_population
 from reconstruct.results.estimates import Estimate
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 from validation.campaigns.scoring.uniformity import (

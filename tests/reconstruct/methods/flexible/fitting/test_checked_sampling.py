@@ -3,7 +3,7 @@
 import pytest
 from populations import ARECIBO, SPECTRAL, observed
 
-from reconstruct.methods.flexible.fitting.quadrature import Errors, Quadrature
+from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.sampling.chains import Chains
@@ -30,7 +30,7 @@ def test_only_a_long_run_refines_nodes_that_barely_pass(
     warm_up = Chains.warm_up
     monkeypatch.setattr(Chains, "warm_up", lambda chains, _: warm_up(chains, 0))
     monkeypatch.setattr(Chains, "sample", sample)
-    monkeypatch.setattr(Quadrature, "errors", lambda *_: Errors(error, 0, 9))
+    monkeypatch.setattr(Quadrature, "errors", lambda *_: NodeErrors(error, 0, 9))
     monkeypatch.setattr(Quadrature, "refined", refined)
     bursts = only(observed(SPECTRAL, ARECIBO, 40)[0], ARECIBO)
     with pytest.raises(StoppedError, match=first):

@@ -18,15 +18,14 @@ from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.errors import with_errors
 from reconstruct.methods.flexible.derived.emitted import Emission
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
-from reconstruct.methods.flexible.fitting.likelihood import Block
+from reconstruct.methods.flexible.fitting.likelihood import NodeBlock
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
-from reconstruct.methods.flexible.fitting.straightening import Straightening
+from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
 from reconstruct.methods.flexible.model.frame import Frame
-from reconstruct.methods.flexible.model.given import GivenSpectra
+from reconstruct.methods.flexible.model.populations import GivenSpectra, tabulated
 from reconstruct.methods.flexible.model.spline import Spline, heavy_scores, ln_score_prior
-from reconstruct.methods.flexible.model.tabulation import tabulated
 
 TELESCOPE = ARECIBO.telescope
 LOW, HIGH = TELESCOPE.band_mhz
@@ -168,7 +167,7 @@ def scores_at(quadrature, model, point):
     """Each burst's gradient of its own ln L."""
     linear = model.linear(point[None])
     own = [
-        Block(x.rows[a:b], x.values[a:b], np.array([0, b - a])).summed(linear, gradient=True)
+        NodeBlock(x.rows[a:b], x.values[a:b], np.array([0, b - a])).summed(linear, gradient=True)
         for x in replace(quadrature, fineness=3).working.bursts()
         for a, b in pairwise(x.starts)
     ]
@@ -241,7 +240,7 @@ def test_the_gradient_is_that_of_the_density(form):
 @pytest.mark.parametrize("offset", [-0.7, 0.6])
 def test_straightening_keeps_the_posterior(offset):
     posterior = partial(simulated("threshold", 60)[0].working.at, MODEL, gradient=True)
-    straight = Straightening.around(MODEL, POINT, 0.4)
+    straight = RidgeCoordinates.around(MODEL, POINT, 0.4)
     z = POINT + offset * np.eye(MODEL.size)[straight.scale]
     assert_gradient(straight.of(posterior), z)
 

@@ -13,7 +13,7 @@ from scipy.special import expit, log_expit, logsumexp, softmax
 from frbsim.instrument.eye import MARKINGS
 from reconstruct.methods.flexible import compiling
 from reconstruct.methods.flexible.fitting import kernel, lanes
-from reconstruct.methods.flexible.fitting.likelihood import Block
+from reconstruct.methods.flexible.fitting.likelihood import NodeBlock
 from reconstruct.methods.flexible.model.density import Linear
 
 ROWS, LAST = 60, kernel.PLAIN + kernel.LOGITS + kernel.MARKINGS
@@ -25,7 +25,7 @@ def random_case(rng, sizes, points, marked, spread):
     values = np.hstack([rng.normal(size=(count, 24)), rng.random((count, 5 * marked)) + 1e-9])
     table = spread * rng.normal(size=(points, ROWS))
     table[:, -5:] = rng.dirichlet(np.ones(5), points)
-    return Block(rows, values.astype(np.float32), np.cumsum([0, *sizes])), table
+    return NodeBlock(rows, values.astype(np.float32), np.cumsum([0, *sizes])), table
 
 
 def plainly(block, table):

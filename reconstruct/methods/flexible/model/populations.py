@@ -1,4 +1,4 @@
-"""A population that the user gives: its spectra alone, or the whole of it."""
+"""Between the model and populations: a given one, a point as a table, and draws of the prior."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import log_expit
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.selection import logit_slopes, roll_off_of
+from frbsim.instrument.selection import logit_slopes, roll_off_of, stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
+from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.observation import is_detected, observe
 from frbsim.populations import Population
-from frbsim.populations.flexible import Conditional, FlexiblePopulation
+from frbsim.populations.flexible import NO_SPREAD, Conditional, FlexiblePopulation
 from frbsim.populations.spectral import SpectralPopulation
 from frbsim.spectrum import Bursts, ln_normal_mass
 from frbsim.support.arrays import Floats
@@ -21,11 +23,22 @@ from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.burst_posteriors import summarise_bursts
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.methods.interface import HARDLY_SEEN, FitOptions, Posterior, Result
+from reconstruct.methods.flexible.model.density import Model, ln_share_in_band
+from reconstruct.methods.flexible.model.frame import Frame, halved
+from reconstruct.methods.flexible.model.spline import Spline
+from reconstruct.methods.interface import (
+    HARDLY_SEEN,
+    MIN_DETECTED_FRACTION,
+    FitOptions,
+    Posterior,
+    Result,
+)
 
 _LEAST_LN_SHARE_IN_BAND = np.log(1e-3)
 _FINENESS = 8
 _WALL = 20.0  # the fall of ln λ for each e-fold of F beyond a population's table
+
+_JUDGED_ON = 10_000
 
 
 @dataclass(frozen=True)
@@ -141,3 +154,57 @@ def _as_table(population: SpectralPopulation) -> FlexiblePopulation:
         ln_sigma=sigma,
         ln_width=width,
     )
+
+
+def tabulated(
+    model: Model, point: Floats, typical: Floats, given: GivenSpectra | None
+) -> FlexiblePopulation:
+    """`typical` is the y of what is neither fitted nor given."""
+    frame, parts = model.frame, model.parts(point[None])
+    means, scales, fitted = parts.means[0] @ frame.trends, parts.scales[0], np.array(model.fitted)
+    shifts = means * (fitted / scales)[:, None]
+    ln_density = halved(parts.g[0] - model.shape.in_band * ln_share_in_band(shifts[0], scales[:1]))
+    # The model's terms in x alone are straight between knots, and the square of a mean is not.
+    ln_density[1::2] -= (np.diff(shifts) ** 2).sum(axis=0) / 8
+    tilts, conditionals = (parts.tilts[0] @ frame.tilt_tables).reshape(3, -1), []
+    for j, (origin, unit) in enumerate(zip(frame.origin, frame.units, strict=True)):
+        slopes = parts.slopes[0, j, :j] * unit / frame.units[:j]
+        mean = halved(means[j]) if fitted[j] else np.full_like(frame.grid, typical[j])
+        y = frame.tilt_points[j]
+        conditionals.append(
+            Conditional(
+                mean=_listed(origin + unit * mean - slopes @ frame.origin[:j]),
+                slopes=tuple(slopes.tolist()),
+                sd=unit * (scales[j] if fitted[j] else NO_SPREAD),
+                tilt_range=(origin + unit * y[0], origin + unit * y[-1]),
+                tilt=_listed(tilts[j]),
+            )
+        )
+    if given:
+        conditionals[:2] = given.conditionals_at(frame.grid)
+        ln_density -= given.ln_share_in_band(frame.grid)
+    return FlexiblePopulation(
+        ln_fluence=tuple(frame.grid.tolist()),
+        ln_density=_listed(ln_density),
+        peak_range_mhz=frame.peak_range_mhz,
+        nu_peak_mhz=conditionals[0],
+        ln_sigma=conditionals[1],
+        ln_width=conditionals[2],
+        **model.search_at(point),
+    )
+
+
+def _listed(table: Floats) -> tuple[float, ...]:
+    return tuple(table.round(4).tolist())
+
+
+def draw_flexible_population(survey: Survey, rng: np.random.Generator) -> FlexiblePopulation:
+    """One draw of which enough is detected to simulate a catalogue. The fit has no such cut."""
+    frame = Frame.of_telescope(survey.telescope)
+    model = Model(frame, Spline(frame), (True, True, True), stated_roll_off(survey.telescope))
+    while True:
+        population = tabulated(model, model.draw_prior(rng), np.zeros(3), None)
+        bursts = population.draw(_JUDGED_ON, survey.telescope, rng)
+        fate = observe(bursts, survey, Imperfections(), rng, roll_off=population.detection)["fate"]
+        if is_detected(fate).mean() >= MIN_DETECTED_FRACTION:
+            return population

@@ -20,7 +20,7 @@ _SHARPNESS = 3.0
 
 
 @dataclass(frozen=True)
-class Straightening:
+class RidgeCoordinates:
     """Scores are `anchor` + (z − `anchor`) r^`powers`, but for the one at `scale`, which sets r."""
 
     anchor: Floats
@@ -29,7 +29,7 @@ class Straightening:
     scores_per_ln_ratio: float
 
     @classmethod
-    def around(cls, model: Model, optimum: Floats, typical_peak: float) -> "Straightening":
+    def around(cls, model: Model, optimum: Floats, typical_peak: float) -> "RidgeCoordinates":
         anchor, powers = np.zeros((2, len(optimum)))
         if not model.fitted[0]:
             return cls(anchor, powers, None, 0)
