@@ -38,7 +38,7 @@ def scenario_of(config, **changes):
 
 
 def catalogue_of(scenario, seed):
-    simulation = simulate_scenario(scenario, seed)[1]
+    simulation = simulate_scenario(scenario, seed)
     return usable(classify(simulation.catalogue, scenario.survey), scenario.survey)
 
 

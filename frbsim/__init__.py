@@ -3,6 +3,7 @@
 import warnings
 
 from frbsim.instrument.survey import Survey, load_survey
+from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.simulation import Simulation, simulate
 from frbsim.populations import (
@@ -16,6 +17,7 @@ from frbsim.support.shadowing import shadowing
 
 __all__ = [
     "BoundaryPopulation",
+    "Channels",
     "FlexiblePopulation",
     "Imperfections",
     "InputError",

@@ -1,41 +1,25 @@
 """A simulated catalogue, with its truth and the survey as its observer knows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import FATES
-from frbsim.instrument.kinds import by_eye
-from frbsim.instrument.selection import RollOff, roll_off_of
 from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.instrument.telescope import FILES
+from frbsim.observing.channels.observer import ChannelObserver
+from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.injections import fresh_injections, repeated_injections
-from frbsim.observing.observation import (
-    MEASURED,
-    MEASURED_COLUMNS,
-    Pipeline,
-    is_detected,
-    observe_at,
-)
+from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected
+from frbsim.observing.observers import Columns, ModelObserver, Observer
 from frbsim.observing.watching import Watch
 from frbsim.populations import Population, PopulationLike, load_population
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_BURSTS, require_at_most
-
-# Without a threshold only the edges are kept, and a boundary population's do not depend on it.
-_STAND_IN_THRESHOLD_JY_MS = 1e-3
-_NEEDS_THRESHOLD = [
-    "total_fluence_jy_ms_mhz",
-    "sigma_mhz",
-    "threshold_jy_ms",
-    "window_fluence_jy_ms_mhz",
-    "fluence_jy_ms",
-]
 
 
 @dataclass(frozen=True)
@@ -58,12 +42,21 @@ class Simulation:
     emitted : float or None
         None from `simulate`. In a campaign's trial of a population that is mostly missed, ``truth``
         leaves the missed bursts out, and this is the expected number emitted, found or not.
+    population : population
+        The source. Where its settings are ranges, this is the one that was drawn from them.
     """
 
     catalogue: pd.DataFrame
     truth: pd.DataFrame
     survey: Survey
     emitted: float | None = None
+    population: Population = field(kw_only=True, repr=False)
+    observer: Observer = field(kw_only=True, repr=False)
+
+    @property
+    def drawn(self) -> dict[str, Any]:
+        """The settings of the source and the observer that each simulation draws afresh."""
+        return self.population.drawn_settings() | self.observer.drawn_settings()
 
 
 def simulate(
@@ -73,6 +66,7 @@ def simulate(
     *,
     seed: int | np.random.Generator = 1,
     imperfections: Imperfections | Mapping[str, Any] | None = None,
+    observer: Channels | Mapping[str, Any] | str | None = None,
     pipeline: Pipeline | None = None,
     epochs: Mapping[float, PopulationLike] | None = None,
 ) -> Simulation:
@@ -92,6 +86,10 @@ def simulate(
         The source of all random numbers.
     imperfections : Imperfections or mapping, optional
         Noise, rounding and other departures from the model. By default there are none.
+    observer : "channels", mapping or Channels, optional
+        Searches and measures the bursts on noisy channels, with masks and spectra that the fits
+        do not assume. A mapping has the settings of `Channels`. By default spectra are read
+        exactly, as the fits assume.
     pipeline : callable, optional
         Measures the bursts from their spectra, in place of exact readings. For n bursts it is
         called as ``pipeline(spectra, width_ms, survey, rng)``, where ``spectra`` is a function
@@ -136,28 +134,26 @@ def simulate(
     if bursts < 1:
         raise InputError(f"bursts must be at least 1, not {bursts}.")
     require_at_most(bursts, MAX_BURSTS, "bursts")
-    threshold = survey.telescope.threshold_jy_ms
-    if threshold is None and not (
-        population.describes_edges and flaws.keeps_population and pipeline is None
-    ):
-        raise InputError(
-            f"The survey {survey.name or 'given'} has no threshold, so only the edges of a plain "
-            "boundary population can be simulated. Set telescope.threshold_jy_ms."
-        )
+    rng = np.random.default_rng(seed)
+    watcher: Observer
+    if observer is None:
+        watcher = ModelObserver.of(survey, flaws, population, pipeline)
+    elif pipeline is None:
+        watcher = ChannelObserver.of(Channels.parse(observer, "observer"), survey, flaws, rng)
+    else:
+        raise InputError("Give an observer or a pipeline, not both.")
     later = {
         x: load_population(p, survey.telescope).seen_by(survey.name)
         for x, p in sorted((epochs or {}).items())
     }
-    populations, rng = [population, *later.values()], np.random.default_rng(seed)
+    populations = [
+        x.chosen_for(watcher.survey.telescope, rng) for x in (population, *later.values())
+    ]
     for each in populations:
-        _require_compatible(each, survey, marking(survey, flaws, population)[1], pipeline)
-    _require_sessions(populations, survey, flaws)
-    acting = survey.changed({"telescope.threshold_jy_ms": threshold or _STAND_IN_THRESHOLD_JY_MS})
-    acting, flaws = marking(acting, flaws, population)
-    columns = Watch(populations, acting, flaws, rng, pipeline).until(bursts, list(later))
-    if threshold is None:
-        columns |= dict.fromkeys(_NEEDS_THRESHOLD, np.full(len(columns["fate"]), np.nan))
-    return _tabulated(columns, _as_told(survey, acting, flaws, population, rng), flaws)
+        watcher.require_suited(each)
+    _require_compatible(populations, survey, flaws)
+    columns = Watch(populations, watcher, rng).until(bursts, list(later))
+    return _tabulated(columns, populations[0], watcher, rng)
 
 
 def simulate_found(
@@ -172,49 +168,20 @@ def simulate_found(
 
     `schedule` has a row for each, with any of `mjd`, `session` and `threshold_factor`.
     """
-    acting, flaws = marking(survey, flaws, population)
+    observer = ModelObserver.of(survey, flaws, population)
     listed = {} if schedule is None else {k: x.to_numpy() for k, x in schedule.items()}
-    columns = observe_at(listed.get("threshold_factor", 1), bursts, acting, flaws, rng)
+    columns = observer.measure(bursts, listed.get("threshold_factor", 1), rng)
     columns |= {MEASURED + name: x for name, x in listed.items()}
-    return _tabulated(columns, _as_told(survey, acting, flaws, population, rng), flaws)
+    return _tabulated(columns, population, observer, rng)
 
 
-def marking(
-    survey: Survey, flaws: Imperfections, population: Population
-) -> tuple[Survey, Imperfections]:
-    """A population that was fitted to edges by eye gets such edges, unless the survey says."""
-    follows = population.fitted_edges if survey.catalogue.edges is None else None
-    return survey if follows is None else by_eye(survey), flaws.with_fitted_edges(follows)
-
-
-def _as_told(
-    survey: Survey,
-    acting: Survey,
-    flaws: Imperfections,
-    population: Population,
-    rng: np.random.Generator,
-) -> Survey:
-    """The survey as its observer knows it."""
-    roll_off = roll_off_of(acting, population.fitted_roll_off)
-    if threshold := survey.telescope.threshold_jy_ms:
-        survey = survey.changed({"telescope.threshold_jy_ms": threshold * flaws.threshold_factor})
-    if survey.catalogue.edges is None and not flaws.marks_by_eye:
-        survey = survey.changed({"catalogue.edges": survey.catalogue.kind.value})
-    if flaws.detection_unknown:
-        survey = survey.changed({f"telescope.detection_{x}": None for x in RollOff.model_fields})
-    known: dict[str, Any] = {}
-    if flaws.injections:
-        like = population.draw(flaws.injections, acting.telescope, rng)
-        known["injected"] = fresh_injections(like, acting, survey, flaws, roll_off, rng)
-    elif acting.telescope.injected:
-        known["injected"] = repeated_injections(acting.telescope, flaws, roll_off, rng)
+def _tabulated(
+    columns: Columns, population: Population, observer: Observer, rng: np.random.Generator
+) -> Simulation:
+    survey, flaws = observer.told(population, rng), observer.flaws
     if sessions := survey.telescope.sessions:
-        known["hours_observed"] = float(sessions.hours.sum())
-        known["sessions"] = None if flaws.log_unknown else sessions
-    return survey.with_telescope(**known)
-
-
-def _tabulated(columns: dict[str, np.ndarray], survey: Survey, flaws: Imperfections) -> Simulation:
+        known = None if flaws.log_unknown else sessions
+        survey = survey.with_telescope(hours_observed=float(sessions.hours.sum()), sessions=known)
     if (session := columns.get(MEASURED + "session")) is not None:
         columns["session"] = session
     nominal = np.all(columns.get(MEASURED + "threshold_factor", 1) == 1)
@@ -233,43 +200,19 @@ def _tabulated(columns: dict[str, np.ndarray], survey: Survey, flaws: Imperfecti
         "width_ms": columns.pop("true_width_ms"),
         **columns,
     }
-    return Simulation(pd.DataFrame({"id": ids[detected], **measured}), pd.DataFrame(truth), survey)
+    tables = pd.DataFrame({"id": ids[detected], **measured}), pd.DataFrame(truth)
+    return Simulation(*tables, survey, population=population, observer=observer)
 
 
 def _require_compatible(
-    population: Population, survey: Survey, flaws: Imperfections, pipeline: Pipeline | None
+    populations: list[Population], survey: Survey, flaws: Imperfections
 ) -> None:
-    if not survey.catalogue.kind.crosses_threshold and (pipeline or not flaws.gaussian_spectra):
-        raise InputError(
-            f'edges = "{survey.catalogue.kind}" is simulated from Gaussian spectra only. Remove '
-            'the skew, second component, scintillation or mode "spectra", or use threshold edges.'
-        )
-    if flaws.marks_by_eye and not (
-        survey.catalogue.kind.crosses_threshold and survey.telescope.threshold_jy_ms
-    ):
-        raise InputError(
-            "Edges marked by eye need a survey with a threshold, and with no other kind of edges. "
-            "Remove imperfections.edges_follow_threshold and edge_scatter, or change the survey."
-        )
-    if flaws.marks_by_eye and (pipeline or not flaws.gaussian_spectra):
-        raise InputError(
-            "Edges marked by eye are simulated from Gaussian spectra only. Remove the skew, second "
-            'component, scintillation or mode "spectra", or set catalogue.edges = "threshold".'
-        )
-    lacks_spectra = survey.catalogue.kind.has_spectra and not population.has_spectra
-    if lacks_spectra or not population.suits_band_of(survey.telescope):
-        raise InputError(
-            "This population was fitted to fluences alone, so it says nothing of spectra. "
-            'It can only be simulated in its own band, with edges = "none".'
-        )
-    if flaws.energy_distribution != "log-normal" and not population.log_normal_fluence:
+    reshaped = flaws.energy_distribution != "log-normal"
+    if reshaped and not all(x.log_normal_fluence for x in populations):
         raise InputError(
             "This population has an energy function of its own. "
             "Remove imperfections.energy_distribution."
         )
-
-
-def _require_sessions(populations: list[Population], survey: Survey, flaws: Imperfections) -> None:
     if unread := [name for name in FILES if getattr(survey.telescope, name)]:
         raise InputError(
             f"simulate reads no files, and telescope.{unread[0]} names one. Pass it "

@@ -6,46 +6,38 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.observation import MEASURED, Pipeline, is_detected, observe_at
+from frbsim.observing.observation import MEASURED, is_detected
+from frbsim.observing.observers import TABULATED_AT_ONCE, Columns, Observer
 from frbsim.observing.schedule import epoch_of, scheduled
 from frbsim.populations import Population
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 
-_CHUNK = 100_000
-_TABULATED_CHUNK = 2_000  # each of these bursts holds a whole spectrum
 _HOPELESS_FRACTION = 5e-4
 _PILOT_BURSTS = 20_000
 _JUDGE_AFTER = 200_000
 _MAX_EMITTED = 20_000_000
 
-Columns = dict[str, np.ndarray]
-
 
 @dataclass(frozen=True)
 class Watch:
-    """A survey that watches a source, which has a population for each epoch."""
+    """An observer that watches a source, which has a population for each epoch."""
 
     populations: Sequence[Population]
-    survey: Survey
-    flaws: Imperfections
+    observer: Observer
     rng: np.random.Generator
-    pipeline: Pipeline | None
 
     def until(self, bursts: int, epochs_mjd: list[float]) -> Columns:
         """Every emitted burst. A missed one is in the session of the next that is found."""
-        sessions, listed = self.survey.telescope.sessions, self.flaws.listed
-        if listed:
-            schedule, epochs = listed.schedule[:bursts], 0
+        sessions, flaws = self.observer.survey.telescope.sessions, self.observer.flaws
+        if flaws.listed:
+            schedule, epochs = flaws.listed.schedule[:bursts], 0
         elif sessions:
             of_sessions = epoch_of(sessions, epochs_mjd)
-            schedule = scheduled(
-                sessions, of_sessions, bursts, self._share_found, self.flaws, self.rng
-            )
+            schedule = scheduled(sessions, of_sessions, bursts, self._share_found, flaws, self.rng)
             epochs = of_sessions[schedule["session"]]
         else:
             return self._emit(self.populations[0], bursts, 1)
@@ -64,19 +56,15 @@ class Watch:
         return {name: x[order] for name, x in columns.items()}
 
     def _share_found(self, epoch: int, factors: Floats) -> Floats:
-        population, survey, rng = self.populations[epoch], self.survey, self.rng
-        roll_off = roll_off_of(survey, population.fitted_roll_off)
-        bursts = draw_bursts(population, _PILOT_BURSTS, survey, self.flaws, rng)
-        if not (self.flaws.gaussian_spectra and bursts.are_gaussian):
-            bursts = bursts[:_TABULATED_CHUNK]
-        seen = (observe_at(x, bursts, survey, self.flaws, rng, None, roll_off) for x in factors)
+        population, observer, rng = self.populations[epoch], self.observer.quick, self.rng
+        bursts = draw_bursts(population, _PILOT_BURSTS, observer.survey, observer.flaws, rng)
+        bursts = bursts[: observer.bursts_at_once if bursts.are_gaussian else TABULATED_AT_ONCE]
+        seen = (observer.observe(bursts, population, x, rng) for x in factors)
         return np.array([is_detected(x["fate"]).mean() for x in seen])
 
     def _emit(self, population: Population, wanted: int, factor: float) -> Columns:
         """Every burst up to and including the last detection that is wanted."""
-        survey, flaws, rng, pipeline = self.survey, self.flaws, self.rng, self.pipeline
-        largest = _CHUNK if flaws.gaussian_spectra and pipeline is None else _TABULATED_CHUNK
-        roll_off = roll_off_of(survey, population.fitted_roll_off)
+        observer, rng, largest = self.observer, self.rng, self.observer.bursts_at_once
         chunks = []
         emitted = detected = 0
         while detected < wanted:
@@ -90,11 +78,11 @@ class Watch:
                     "in MHz, F in Jy ms MHz), or ask for fewer bursts."
                 )
             count = min(largest, int((wanted - detected) / fraction * 1.1) + 8)
-            drawn = draw_bursts(population, count, survey, flaws, rng)
+            drawn = draw_bursts(population, count, observer.survey, observer.flaws, rng)
             if not drawn.are_gaussian:
-                largest, count = _TABULATED_CHUNK, min(count, _TABULATED_CHUNK)
+                largest, count = TABULATED_AT_ONCE, min(count, TABULATED_AT_ONCE)
                 drawn = drawn[:count]
-            chunk = observe_at(factor, drawn, survey, flaws, rng, pipeline, roll_off)
+            chunk = observer.observe(drawn, population, factor, rng)
             running = detected + np.cumsum(is_detected(chunk["fate"]))
             kept = min(count, int(np.searchsorted(running, wanted)) + 1)
             chunks.append({name: column[:kept] for name, column in chunk.items()})

@@ -15,6 +15,7 @@ from frbsim.populations.boundary import BoundaryPopulation
 from frbsim.populations.burst_tables import read_burst_table
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.populations.own import ObjectPopulation, TablePopulation
+from frbsim.populations.repeater import RepeaterPopulation
 from frbsim.populations.spectral import SpectralPopulation
 from frbsim.support.errors import InputError
 from frbsim.support.settings import read_toml
@@ -23,6 +24,7 @@ Population = (
     BoundaryPopulation
     | SpectralPopulation
     | FlexiblePopulation
+    | RepeaterPopulation
     | TablePopulation
     | ObjectPopulation
 )
@@ -56,10 +58,11 @@ def parse_population(table: Any, origin: str, folder: Path = Path()) -> Populati
             raise InputError(f'{origin}: kind = "table" takes one key, as in file = "bursts.csv".')
         path = folder / table["file"]
         return TablePopulation.of(read_burst_table(path), str(path))
-    if not isinstance(kind, str) or kind not in KINDS:
-        choices = " or ".join(f'"{name}"' for name in (*KINDS, "table"))
+    kinds = KINDS | {"repeater": RepeaterPopulation}
+    if not isinstance(kind, str) or kind not in kinds:
+        choices = " or ".join(f'"{name}"' for name in (*kinds, "table"))
         raise InputError(f"{origin}: there must be a [population] table with kind = {choices}.")
-    return KINDS[kind].parse(dict(table), f"{origin}, [population]")
+    return kinds[kind].parse(dict(table), f"{origin}, [population]")
 
 
 def load_populations(

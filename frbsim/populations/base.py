@@ -1,7 +1,7 @@
 """What every population can do. Code asks a population this, and never which kind it is."""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -24,10 +24,20 @@ class BasePopulation(Settings):
     has_tabulated_density: ClassVar[bool] = False
     # Its bursts below the threshold are meant as real ones, so their number is a truth.
     counts_faint_bursts: ClassVar[bool] = True
+    # Each simulation draws a source of its own from it.
+    is_drawn: ClassVar[bool] = False
 
     @abstractmethod
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:
         """Independent emitted bursts."""
+
+    def chosen_for(self, telescope: Telescope, rng: np.random.Generator) -> Self:
+        """The one source that a simulation watches."""
+        return self
+
+    def drawn_settings(self) -> dict[str, Any]:
+        """What `chosen_for` drew."""
+        return {}
 
     def quantities(self) -> dict[str, float]:
         """What this population defines, under the names that the methods report."""

@@ -14,6 +14,7 @@ from pydantic import NonNegativeInt, PositiveInt
 
 from frbsim.instrument.survey import Survey, load_survey, require_one_source
 from frbsim.instrument.telescope import FILES
+from frbsim.observing.channels.settings import Channels
 from frbsim.populations import Population, parse_population
 from frbsim.populations.own import ObjectPopulation, TablePopulation
 from frbsim.support.errors import InputError, about
@@ -52,6 +53,7 @@ _LONGEST_VALUE_IN_LABEL = 40
 class _Run(Settings):
     seed: NonNegativeInt = 1
     trials: PositiveInt = 200
+    split_by: tuple[str, ...] = ()
     sweep: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
     scenarios: dict[str, dict[str, Any]] = {}  # noqa: RUF012
 
@@ -75,6 +77,7 @@ class Plan:
     fallback: "Plan | None" = None
     series: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    split_by: tuple[str, ...] = ()
 
     def scenario_of(self, label: str, trial: int) -> Scenario:
         scenario = self.scenarios[label]
@@ -94,6 +97,8 @@ def load_plan(
         table, sha256 = read_toml(origin), hashlib.sha256(origin.read_bytes()).hexdigest()
     source, folder = (str(origin), origin.parent) if origin else ("campaign", Path())
     require_shallow(table, source)
+    if overrides.get("observer") == "channels" and "observer" in table:
+        del overrides["observer"]  # the file's has the settings
     table |= {key: value for key, value in overrides.items() if value is not None}
     run = _Run.parse({key: table.pop(key) for key in _Run.model_fields if key in table}, source)
     if overrides.get("bursts"):
@@ -105,6 +110,12 @@ def load_plan(
             label: _scenario(table, changes, f"{source} ({label})" if changes else source, pieces)
             for label, changes in variations.items()
         }
+    drawn = {name for x in scenarios.values() for name in x.drawn_names}
+    if unknown := [name for name in run.split_by if name not in drawn]:
+        raise InputError(
+            f"{source}: split_by names '{unknown[0]}', which no trial draws. "
+            f"They draw {', '.join(sorted(drawn)) or 'nothing'}."
+        )
     varied = {name for changes in variations.values() for name in changes}
     plan = Plan(
         run.seed,
@@ -113,6 +124,7 @@ def load_plan(
         _shared(run.seed, scenarios, varied),
         sha256=sha256,
         origin=source,
+        split_by=run.split_by,
         inputs=frozenset({*inputs, origin} if origin else inputs),
         series={label: series for label, series, _ in cells},
         warnings=tuple(
@@ -228,6 +240,8 @@ def _scenario(
         if any(name.startswith("population.") for name in dotted):
             raise InputError(f"{origin}: this population has no settings. Sweep whole populations.")
         own["population"] = table.pop("population")
+    if table.get("observer") is not None:
+        table["observer"] = Channels.parse(table["observer"], f"{origin}, [observer]")
     table = {key: x.to_dict() if isinstance(x, Settings) else x for key, x in table.items()}
     table = with_changes(table, dotted, origin)
 

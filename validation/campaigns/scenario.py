@@ -13,8 +13,10 @@ from pydantic import (
 )
 
 from frbsim.instrument.survey import Survey, distinct_names
+from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
 from frbsim.populations import KINDS, Population
+from frbsim.support.drawing import Drawable
 from frbsim.support.settings import Settings
 from frbsim.support.user_code import UserCode
 from reconstruct.methods.estimator import Estimator
@@ -23,6 +25,7 @@ from reconstruct.methods.registry import (
     estimator_of,
 )
 from reconstruct.methods.settings import EnergyRange
+from reconstruct.results.quantities import labelled
 
 # These change how a catalogue is fitted, not which catalogue is drawn.
 _FIT_SETTINGS = {"methods", "components", "effective_samples", "energy_forms", "give_population"}
@@ -60,6 +63,7 @@ class Scenario(Settings):
     bursts: PositiveInt
     mode: Literal["injection", "sbc", "spectra"] = "injection"
     imperfections: Imperfections = Imperfections()
+    observer: Channels | None = None
     methods: tuple[str, ...]
     components: Components = 1
     effective_samples: int = Field(default=400, ge=50)
@@ -95,7 +99,7 @@ class Scenario(Settings):
             raise ValueError('mode "sbc" needs a survey with telescope.threshold_jy_ms')
         if self.mode == "sbc" and sum(bool(x.draw_from_prior) for x in estimators) > 1:
             raise ValueError('mode "sbc" draws from one prior: list joint or flexible, not both')
-        if self.give_population and self.survey.catalogue.kind.crosses_threshold:
+        if self.give_population and self.survey.catalogue.kind.cuts_sharply:
             raise ValueError("give_population is for catalogues without threshold edges")
         if self.others and (self.mode == "sbc" or self.give_population or self.energy_forms):
             raise ValueError('mode "sbc", give_population and energy_forms are for one survey')
@@ -119,6 +123,13 @@ class Scenario(Settings):
         dates = [x.from_mjd for x in self.epochs or ()]
         if dates and (self.others or self.mode == "sbc" or dates != sorted(set(dates))):
             raise ValueError('epochs must be in time order, of one survey, and not in mode "sbc"')
+        if self.observer and (self.mode != "injection" or self.hours or self.forecast):
+            raise ValueError("an observer with channels takes no mode, hours or forecast")
+        populations += [x.population for x in self.epochs or ()]
+        if (self.others or dates) and any(x and x.is_drawn for x in populations):
+            raise ValueError(
+                "a repeater is drawn to suit one band, so it takes no other surveys or epochs"
+            )
         if self.hours and not all(
             x.imperfections.keeps_population and not x.imperfections.detection_snr
             for x in self.members().values()
@@ -132,6 +143,13 @@ class Scenario(Settings):
     @property
     def changes_population(self) -> bool:
         return any(x.population not in (None, self.population) for x in self.epochs or ())
+
+    @property
+    def drawn_names(self) -> set[str]:
+        """Of the settings that a trial may draw."""
+        parts = (x for x in (self.population, self.observer) if isinstance(x, Drawable))
+        names = [name for x in parts for name in x.drawables()]
+        return {labelled(survey, name) for survey in self.members() for name in names}
 
     @property
     def own_time_limit_s(self) -> float:
@@ -196,6 +214,7 @@ class Scenario(Settings):
         """It depends on neither the order of work nor the methods."""
         drawn = self.model_dump(mode="json", exclude_defaults=True, exclude=_FIT_SETTINGS)
         drawn["survey"].pop("name", None)
+        drawn.get("observer", {}).pop("stated", None)
         return int(_digest([campaign_seed, drawn, trial])[:15], 16)
 
 

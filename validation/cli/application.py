@@ -29,6 +29,10 @@ SlopeRange = Annotated[
     tuple[float, float] | None,
     Option(metavar="ERG ERG", help="Measure slopes between these [default: from the data]."),
 ]
+Observer = Annotated[
+    str | None,
+    Option(metavar="channels", help="Observe on noisy channels [default: as the file says]."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run trials on a dask cluster.")]
 
 
@@ -78,6 +82,7 @@ def simulate(
     survey: SurveyName = None,
     bursts: Annotated[int | None, Option(min=1, help="Bursts to detect.")] = None,
     seed: Seed = None,
+    observer: Observer = None,
     force: Force = False,
     report: Report = True,
 ) -> None:
@@ -85,7 +90,7 @@ def simulate(
     with _plain_errors():
         from validation.cli.commands import simulating
 
-        simulating.run(config, out, survey, bursts, seed, force=force, report=report)
+        simulating.run(config, out, survey, bursts, seed, observer, force=force, report=report)
 
 
 @app.command()
@@ -236,6 +241,7 @@ def campaign(
     scheduler: Scheduler = None,
     seed: Seed = None,
     slope_range: SlopeRange = None,
+    observer: Observer = None,
     rerun: Annotated[
         int | None, Option(metavar="TRIAL", min=0, help="Run only this trial, here.")
     ] = None,
@@ -255,7 +261,7 @@ def campaign(
 
         if scenario is not None and rerun is None:
             raise InputError("--scenario only names the scenario of --rerun. Add that, or drop it.")
-        plan: dict[str, Any] = {"seed": seed, "slope_range_erg": slope_range}
+        plan: dict[str, Any] = {"seed": seed, "slope_range_erg": slope_range, "observer": observer}
         if rerun is not None:
             raise typer.Exit(campaigning.rerun(config, out, scenario, rerun, **plan))
         plan |= {"trials": trials, "jobs": jobs, "scheduler": scheduler}

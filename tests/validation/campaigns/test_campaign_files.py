@@ -18,7 +18,7 @@ SHIPPED = sorted(x for x in SHIPPED if x.stem not in ("proposal", "real-bursts")
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda x: x.stem)
 def test_every_shipped_scenario_simulates(path):
     for scenario in load_plan(path).scenarios.values():
-        found = len(simulate_scenario(scenario.model_copy(update={"bursts": 15}), 1)[1].catalogue)
+        found = len(simulate_scenario(scenario.model_copy(update={"bursts": 15}), 1).catalogue)
         assert found > 0 if scenario.imperfections.weibull_shape else found == 15
 
 
@@ -102,7 +102,10 @@ def test_rank_calibration_gives_each_quantity_a_verdict(monkeypatch):
     ranks = iter((np.arange(40) + 0.5) / 40)
 
     def guessing(method, observations, options, seed):
-        truths, even = simulate_scenario(scenario, seed)[0].quantities(), np.linspace(0, 1, 2000)
+        truths, even = (
+            simulate_scenario(scenario, seed).population.quantities(),
+            np.linspace(0, 1, 2000),
+        )
         # The first is always too high. The second gives the truth evenly spaced ranks.
         shifts = {"mean_ln_sigma": 1, "mean_ln_width": -next(ranks)}
         return Result({k: Estimate.median_of(truths[k] + x + even) for k, x in shifts.items()})
@@ -130,7 +133,7 @@ def test_a_population_fitted_by_eye_is_simulated_by_eye(mostly_missed, monkeypat
     population = fitted.to_dict() | {"edges_follow_threshold": 0.2}
     config = {"bursts": 400, "survey": "arecibo-2016", "population": population}
     (scenario,) = load_plan(config).scenarios.values()
-    simulation = simulate_scenario(scenario, 1)[1]
+    simulation = simulate_scenario(scenario, 1)
     assert simulation.survey.catalogue.edges is None
     assert (simulation.emitted is not None) == mostly_missed
     assert len(simulation.catalogue) == pytest.approx(400, abs=60)  # five binomial errors at most

@@ -24,7 +24,7 @@ def test_the_count_is_poisson_at_the_results_rate():
     assert (scenario.bursts, scenario.slope_range_erg) == (24, (5.7e37, 2.6e38))
     # Any population will do for the count, and this one is quick.
     scenario = scenario.model_copy(update={"population": load_population(BOUNDARY_TABLE)})
-    counts = np.array([len(simulate_scenario(scenario, x)[1].catalogue) for x in range(150)])
+    counts = np.array([len(simulate_scenario(scenario, x).catalogue) for x in range(150)])
     assert_mean(counts, 24)
     assert_mean((counts - 24) ** 2, 24)
 

@@ -72,7 +72,7 @@ def test_found_bursts_alone_follow_their_thresholds_as_a_whole_simulation_does(m
     runs = []
     for limit in (0, 1):
         monkeypatch.setattr(injection, "_MOSTLY_MISSED", limit)
-        runs.append(injection.simulate_scenario(scenario, limit)[1])
+        runs.append(injection.simulate_scenario(scenario, limit))
     whole, alone = runs
     assert whole.emitted is None
     # Each count is known to 5%.

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from frbsim.observing.channels.settings import Channels
 from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_TRIALS, require_at_most
@@ -29,7 +30,7 @@ from validation.campaigns.running.store import (
     is_busy,
     is_store,
 )
-from validation.campaigns.scoring.scores import summarise
+from validation.campaigns.scoring.scores import scores_by, summarise
 from validation.campaigns.trials.injection import simulate_scenario
 from validation.campaigns.trials.trial import Trial, run_trial
 from validation.storage.folders import claimed, staged
@@ -38,6 +39,7 @@ from validation.storage.records import earlier_run, read_run, run_record
 
 KIND = "campaign"
 _FILES = ("summary.csv", "failures.csv", "trials.csv")
+_DRAWN_FILE, _SPLIT_FILE = "drawn.csv", "split.csv"
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,27 @@ class Campaign:
         It is read from the folder when first asked for.
         """
         return read_own_csv(self.folder / "trials.csv")
+
+    @cached_property
+    def drawn(self) -> pd.DataFrame:
+        """A row for each scenario and trial, with the source's and observer's drawn settings."""
+        path = self.folder / _DRAWN_FILE
+        return read_own_csv(path) if path.exists() else pd.DataFrame(columns=["scenario", "trial"])
+
+    def scores_by(self, setting: str) -> pd.DataFrame:
+        """Score the trials apart, by something that they drew.
+
+        Parameters
+        ----------
+        setting : str
+            A column of ``drawn``, such as ``"edges"``. A number splits the trials into thirds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of ``summary`` for each group of trials, which the column ``value`` names.
+        """
+        return scores_by(setting, self.drawn, self.trials, self.failures)
 
     def rank_table(self, scenario: str) -> pd.DataFrame:
         """What the figures need of one scenario, without holding all of `trials` in memory."""
@@ -145,6 +168,7 @@ def campaign(
     force: bool = False,
     progress: bool = True,
     slope_range_erg: tuple[float, float] | None = None,
+    observer: Channels | Mapping[str, Any] | str | None = None,
 ) -> Campaign:
     """Measure the methods' bias and coverage on many catalogues whose truth is known.
 
@@ -174,6 +198,8 @@ def campaign(
     slope_range_erg : (float, float), optional
         The lower and upper energy in erg between which every method measures the slope of N(>E),
         the number of bursts above energy E. By default the config's, or else each method's own.
+    observer : "channels", mapping or Channels, optional
+        Observes on noisy channels, as in `simulate`. By default as the config says.
 
     Returns
     -------
@@ -210,7 +236,9 @@ def campaign(
     ['naive', 'paper']
     >>> scores = energy[["median_ratio", "coverage90"]]
     """
-    plan = load_plan(config, trials=trials, seed=seed, slope_range_erg=slope_range_erg)
+    plan = load_plan(
+        config, trials=trials, seed=seed, slope_range_erg=slope_range_erg, observer=observer
+    )
     require_enough_bursts(plan)
     _require_simulable(plan)
     return run_plan(plan, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
@@ -241,7 +269,7 @@ def run_plan(
     if out is None:
         with tempfile.TemporaryDirectory() as folder:
             done = run_plan(plan, folder, jobs=jobs, scheduler=scheduler, progress=progress)
-            _ = done.trials  # read it before the folder goes
+            _ = done.trials, done.drawn  # read them before the folder goes
             return done
     with terminate_as_interrupt(), _opened(plan, Path(out), force) as store:
         if any(x.methods != store.plan.scenarios[k].methods for k, x in plan.scenarios.items()):
@@ -310,6 +338,11 @@ def _write_scores(store: Store, folder: Path) -> Campaign:
         with (scratch / "trials.csv").open("w", encoding="utf-8", newline="") as file:
             for position, rows in enumerate(store.all_rows()):
                 write_csv(rows, file, header=position == 0)
+        if len(drawn := store.drawn()):
+            write_csv(drawn, scratch / _DRAWN_FILE)
+        if settings_drawn := [x for x in plan.split_by if x in drawn]:
+            done = Campaign(scratch, summary, failures, warnings)
+            write_csv(pd.concat(map(done.scores_by, settings_drawn)), scratch / _SPLIT_FILE)
     return load_campaign(folder)
 
 

@@ -40,7 +40,8 @@ CREATE TABLE IF NOT EXISTS scores (
 CREATE INDEX IF NOT EXISTS by_quantity ON scores (key, method, quantity, trial);
 """
 _TO_FORMAT_2 = f"ALTER TABLE trials ADD COLUMN numerics TEXT DEFAULT '{FORMAT_1_NUMERICS}';"
-_MIGRATIONS = (_TO_FORMAT_1, _TO_FORMAT_2)
+_TO_FORMAT_3 = "ALTER TABLE trials ADD COLUMN drawn TEXT DEFAULT '{}';"
+_MIGRATIONS = (_TO_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3)
 _ROWS_AT_ONCE = 5000
 
 T = TypeVar("T")
@@ -131,7 +132,8 @@ class Store:
             for table in ("trials", "errors", "scores"):
                 database.execute(f"DELETE FROM {table} WHERE key = ? AND trial = ?", identity)
             database.execute(
-                "INSERT INTO trials VALUES (?, ?, ?, ?)", (*identity, trial.seed, numerics())
+                "INSERT INTO trials VALUES (?, ?, ?, ?, ?)",
+                (*identity, trial.seed, numerics(), json.dumps(trial.drawn)),
             )
             database.executemany(
                 "INSERT INTO errors VALUES (?, ?, ?, ?)",
@@ -178,6 +180,17 @@ class Store:
             cursor = self._query(query, label)
             while rows := cursor.fetchmany(_ROWS_AT_ONCE):
                 yield pd.DataFrame([(label, *row) for row in rows], columns=["scenario", *names])
+
+    def drawn(self) -> pd.DataFrame:
+        """A row for each trial that drew its source or observer. Lists are given as JSON."""
+        query = "SELECT trial, drawn FROM trials WHERE key = ? AND trial < ? AND drawn != '{}'"
+        rows = [
+            {"scenario": label, "trial": trial}
+            | {k: json.dumps(x) if isinstance(x, list) else x for k, x in json.loads(text).items()}
+            for label in self._keys
+            for trial, text in self._query(f"{query} ORDER BY trial", label)
+        ]
+        return pd.DataFrame(rows)
 
     def failures(self) -> pd.DataFrame:
         query = (

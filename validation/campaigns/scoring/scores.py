@@ -1,22 +1,26 @@
 """Bias, RMSE, median ratio and coverage, each with its Monte Carlo standard error.
 
 Bursts of one trial are not independent, so a pooled score's error is computed by trial.
-Unconverged trials are scored and counted; failed ones are counted.
+Unconverged trials are scored and counted. Failed ones are counted, and so are those in which a
+method withheld a quantity.
 """
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
-from reconstruct.results.quantities import Support, quantity_of
+from frbsim.support.errors import InputError
+from reconstruct.results.quantities import Support, labelled, quantity_of
 from validation.campaigns.config import Plan
 from validation.campaigns.running.store import Store
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.scoring.shares import share_columns
 from validation.campaigns.scoring.uniformity import uniformity_p_value
-from validation.campaigns.trials.rows import INTERVALS
+from validation.campaigns.trials.rows import INTERVALS, LOWER_BOUND
 
 # The chance that a calibrated method fails the rank test of any one of its quantities.
 FAMILY_FALSE_ALARM = 0.05
@@ -29,7 +33,9 @@ COLUMNS = (
     *(f"coverage{level}_{end}" for level in INTERVALS for end in ("low", "high")),
     *("median_estimate", "scatter", "width90", "width90_mcse"),
     *("share_yes", "share_yes_low", "share_yes_high", "series", "hours", "bursts"),
+    *("withheld", "ln_width90", *(f"bound_held{x}" for x in ("", "_mcse", "_low", "_high"))),
 )
+_GROUPS = 3  # into which a drawn number splits the trials
 
 
 def summarise(plan: Plan, store: Store) -> pd.DataFrame:
@@ -41,10 +47,8 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
             shared = {"scenario": label, "method": method, "failed": failed}
             if scenario.hours:
                 shared |= _effort(scenario) | {"series": plan.series[label]}
-            rows: list[dict[str, Any]] = [
-                shared | {"quantity": name} | score_rows(store.rows_of(label, method, name), name)
-                for name in store.quantities(label, method)
-            ]
+            names, rows_of = store.quantities(label, method), partial(store.rows_of, label, method)
+            rows = [shared | x for x in _scored(names, rows_of, plan.trials - failed)]
             ranked = [row for row in rows if "rank_p" in row]
             # Only truths from the prior must have uniform ranks.
             for row in ranked if scenario.mode == "sbc" else ():
@@ -53,6 +57,52 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
                 )
             summary += rows or [shared | {"quantity": NO_QUANTITY, "trials": 0, "unconverged": 0}]
     return pd.DataFrame(summary, columns=COLUMNS)
+
+
+def scores_by(
+    setting: str, drawn: pd.DataFrame, trials: pd.DataFrame, failures: pd.DataFrame
+) -> pd.DataFrame:
+    """The summary for each value of a drawn setting, or for each third of a drawn number."""
+    settings = list(drawn.columns[2:])
+    if setting not in settings:
+        raise InputError(
+            f"The trials drew no '{setting}'. They drew {', '.join(settings) or 'nothing'}."
+        )
+    summary = []
+    for label, own in drawn.dropna(subset=setting).groupby("scenario", sort=False):
+        values = own[setting]
+        if pd.api.types.is_float_dtype(values) and values.nunique() > _GROUPS:
+            thirds = values.groupby((values.rank(method="min") - 1) * _GROUPS // len(values))
+            values = thirds.transform(lambda x: f"{x.min():.3g} to {x.max():.3g}")
+        scored, lost = (x[x["scenario"] == label] for x in (trials, failures))
+        for value, group in (
+            own.assign(value=values).sort_values(setting).groupby("value", sort=False)
+        ):
+            for method, every in scored.groupby("method", sort=False):
+                failed = int(lost["trial"][lost["method"] == method].isin(group["trial"]).sum())
+                rows = every[every["trial"].isin(group["trial"])].set_index("quantity")
+                shared = {"setting": setting, "value": value, "scenario": label, "method": method}
+                found = _scored(
+                    list(every["quantity"].unique()),
+                    lambda name, rows=rows: rows[rows.index == name],  # type: ignore[misc]
+                    len(group) - failed,
+                )
+                summary += [shared | {"failed": failed} | x for x in found]
+    return pd.DataFrame(summary, columns=["setting", "value", *COLUMNS])
+
+
+def _scored(
+    names: Sequence[str], rows_of: Callable[[str], pd.DataFrame], finished: int
+) -> list[dict[str, Any]]:
+    """A quantity of which only bounds were ever given has a row too."""
+    bounds = (x for x in map(quantity_of, names) if x.name.startswith(LOWER_BOUND))
+    bounded = (labelled(x.survey, x.name.removeprefix(LOWER_BOUND)) for x in bounds)
+    scored = []
+    for name in dict.fromkeys([*names, *bounded]):
+        rows = rows_of(name)
+        scores = score_rows(rows, name) if len(rows) else {"trials": 0, "unconverged": 0}
+        scored.append({"quantity": name, "withheld": finished - len(rows)} | scores)
+    return scored
 
 
 def _effort(scenario: Scenario) -> dict[str, float]:
@@ -73,6 +123,11 @@ def score_rows(rows: pd.DataFrame, quantity: str = "") -> dict[str, float]:
         widths = (rows["q95"] - rows["q05"]).dropna().to_numpy()
         scores["width90"], scores["width90_mcse"] = median_with_error(widths)
         scores["median_estimate"] = rows["estimate"].median()
+    if quantity_of(quantity).support in (Support.AMOUNT, Support.POSITIVE):
+        scores["ln_width90"] = np.log((rows["q95"] / rows["q05"])[rows["q05"] > 0]).median()
+    if quantity_of(quantity).name.startswith(LOWER_BOUND) and len(known):
+        held = (known["estimate"] <= known["truth"]).mean()
+        scores |= share_columns("bound_held", held, len(known))
     if quantity_of(quantity).support is Support.YES_OR_NO:
         scores |= share_columns("share_yes", (rows["estimate"] > 0.5).mean(), len(rows))
     return scores | _against_truth(known) if len(known) else scores

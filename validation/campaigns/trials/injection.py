@@ -10,7 +10,7 @@ import numpy as np
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import watched_ranges_mhz
 from frbsim.observing.schedule import epoch_of
-from frbsim.observing.simulation import Simulation, marking, simulate, simulate_found
+from frbsim.observing.simulation import Simulation, simulate, simulate_found
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
@@ -53,18 +53,14 @@ class Injection:
     @classmethod
     def of(cls, scenario: Scenario, seed: int, flux_scale: float = 1.0) -> "Injection":
         """`flux_scale` is this survey's over the first one's."""
-        population, simulation = simulate_scenario(scenario, seed)
-        survey, flaws = simulation.survey, scenario.imperfections
+        simulation = simulate_scenario(scenario, seed)
+        population, survey, flaws = simulation.population, simulation.survey, scenario.imperfections
         classified = classify(simulation.catalogue, survey)
         catalogue = usable(classified, survey)
         listed = true_rows(simulation, classified["type"].to_numpy() != DISCARDED)
         with np.errstate(invalid="ignore"):
-            truths = true_quantities(
-                simulation, scenario.survey, population, flaws, catalogue, listed
-            )
-        # Only threshold edges leave nothing unknown of a burst in band.
-        by_eye = marking(scenario.survey, flaws, population)[1].marks_by_eye
-        exact = catalogue.in_band & (survey.catalogue.kind.crosses_threshold and not by_eye)
+            truths = true_quantities(simulation, catalogue, listed)
+        exact = catalogue.in_band & simulation.observer.fixes_bursts_in_band
         rng, band_mhz = named_generator(seed, "true counts"), survey.telescope.band_mhz
         counter = cache(lambda: true_counts(simulation, population, flaws, rng, [band_mhz]))
         by_session = None
@@ -148,7 +144,7 @@ def pooled_counts(
     return lambda x: np.sum([above(x + np.log(scale)) for above, scale in counters], axis=0)
 
 
-def simulate_scenario(scenario: Scenario, seed: int) -> tuple[Population, Simulation]:
+def simulate_scenario(scenario: Scenario, seed: int) -> Simulation:
     rng = named_generator(seed, "simulation")
     if scenario.hours:
         scenario = scenario.model_copy(update={"bursts": max(int(rng.poisson(scenario.bursts)), 1)})
@@ -162,14 +158,15 @@ def simulate_scenario(scenario: Scenario, seed: int) -> tuple[Population, Simula
     if population.has_tabulated_density and (
         found := _found_alone(cast(FlexiblePopulation, population), scenario, rng)
     ):
-        return population, found
+        return found
     pipeline = observe_through_spectra if scenario.mode == "spectra" else None
-    return population, simulate(
+    return simulate(
         population,
         scenario.survey,
         scenario.bursts,
         seed=rng,
         imperfections=scenario.imperfections,
+        observer=scenario.observer,
         pipeline=pipeline,
         epochs=_later_populations(scenario, population),
     )
@@ -185,6 +182,7 @@ def _found_alone(
     """A simulation without the missed bursts, if they are too many to list and can be left out."""
     flaws, survey = scenario.imperfections, scenario.survey
     plain = flaws.keeps_population and not flaws.detection_snr and scenario.mode != "spectra"
+    plain &= scenario.observer is None
     # A user's truths may count the missed bursts, and a log's rates follow from their share.
     needs_missed = (
         scenario.truths or scenario.epochs or (survey.telescope.sessions and not flaws.listed)

@@ -12,6 +12,7 @@ from reconstruct.results.quantities import Support, quantity_of
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 
 BURST_ENERGY = "burst_energy"
+LOWER_BOUND = "least_"  # before the name of the quantity that it bounds, whose truth it has
 DISAGREE = "surveys_disagree"
 INTERVALS = {68: ("q16", "q84"), 90: ("q05", "q95"), 95: ("q025", "q975")}
 # A row pools `count` cases: one, except for `burst_energy`.
@@ -34,6 +35,7 @@ def score_result(
 
     `chipped_fluences` is NaN for bursts in band.
     """
+    truths = truths | {LOWER_BOUND + name: x for name, x in truths.items()}
     rows = [
         score_estimate(name, estimate, truths.get(name, np.nan), rng)
         for name, estimate in result.quantities.items()

@@ -33,6 +33,7 @@ class Trial:
     seed: int
     rows: list[dict[str, Any]] = field(default_factory=list)
     errors: dict[str, str] = field(default_factory=dict)
+    drawn: dict[str, Any] = field(default_factory=dict)
 
 
 @cache
@@ -48,6 +49,8 @@ def run_trial(label: str, index: int, scenario: Scenario, seed: int) -> Trial:
             injections = injections_of(scenario, seed)
         except Exception as error:
             return replace(trial, errors=dict.fromkeys(scenario.methods, _described(error)))
+        for name, x in injections.items():
+            trial.drawn.update({labelled(name, k): v for k, v in x.simulation.drawn.items()})
         for method in scenario.methods:
             try:
                 trial.rows.extend(_rows(method, scenario, injections, seed))

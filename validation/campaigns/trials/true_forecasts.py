@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from frbsim.instrument.catalogue import TYPES
-from frbsim.instrument.selection import roll_off_of
 from frbsim.instrument.survey import Survey
-from frbsim.observing.observation import is_detected, observe
-from frbsim.observing.simulation import marking
+from frbsim.observing.observation import is_detected
+from frbsim.observing.observers import ModelObserver
 from frbsim.observing.watching import draw_bursts
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
@@ -43,10 +42,7 @@ def _watched(
         flaws = flaws.model_copy(update={"flux_scale": scale})
     expected = sum(x.simulation.emitted or rng.gamma(len(x.simulation.truth)) for x in injections)
     bursts = draw_bursts(population, max(rng.poisson(expected), 1), survey, flaws, rng)
-    survey, flaws = marking(survey, flaws, population)
-    truth = observe(
-        bursts, survey, flaws, rng, roll_off=roll_off_of(survey, population.fitted_roll_off)
-    )
+    truth = ModelObserver.of(survey, flaws, population).observe(bursts, population, 1, rng)
     detected = is_detected(truth["fate"])
     seen, whole = (truth[f"{x}_fluence_jy_ms_mhz"][detected].sum() for x in ("window", "total"))
     counts = np.bincount(truth["fate"][detected], minlength=len(TYPES))

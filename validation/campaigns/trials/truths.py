@@ -7,9 +7,8 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import MISSED_GROUPS, Catalogue
 from frbsim.instrument.selection import roll_off_of
-from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.simulation import Simulation, marking
+from frbsim.observing.simulation import Simulation
 from frbsim.populations import Population, SpectralPopulation
 from frbsim.support.arrays import Mask
 from reconstruct.likelihood.burst_posteriors import FLUENCE
@@ -25,38 +24,24 @@ def true_rows(simulation: Simulation, kept: Mask) -> pd.DataFrame:
 
 
 def true_quantities(
-    simulation: Simulation,
-    scenario_survey: Survey,
-    population: Population,
-    flaws: Imperfections,
-    catalogue: Catalogue,
-    listed: pd.DataFrame,
+    simulation: Simulation, catalogue: Catalogue, listed: pd.DataFrame
 ) -> dict[str, float]:
     """Totals and losses are of the bursts in `catalogue`, whose truth is `listed`."""
-    truth, survey = simulation.truth, simulation.survey
+    truth, survey, population = simulation.truth, simulation.survey, simulation.population
+    observer, flaws = simulation.observer, simulation.observer.flaws
     values = population.quantities() if flaws.keeps_population else {}
-    for group, fates in MISSED_GROUPS.items() if simulation.emitted is None else ():
+    lists_missed = observer.shares_model and simulation.emitted is None
+    for group, fates in MISSED_GROUPS.items() if lists_missed else ():
         if population.counts_faint_bursts or group != "below_threshold":
             chosen = truth["fate"].isin(fates).to_numpy()
             values[f"{group}_count"] = chosen.sum()
             values[f"{group}_energy_erg"] = truth["energy_erg"].to_numpy()[chosen].sum()
-    roll_off = roll_off_of(scenario_survey, population.fitted_roll_off)
-    acting, marked = marking(scenario_survey, flaws, population)
-    if marked.marks_by_eye:
-        follows = marked.edges_follow_threshold
-        values["edges_follow_threshold"] = 1 if follows is None else follows
-    # Without spectra the fit's S/N has another scale, as it has with another threshold, and as a
-    # fit by eye has beside a search that saw threshold edges.
-    same_scale = survey.catalogue.kind.has_spectra and flaws.threshold_factor == 1
-    same_scale &= marked.marks_by_eye == acting.catalogue.kind.marked_by_eye
-    if roll_off and same_scale and not flaws.detection_snr:
-        values |= {f"detection_{name}": x for name, x in roll_off.to_dict().items()}
+    values |= observer.parameters(population)
     if population.has_mixture:
         spectral = cast(SpectralPopulation, population)
         values |= _energy_features(spectral, flaws)
-        if flaws == Imperfections() and not (
-            roll_off or spectral.energies or scenario_survey.telescope.sessions
-        ):
+        plain = observer.shares_model and flaws == Imperfections() and not spectral.energies
+        if plain and not (roll_off_of(observer.survey, None) or survey.telescope.sessions):
             frame = Frame(survey.telescope)
             point = frame.point(spectral.mixture)[None]
             values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]

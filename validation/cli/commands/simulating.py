@@ -33,6 +33,7 @@ def run(
     survey: str | None,
     bursts: int | None,
     seed: int | None,
+    observer: str | None,
     *,
     force: bool,
     report: bool,
@@ -62,7 +63,7 @@ def run(
     listed = table.get("methods", ()) if table.get("mode") == "sbc" else ()
     with_prior = [name for name, x in METHODS.items() if x.draw_from_prior and name in listed]
     table["methods"] = with_prior[-1:] or [NAIVE.name]
-    plan = load_plan(table, origin=config, bursts=bursts, seed=seed)
+    plan = load_plan(table, origin=config, bursts=bursts, seed=seed, observer=observer)
     (scenario,) = plan.scenarios.values()
     if not config.is_dir():  # a stored result's source stands as it was fitted
         with collecting() as said:
@@ -78,8 +79,9 @@ def run(
         claimed(out, identity, names, force=force, inputs=inputs, restated=_restated),
         staged(out, record, inputs=inputs) as scratch,
     ):
-        population, simulation = simulate_scenario(scenario, plan.seed)
-        record["population"] = population.to_dict()  # in mode "sbc" the settings do not hold it
+        simulation = simulate_scenario(scenario, plan.seed)
+        record["population"] = simulation.population.to_dict()  # the settings may hold only ranges
+        record["drawn"] = simulation.drawn
         if simulation.emitted is not None:
             record["warnings"] = warnings = [*warnings, _ONLY_FOUND.format(simulation.emitted)]
         write_csv(simulation.catalogue, scratch / "catalogue.csv")

@@ -136,7 +136,7 @@ def test_a_method_gives_the_same_rows_whatever_else_runs(trial, method):
 
 
 def test_truths_are_those_of_the_simulated_bursts(trial):
-    truth = simulate_scenario(scenario(), 7)[1].truth
+    truth = simulate_scenario(scenario(), 7).truth
     seen, fates = truth[truth["fate"].isin(TYPES)], truth["fate"].value_counts()
     truths = {row["quantity"]: row["truth"] for row in trial.rows}
     expected = {
