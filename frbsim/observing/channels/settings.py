@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from frbsim.instrument.survey import Survey
 from frbsim.observing.channels.spectra import SPECTRA
@@ -79,8 +79,8 @@ class Channels(Drawable):
     sensitivity_ratio: Any = drawable(
         (Between(min=2 / 3, max=1), Between(min=1, max=1.5)), number(0.1, 10)
     )
-    masked_mhz: tuple[tuple[float, ...], ...] | None = None
-    sensitivity: tuple[tuple[float, float], ...] | None = None
+    masked_mhz: tuple[tuple[float, float] | tuple[float, float, float], ...] | None = None
+    sensitivity: tuple[tuple[float, PositiveFloat], ...] | None = None
     threshold_factor: Any = drawable(Between(min=0.8, max=1.2), number(0.1, 10))
     # Below 5, noise alone would pass for bursts.
     snr_cut: Any = drawable(7.0, number(5, 1000))
