@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.markdown import score_cell
 from benchmarks.run import CONFIGS, catalogue_of
 from reconstruct.catalogues.screening.validity import validity_warnings
-from reconstruct.results.quantities import unlabelled
+from reconstruct.results import unlabelled
 from validation import Campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import score_rows

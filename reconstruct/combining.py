@@ -9,7 +9,7 @@ from frbsim.support.notices import Notice
 from reconstruct.catalogues import Reading
 from reconstruct.methods.interface import Result
 from reconstruct.methods.reconstruction import Reconstruction, draws_table, summary_rows
-from reconstruct.results.quantities import labelled
+from reconstruct.results import labelled
 
 _COMPARED = ("total_energy_erg", "total_fluence_jy_ms_mhz", "energy_loss", "cumulative_slope")
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from validation.calibration.matched import calibrate
+    from validation.calibration import calibrate
     from validation.campaigns.running.runner import Campaign, campaign, load_campaign
     from validation.reports.notebook import report
     from validation.storage.result_folder import load_result
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 __all__ = ["Campaign", "calibrate", "campaign", "load_campaign", "load_result", "report"]
 
 _MODULES = dict.fromkeys(__all__, "campaigns.running.runner") | {
-    "calibrate": "calibration.matched",
+    "calibrate": "calibration",
     "load_result": "storage.result_folder",
     "report": "reports.notebook",
 }

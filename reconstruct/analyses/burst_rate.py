@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
+from reconstruct.analyses.burst_quantities import OBSERVED
 from reconstruct.analyses.findings import Findings
-from reconstruct.analyses.quantities import OBSERVED
 from reconstruct.analyses.waiting_times import intervals
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of

@@ -13,9 +13,7 @@ import pandas as pd
 from frbsim.support.notices import ABSURD, Notice
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator
-from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE, EnergyScale
-from reconstruct.results.estimates import Estimate
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import FEWEST_FOR_SLOPE, EnergyScale, Estimate, quantity_of
 
 _COLUMNS = ["result", "minus", "lower", "upper", "unit", "estimate", "q05", "q95"]
 _PAIRS = 20_000

@@ -2,22 +2,30 @@
 
 The paper draws a trend line where |τ_b| > 0.5 and P < 0.05. P tests against τ_b = 0, which the
 band and the threshold can rule out by themselves; the null test allows for them.
+
+Its population is the product of the fitted one's marginals, p₀(z) = Π_j p_j(z_j). A pool of
+M bursts is simulated through the survey, and samples of size m are drawn from it. τ_b is a
+U-statistic, with variance c/n in a sample of n, so their scatter is scaled by √(m/n + m/M):
+that carries it to the real size n, and adds the pool's own Monte Carlo error.
 """
 
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from scipy.stats import kendalltau, linregress
 
 from frbsim.instrument.catalogue import IN_BAND, Catalogue
+from frbsim.instrument.survey import Survey
+from frbsim.observing.simulation import simulate
+from frbsim.populations import Population, SpectralPopulation
+from frbsim.populations.spectral import COORDINATES, Mixture
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from reconstruct.analyses.findings import Findings
-from reconstruct.analyses.null_test import null_pool, null_taus
-from reconstruct.analyses.quantities import (
+from reconstruct.analyses.burst_quantities import (
     ALL,
     CHIPPED,
     LOGARITHMIC,
@@ -28,6 +36,8 @@ from reconstruct.analyses.quantities import (
     intrinsic_fluences,
     measured_quantities,
 )
+from reconstruct.analyses.findings import Findings
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import two_sided_probability
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import FitOptions, only
@@ -45,6 +55,9 @@ _FAR_OUTSIDE_P = 0.01
 _POOL_PER_BURST, _POOL_RANGE = 60, (20_000, 200_000)
 _MOST_EMITTED = 1_000_000
 _MOST_ESTIMATED = 3000
+TRIALS = 399
+_LARGEST_TRIAL = 600
+_MIN_POOL = 30
 
 
 @dataclass(frozen=True)
@@ -210,3 +223,40 @@ def _trend(pair: Pair, x: Floats, y: Floats) -> tuple[float, float]:
         return np.nan, np.nan
     line = linregress(x[finite], y[finite])
     return line.slope, line.intercept
+
+
+def made_independent(population: Population) -> Population:
+    """The same marginals with no dependence, within a component or between components."""
+    if population.describes_edges:
+        return population.model_copy(update={"rho": 0.0})
+    mixture, axes = cast(SpectralPopulation, population).mixture, np.arange(len(COORDINATES))
+    # Each coordinate picks its component by itself.
+    picks = np.array(list(product(range(len(mixture.weights)), repeat=len(axes))))
+    variances = mixture.covariances[picks, axes, axes]
+    weights, means = mixture.weights[picks].prod(axis=1), mixture.means[picks, axes]
+    covariances = variances[..., None] * np.eye(len(axes))
+    return SpectralPopulation.from_mixture(Mixture(weights, means, covariances))
+
+
+def null_pool(
+    population: Population, survey: Survey, bursts: int, rng: np.random.Generator
+) -> Catalogue:
+    """What the survey would list of the independent population."""
+    simulation = simulate(made_independent(population), survey, bursts, seed=rng)
+    return usable(classify(simulation.catalogue, simulation.survey), simulation.survey)
+
+
+def null_taus(x: Floats, y: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """τ_b in `TRIALS` samples of `size` from a pool; empty if the pool is too small to tell."""
+    if len(x) < _MIN_POOL:
+        return np.empty(0)
+    drawn = min(size, _LARGEST_TRIAL)
+    rows = rng.integers(len(x), size=(TRIALS, drawn))
+    taus = np.array([kendalltau(x[row], y[row], method="asymptotic").statistic for row in rows])
+    taus = taus[np.isfinite(taus)]
+    if not taus.size:
+        return taus
+    # The whole pool fixes the centre far better than the trials do.
+    centre = kendalltau(x, y).statistic
+    scale = np.sqrt(drawn / size + drawn / len(x))
+    return np.clip(centre + scale * (taus - taus.mean()), -1, 1)

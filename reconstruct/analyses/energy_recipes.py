@@ -12,11 +12,10 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from reconstruct.analyses.findings import Findings
-from reconstruct.methods.recipes import slope_span, slopes_above
+from reconstruct.methods.naive import slope_span, slopes_above
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE
-from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE
-from reconstruct.results.estimates import NORMAL_90
+from reconstruct.results import FEWEST_FOR_SLOPE, NORMAL_90
 
 UNCITED = "none"
 _HZ_PER_MHZ = 1e6

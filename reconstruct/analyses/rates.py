@@ -25,7 +25,7 @@ from reconstruct.catalogues import read_timed
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.methods.reconstruction import Reconstruction, summary_rows
 from reconstruct.methods.registry import named_generator
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 
 EVERY_WAIT, MERGED, OWN_RATES = "every wait", "waits under 1 s merged", "a rate for each session"
 _ONE_EVENT_S = 1.0

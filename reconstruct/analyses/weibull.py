@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import gammaincc, gammaln, softmax
 
 from frbsim.support.arrays import Floats, Integers
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 
 SHAPE, RATE = "weibull_shape", "weibull_rate_per_hour"
 SHAPE_RANGE = 0.05, 20.0

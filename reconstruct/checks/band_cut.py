@@ -15,10 +15,10 @@ from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
-from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, two_sided_probability
+from reconstruct.checks.verdict import FALSE_ALARM, Evidence, Verdict, two_sided_probability
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import BURST_LEVELS
+from reconstruct.results import BURST_LEVELS
 
 _HIDDEN_SHARE = 0.1
 _FEWEST_CLIPPED = 5
@@ -96,7 +96,7 @@ def censored(catalogue: Catalogue, survey: Survey) -> tuple[Catalogue, Survey]:
 
 def band_cut_checks(
     method: str, catalogue: Catalogue, survey: Survey, replicates: Iterable[Catalogue]
-) -> Findings:
+) -> Evidence:
     """`replicates` come from the refit's posterior, seen through the full band."""
     narrow = narrowed(survey).telescope
     clipped, ending = _strip_counts(catalogue, narrow.band_mhz, narrow.min_bandwidth_mhz)
@@ -130,7 +130,7 @@ def band_cut_checks(
         verdicts.append(Verdict(method, f"band cut, {side}", passed, text, p_value))
         counts = {"clipped": clipped[i], "observed": ending[i], "expected": predicted.mean()}
         rows.append({"method": method, "side": side, **counts, "q05": low, "q95": high})
-    return Findings(verdicts, {"band_cut": pd.DataFrame(rows)})
+    return Evidence(verdicts, {"band_cut": pd.DataFrame(rows)})
 
 
 def _strip_counts(

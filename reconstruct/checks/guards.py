@@ -17,9 +17,7 @@ from frbsim.support import notices
 from frbsim.support.notices import Notice
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import QUANTILES
-from reconstruct.results.quantities import COUNT_ABOVE, quantity_of
+from reconstruct.results import COUNT_ABOVE, QUANTILES, EnergyScale, quantity_of
 
 MOST_OVER_SEEN = 1000
 SHORTEST_SLOPE_DEX = 0.5

@@ -2,22 +2,25 @@
 
 Type counts are compared one by one. A distribution is compared by the largest standardised
 gap between its cumulative shares and the replicates' mean, so that tails count too.
+The fitted roll-off is compared likewise with what the search found of any injections.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import TYPES, Catalogue
-from frbsim.instrument.selection import MATCHED, ln_snr, snr_terms
+from frbsim.instrument.selection import MATCHED, Injections, RollOff, ln_snr, snr_terms
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.support.arrays import Floats
-from reconstruct.checks.verdict import FALSE_ALARM, Findings, Verdict, tail_probability
-from reconstruct.methods.spread import widths_vary
+from reconstruct.checks.replicates import REPLICATES
+from reconstruct.checks.verdict import FALSE_ALARM, Evidence, Verdict, tail_probability
+from reconstruct.methods.interface import Posterior, widths_vary
 
 _LEVELS = np.array([0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99])
 _FEWEST_VALUES = 10
@@ -32,6 +35,9 @@ WIDTHS: dict[str, tuple[str, Values]] = {
     "widths": ("ms", lambda x: x.width_ms if widths_vary(x) else x.width_ms[:0])
 }
 _TYPE_COUNTS = "type counts"
+_BINS = 14
+_SLACK = 0.25  # in ln S/N: a table's own columns give it only roughly
+_MOST_OUTSIDE = 0.05  # of the catalogue's bursts
 
 
 def catalogue_snr(
@@ -60,7 +66,7 @@ class Summary:
         return np.arcsin(np.sqrt(self.table))
 
 
-def predictive_checks(method: str, summaries: list[Summary]) -> Findings:
+def predictive_checks(method: str, summaries: list[Summary]) -> Evidence:
     verdicts = []
     for summary in summaries:
         p_value, name = _largest_gap(summary.steadied)[0], summary.name
@@ -73,7 +79,7 @@ def predictive_checks(method: str, summaries: list[Summary]) -> Findings:
             Verdict(method, name, passed, agreement if passed else _misfit(summary), p_value)
         )
     table = pd.concat(map(_band, summaries), ignore_index=True)
-    return Findings(verdicts, {"predictive": table.assign(method=method)})
+    return Evidence(verdicts, {"predictive": table.assign(method=method)})
 
 
 def worst_misfit(summaries: list[Summary]) -> str:
@@ -166,3 +172,62 @@ def _band(summary: Summary) -> pd.DataFrame:
         "q95": high,
     }
     return pd.DataFrame({"check": summary.name, "unit": summary.unit, **columns})
+
+
+def injection_checks(
+    method: str,
+    catalogue: Catalogue,
+    survey: Survey,
+    posterior: Posterior,
+    rng: np.random.Generator,
+) -> Evidence:
+    injections = Injections.of(survey.telescope)
+    if injections is None:
+        return Evidence()
+    chosen = rng.integers(posterior.size, size=REPLICATES).tolist()
+    roll_offs = [cast(RollOff, posterior.draw(i).fitted_roll_off) for i in chosen]
+    index = float(np.median([x.bandwidth_index for x in roll_offs]))
+    ln_snrs, tried = ln_snr(injections.terms, index), injections.tried
+    levels = np.linspace(0, 1, _BINS + 1)[1:-1]
+    borders = np.quantile(ln_snrs, levels, weights=tried, method="inverted_cdf")
+    bins = np.searchsorted(borders, ln_snrs)
+    member = (bins[:, None] == np.unique(bins)).astype(float)
+    totals, found = tried @ member, injections.found @ member
+    chances = np.array([x.chance(injections.terms) * tried for x in roll_offs]) @ member / totals
+    whole = np.maximum(totals.round(), 1).astype(int)
+    shares = np.vstack([found / totals, rng.binomial(whole, chances.clip(0, 1)) / whole])
+    steadied = np.arcsin(np.sqrt(shares.clip(0, 1)))
+    # Where all or none are found the replicates agree, and one miss is no evidence.
+    gaps = np.abs(steadied - steadied[1:].mean(axis=0)) / np.hypot(
+        steadied.std(axis=0), 0.25 / whole**0.5
+    )
+    p_value = tail_probability(gaps[0].max(), gaps[1:].max(axis=1))
+    low, high = np.quantile(shares[1:], [0.05, 0.95], axis=0)
+    snr, expected, worst = (
+        np.exp((ln_snrs * tried) @ member / totals),
+        chances.mean(axis=0),
+        gaps[0].argmax(),
+    )
+    passed = p_value > FALSE_ALARM
+    text = (
+        f"The fitted roll-off {'agrees' if passed else 'does not agree'} with the injections. It "
+        f"is farthest from them at S/N {snr[worst]:.3g}, where it expects {expected[worst]:.0%} to "
+        f"be found and {shares[0, worst]:.0%} are."
+    )
+    columns = {"snr": snr, "tried": totals, "found": shares[0], "expected": expected}
+    table = pd.DataFrame({"method": method, **columns, "q05": low, "q95": high})
+    own = np.log(catalogue_snr(catalogue, survey.telescope, index))
+    verdicts = [Verdict(method, "injections", passed, text, p_value), _range(method, own, ln_snrs)]
+    return Evidence(verdicts, {"injections": table})
+
+
+def _range(method: str, ln_catalogue: np.ndarray, ln_injected: np.ndarray) -> Verdict:
+    low, high = ln_injected.min(), ln_injected.max()
+    below, above = (ln_catalogue < low - _SLACK).mean(), (ln_catalogue > high + _SLACK).mean()
+    passed = bool(below + above <= _MOST_OUTSIDE)
+    text = (
+        f"The injections span S/N {np.exp(low):.3g} to {np.exp(high):.3g}. Of the catalogue's "
+        f"bursts {below:.0%} lie below that and {above:.0%} above."
+    )
+    text += "" if passed else " The share that the search finds of those was not measured."
+    return Verdict(method, "injected range", passed, text)

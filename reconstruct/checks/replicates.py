@@ -1,4 +1,4 @@
-"""Catalogues that a fitted model would have produced."""
+"""Catalogues that a fitted model would have produced, measured as the real one was."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
@@ -13,6 +13,8 @@ from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
+from reconstruct.likelihood.errors import has_independent_fit_errors
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.interface import Posterior
@@ -76,3 +78,23 @@ def _replicates(
             yield usable(classify(simulation.catalogue, survey), survey)
     except InputError as error:
         raise UnseenModelError(str(error)) from None
+
+
+def matched_observer(catalogue: Catalogue, survey: Survey) -> tuple[Survey, Imperfections]:
+    """Every simulated row has the real rows' median errors, and its survey says so."""
+    typical = {
+        name: float(f"{np.median(x):.3g}") for name, x in stated_errors(catalogue, survey).items()
+    }
+    noise = {
+        ("fluence_error", "fluence_noise"): min(typical["fluence"], 1),
+        ("width_error", "width_noise"): min(typical["width"], 1),
+        ("edge_error_mhz", "edge_noise_mhz"): max(typical["low"], typical["high"]),
+    }
+    told = {f"catalogue.{name}": x for (name, _), x in noise.items() if x}
+    made: dict[str, Any] = {name: x for (_, name), x in noise.items() if x}
+    if survey.catalogue.kind.lists_gaussians and has_independent_fit_errors(catalogue, survey):
+        told["catalogue.nu_centre_error_mhz"] = typical["centre"]
+        told["catalogue.sigma_error"] = min(typical["sigma"], 1)
+    elif "sigma_error_mhz" in catalogue.extras:
+        made["lists_fit_errors"] = True
+    return survey.for_simulated_data().changed(told), rounding_of(catalogue, survey).changed(made)

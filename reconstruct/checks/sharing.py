@@ -17,9 +17,8 @@ from scipy.special import ndtr
 
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
-from reconstruct.checks.observer import matched_observer
 from reconstruct.checks.predictive import WIDTHS, summarise_replicates, worst_misfit
-from reconstruct.checks.replicates import REPLICATES, UnseenModelError, replicate
+from reconstruct.checks.replicates import REPLICATES, UnseenModelError, matched_observer, replicate
 from reconstruct.checks.verdict import FALSE_ALARM, Verdict, tail_probability
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.interface import Observations, Offset, Posterior, Result

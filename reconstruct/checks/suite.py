@@ -17,21 +17,21 @@ from frbsim.support.errors import InputError
 from frbsim.support.notices import CHECK_FAILED, Notice
 from reconstruct.catalogues.rows.classification import as_read
 from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
-from reconstruct.checks.dominance import dominance_check
-from reconstruct.checks.influence import influence_check
-from reconstruct.checks.injections import injection_checks
-from reconstruct.checks.leaving_out import outlier_check
-from reconstruct.checks.observer import matched_observer
-from reconstruct.checks.predictive import predictive_checks, summarise_replicates
-from reconstruct.checks.replicates import UnseenModelError, replicate
-from reconstruct.checks.sensitivity import sensitivity_checks
+from reconstruct.checks.predictive import injection_checks, predictive_checks, summarise_replicates
+from reconstruct.checks.replicates import UnseenModelError, matched_observer, replicate
+from reconstruct.checks.robustness import (
+    dominance_check,
+    influence_check,
+    outlier_check,
+    sensitivity_checks,
+)
 from reconstruct.checks.sharing import sharing_checks
-from reconstruct.checks.verdict import Findings, Verdict
+from reconstruct.checks.verdict import Evidence, Verdict
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Observation, Observations, Posterior, Result
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator, run_method
-from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results import EnergyScale
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
 _REFIT_EFFECTIVE_SAMPLES = (300, 60)
@@ -66,7 +66,7 @@ def check(
 
     `among` has its name, and all the observations of the fit. A refit changes only this one.
     """
-    findings = [Findings(list(of_sharing))]
+    findings = [Evidence(list(of_sharing))]
     with threadpool_limits(1):
         for method, result in reconstruction.results.items():
             if result.posterior is None:
@@ -97,7 +97,7 @@ def _check_method(
     method: str,
     posterior: Posterior,
     among: tuple[str, Observations],
-) -> Iterator[Findings]:
+) -> Iterator[Evidence]:
     result, survey = reconstruction.results[method], reconstruction.survey
     settings, observer = reconstruction.settings, matched_observer(reconstruction.usable, survey)
     catalogue, table = reconstruction.usable, reconstruction.catalogue
@@ -122,7 +122,7 @@ def _check_method(
     def replicates(of: Posterior, rng: np.random.Generator) -> Iterator[Catalogue]:
         return replicate(catalogue, of, *observer, rng)
 
-    def predictive() -> Findings:
+    def predictive() -> Evidence:
         summaries = summarise_replicates(
             catalogue,
             replicates(posterior, named_generator(settings.seed, f"{method} checks")),
@@ -132,16 +132,16 @@ def _check_method(
         )
         return predictive_checks(method, summaries)
 
-    def injections() -> Findings:
+    def injections() -> Evidence:
         rng = named_generator(settings.seed, f"{method} injections")
         return injection_checks(method, catalogue, survey, posterior, rng)
 
-    def band_cut() -> Findings:
+    def band_cut() -> Evidence:
         rng = named_generator(settings.seed, f"{method} band cut")
         try:
             cut = refit(*_hidden_strips(catalogue, survey, result, estimator.needs_threshold, rng))
         except InputError:
-            return Findings([Verdict(method, "band cut", False, _TOO_LITTLE_LEFT)])
+            return Evidence([Verdict(method, "band cut", False, _TOO_LITTLE_LEFT)])
         assert cut.posterior is not None
         found = band_cut_checks(method, catalogue, survey, replicates(cut.posterior, rng))
         if all(name in cut.quantities for name in EDGE_PARAMETERS):
@@ -152,7 +152,7 @@ def _check_method(
     ids = table["id"][table["type"] != DISCARDED].to_numpy()
     # The band cut and the sensitivity test what a threshold implies for the edges.
     has_threshold, fitted = survey.catalogue.kind.crosses_threshold, options.population is None
-    tasks: list[tuple[Callable[[], Findings], bool]] = [
+    tasks: list[tuple[Callable[[], Evidence], bool]] = [
         (predictive, True),
         (injections, estimator.gives_energy_function and result.convergence is not None),
         (band_cut, has_threshold and fitted),
@@ -169,12 +169,12 @@ def _check_method(
             yield sensitivity_checks(method, as_read(table), survey, result, refit)
 
 
-def _unless_unseen(method: str, task: Callable[[], Findings]) -> Findings:
+def _unless_unseen(method: str, task: Callable[[], Evidence]) -> Evidence:
     try:
         return task()
     except UnseenModelError:
         text = "The fit allows populations that would hardly ever be detected."
-        return Findings([Verdict(method, "simulation", False, text)])
+        return Evidence([Verdict(method, "simulation", False, text)])
 
 
 def _hidden_strips(

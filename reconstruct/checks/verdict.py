@@ -24,7 +24,7 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Evidence:
     """Verdicts, and the tables behind them by name."""
 
     verdicts: list[Verdict] = field(default_factory=list)

@@ -23,7 +23,7 @@ from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.flexible.model.spline import draw_bends
 from reconstruct.methods.interface import Posterior
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 
 TYPE_COUNTS = tuple(f"{name.replace('-', '_')}_count" for name in TYPES)
 _MOST_DRAWS, _GUIDES = 400, 24

@@ -9,7 +9,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.results.estimates import BURST_LEVELS, BurstEstimates, Estimate
+from reconstruct.results import BURST_LEVELS, BurstEstimates, Estimate
 
 FLUENCE = "total_fluence_jy_ms_mhz"
 # What is tabulated for each burst: its name, the node's field, and whether that is a log.

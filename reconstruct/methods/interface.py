@@ -1,15 +1,17 @@
-"""What every method is given besides the catalogue, and what every method returns."""
+"""What an estimator is, what it is given, and what it returns."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
-from reconstruct.results.estimates import BurstEstimates, Estimate
+from frbsim.support.arrays import Floats
+from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.diagnostics import Convergence
 
 # No method fits, or accepts, a population of which the telescope would see less than this.
@@ -25,6 +27,9 @@ TOTALS = ("total_energy_erg", "total_fluence_jy_ms_mhz")
 HEADLINES = ("energy_loss", "total_energy_erg", "out_of_band_count", "below_threshold_count")
 
 Components = Literal[1, 2, 3, "auto"]
+# Takes a survey and a number of mixture components.
+PriorDraw = Callable[[Survey, int, np.random.Generator], Population]
+_LEAST_SCATTER = 0.01  # as a share
 
 
 class Observation(NamedTuple):
@@ -125,3 +130,86 @@ def headline_row(
             ends = estimate.quantiles()
             row |= {name: estimate.value, f"{name}_q05": ends["q05"], f"{name}_q95": ends["q95"]}
     return row
+
+
+Fitter = Callable[[Observations, FitOptions, np.random.Generator], Result]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A method of reconstruction. Code asks one what it can do, and never which one it is.
+
+    `description` is for a report, and `model` for a paper.
+    """
+
+    name: str
+    fit: Fitter
+    description: str
+    model: str
+    colour: str
+    version: str = ""  # ours have none of their own: frbsim's numerics name them
+
+    population_kind: str | None = None  # what it fits, or can be given in place of a fit
+    needs_threshold: bool = False
+    needs_spread_in: tuple[str, ...] = ()
+    any_edges: bool = False  # or else only those where the spectrum crosses the threshold
+    needs_one_threshold: bool = False
+
+    takes_as_observed: bool = False  # the baseline, which corrects nothing
+    gives_burst_means: bool = False  # a chipped burst gets an expected value, with no interval
+    # Whether its population describes fluences too, so that energies can be checked and calibrated.
+    models_fluence: bool = False
+    gives_energy_function: bool = False  # and with it the roll-off, and forecasts
+    pools_surveys: bool = False
+    dear_to_refit: bool = False
+    draw_from_prior: PriorDraw | None = None
+
+    @property
+    def is_users(self) -> bool:
+        return not (self.fits_population or self.takes_as_observed)
+
+    @property
+    def fits_population(self) -> bool:
+        return self.population_kind is not None
+
+
+def each_alone(
+    fit: Callable[[Catalogue, Survey, FitOptions, np.random.Generator], Result],
+) -> Fitter:
+    """For a method that knows one survey. Of several it gives only `parts`."""
+
+    def of_each(
+        observations: Observations, options: FitOptions, rng: np.random.Generator
+    ) -> Result:
+        parts = {name: fit(*x, options, rng) for name, x in observations.items()}
+        return parts.get("") or Result({}, parts=parts)
+
+    return of_each
+
+
+def widths_vary(catalogue: Catalogue) -> bool:
+    return _varies(catalogue.width_ms)
+
+
+def without_spread(catalogue: Catalogue) -> list[str]:
+    """Which of "widths", "fluences" and "edges" are given, but are the same for every burst.
+
+    Such a column is a placeholder, and no distribution can be fitted to it.
+    """
+    listed = catalogue.extras.get("fluence_jy_ms", catalogue.window_fluence)
+    flat = [
+        name
+        for name, values in (("widths", catalogue.width_ms), ("fluences", listed))
+        if np.isfinite(values).any() and not _varies(values)
+    ]
+    if (
+        catalogue.in_band.all()
+        and not np.ptp([catalogue.nu_low_mhz, catalogue.nu_high_mhz], axis=1).any()
+    ):
+        flat.append("edges")
+    return flat
+
+
+def _varies(values: Floats) -> bool:
+    known = values[values > 0]
+    return bool(known.size and np.log(known).std() > _LEAST_SCATTER)

@@ -14,9 +14,8 @@ from frbsim.support.errors import InputError
 from frbsim.support.isolation import numbers_from
 from frbsim.support.user_code import UserCode, named_function
 from reconstruct.methods.interface import FitOptions, Result
-from reconstruct.methods.recipes import slope_span
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import Estimate
+from reconstruct.methods.naive import slope_span
+from reconstruct.results import EnergyScale, Estimate
 
 MethodLike = str | Callable[..., Any]
 SLOPES = ("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares")

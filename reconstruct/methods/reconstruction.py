@@ -16,12 +16,10 @@ from reconstruct.catalogues import Reading
 from reconstruct.catalogues.rows.classification import usable
 from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import Posterior, Result
+from reconstruct.methods.interface import Posterior, Result, without_spread
 from reconstruct.methods.registry import estimator_of
 from reconstruct.methods.settings import FitSettings
-from reconstruct.methods.spread import without_spread
-from reconstruct.results.estimates import QUANTILES, BurstEstimates, Estimate
-from reconstruct.results.quantities import quantity_of, unlabelled
+from reconstruct.results import QUANTILES, BurstEstimates, Estimate, quantity_of, unlabelled
 
 _NO_REDSHIFT = (
     "There are fluences but no energies, because the source has no redshift (--redshift)."

@@ -15,15 +15,20 @@ from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from frbsim.support.notices import collecting
 from frbsim.support.user_code import UserCode
 from reconstruct.methods import naive
-from reconstruct.methods.estimator import Estimator, each_alone
 from reconstruct.methods.flexible import method as flexible
 from reconstruct.methods.flexible.model.populations import draw_flexible_population
-from reconstruct.methods.interface import FitOptions, Observations, Result
+from reconstruct.methods.interface import (
+    Estimator,
+    FitOptions,
+    Observations,
+    Result,
+    each_alone,
+    without_spread,
+)
 from reconstruct.methods.joint import method as joint
 from reconstruct.methods.joint.method import draw_population
 from reconstruct.methods.own import fit_with, own_function
 from reconstruct.methods.paper import method as paper
-from reconstruct.methods.spread import without_spread
 
 CALIBRATED = "-calibrated"  # ends the name of a method whose intervals were calibrated
 ONE_THRESHOLD = "one threshold for every burst, and here it varies"

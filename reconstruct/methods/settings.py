@@ -13,8 +13,7 @@ from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from frbsim.support.settings import Settings
 from frbsim.support.user_code import UserCode
 from reconstruct.catalogues import Reading
-from reconstruct.methods.estimator import Estimator
-from reconstruct.methods.interface import Components, FitOptions
+from reconstruct.methods.interface import Components, Estimator, FitOptions
 from reconstruct.methods.own import MethodLike
 from reconstruct.methods.registry import (
     ONE_THRESHOLD,

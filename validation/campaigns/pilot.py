@@ -12,7 +12,7 @@ from frbsim.observing.imperfections import Imperfections
 from frbsim.populations import load_population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
-from reconstruct.checks.observer import matched_observer
+from reconstruct.checks.replicates import matched_observer
 from reconstruct.forecasts.tables import forecast
 from reconstruct.forecasts.yields import found_masses, is_same_telescope
 from reconstruct.likelihood.thresholds import by_threshold

@@ -19,13 +19,12 @@ from frbsim.populations import KINDS, Population
 from frbsim.support.drawing import Drawable
 from frbsim.support.settings import Settings
 from frbsim.support.user_code import UserCode
-from reconstruct.methods.estimator import Estimator
-from reconstruct.methods.interface import Components, FitOptions
+from reconstruct.methods.interface import Components, Estimator, FitOptions
 from reconstruct.methods.registry import (
     estimator_of,
 )
 from reconstruct.methods.settings import EnergyRange
-from reconstruct.results.quantities import labelled
+from reconstruct.results import labelled
 
 # These change how a catalogue is fitted, not which catalogue is drawn.
 _FIT_SETTINGS = {"methods", "components", "effective_samples", "energy_forms", "give_population"}

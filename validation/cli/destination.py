@@ -15,10 +15,10 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from reconstruct.methods.settings import FitSettings
 from reconstruct.pipeline import Destination
-from validation.calibration.matched import calibrate, shared_settings
+from validation.calibration import calibrate, shared_settings
 from validation.campaigns.running.store import STORE_NAME, stored_settings
 from validation.cli.console import progress
-from validation.reports.tables import results_table
+from validation.reports.tables import latex
 from validation.reports.tables.journal_tables import paper_tables
 from validation.reports.text.answer import answer_of
 from validation.storage.damage import MAIN_TABLES, digest_of_result
@@ -161,8 +161,8 @@ class ResultFolder(Destination):
                 start = f"survey-{place}-" if result.surveys else ""
                 for name, text in paper_tables(part).items():
                     (self._scratch / "tables" / (start + name)).write_text(text, encoding="utf-8")
-            text = results_table.results_table(answer_of(result))
-            (self._scratch / "tables" / results_table.FILE).write_text(text, encoding="utf-8")
+            text = latex.results_table(answer_of(result))
+            (self._scratch / "tables" / latex.FILE).write_text(text, encoding="utf-8")
             yield
 
     def draw(self, result: Reconstruction) -> None:

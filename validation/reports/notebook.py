@@ -13,10 +13,9 @@ from validation.reports.figures.registry import FIGURES, plates
 from validation.reports.figures.style import journal_style
 from validation.reports.pages.page import fragment_html, page_html
 from validation.reports.pages.result import answer_blocks, report_blocks, report_title
-from validation.reports.tables.results_table import results_table
-from validation.reports.text.answer import answer_of, sorted_warnings
+from validation.reports.tables.latex import results_table
+from validation.reports.text.answer import answer_of, answer_text, sorted_warnings
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
-from validation.reports.text.terminal import answer_text
 from validation.storage.result_folder import result_record
 
 

@@ -1,10 +1,15 @@
 """Refuse a damaged folder before anything is read from it, and name the file.
 
-Format 3 has each file's digests. Format 2 has one digest of all of a result's files, and otherwise
-the older formats have none, so there the tables are held against each other.
+Format 3 has each file's digests, which outlast an editor's way of saving it. Format 2 has one
+digest of all of a result's files, and otherwise the older formats have none, so there the tables
+are held against each other.
 """
 
+import csv
 import hashlib
+import json
+import math
+import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,10 +19,9 @@ import pandas as pd
 from frbsim.instrument.catalogue import MISSED_FATES
 from frbsim.populations import population_file
 from frbsim.support.errors import InputError
+from frbsim.support.text import decode
 from reconstruct.catalogues import read_own_csv
-from reconstruct.results.estimates import QUANTILES
-from reconstruct.results.quantities import labelled
-from validation.storage.digests import as_first_saved, change_in, fault_in
+from reconstruct.results import QUANTILES, labelled
 from validation.storage.posteriors import posterior_name
 
 Run = dict[str, Any]
@@ -43,6 +47,7 @@ _KEYS: dict[str, dict[str, type]] = {
     "compare": {"settings.results": list},
     "forecast": {"input": str, "hours": object, "notes": list, "settings.surveys": dict},
 }
+SUFFIXES = (".csv", ".toml", ".gz")  # of the files that are read again
 
 
 def require_whole(record: Path, run: Run) -> None:
@@ -59,7 +64,8 @@ def require_whole(record: Path, run: Run) -> None:
         if not path.is_file():
             raise damaged(path, "is missing", run)
     old_digest = run["format_version"] == 2 and run.get("sha256")
-    if old_digest and old_digest in (digest_of_result(folder, run, x) for x in _READINGS):
+    readings = (Path.read_bytes, as_first_saved)
+    if old_digest and old_digest in (digest_of_result(folder, run, x) for x in readings):
         return
     for path in paths:
         written = run.get("digests", {}).get(path.relative_to(folder).as_posix())
@@ -100,9 +106,6 @@ def digest_of_result(
     for path in result_files(folder, run):
         digest.update(read(path))
     return digest.hexdigest()
-
-
-_READINGS = (Path.read_bytes, as_first_saved)
 
 
 def _lacking_keys(run: Run) -> Iterator[str]:
@@ -159,3 +162,83 @@ def _short_tables(folder: Path, run: Run) -> Iterator[str]:
     elif run["kind"] == "forecast":
         last_rows = table("forecast.csv", "survey", *numbers)["quantity"] == "extrapolated_fraction"
         yield from ["forecast.csv"] * int(last_rows.sum() < len(settings["surveys"]))
+
+
+def digests_of(path: Path) -> dict[str, Any]:
+    """`sha256` is of the bytes. `values` outlasts other line ends, quotes and last digits."""
+    return {"sha256": _of_bytes(path), **_of_values(path)}
+
+
+def change_in(path: Path, written: dict[str, Any]) -> str | None:
+    """How the file differs from the one that had these digests, if it does."""
+    if _of_bytes(path) == written.get("sha256"):
+        return None
+    if fault := fault_in(path, last_line_may_be_open=True):
+        return fault
+    now = _of_values(path)
+    if now.get("rows") != written.get("rows"):
+        return f"has {now.get('rows')} rows, and was written with {written.get('rows')}"
+    if now and now["values"] == written.get("values"):
+        return None
+    rounded = " (a spreadsheet rounds what it saves)" * (path.suffix == ".csv")
+    return f"no longer holds the values that were written{rounded}"
+
+
+def fault_in(path: Path, *, last_line_may_be_open: bool = False) -> str | None:
+    """What shows, with no digest, that a table is not one of ours."""
+    if path.suffix != ".csv":
+        return None
+    try:
+        rows = _rows(path)
+        if not (header := next(rows, None)):
+            return "is empty"
+        for mark, name in ((";", "semicolons"), ("\t", "tabs")):
+            if mark in header[0]:
+                return f"was saved with {name} in place of commas"
+        for number, row in enumerate(rows, 1):
+            if len(row) != len(header):
+                return f"is cut short or garbled in row {number}"
+    except (UnicodeDecodeError, csv.Error):
+        return "is no longer a table in UTF-8"
+    with path.open("rb") as file:
+        file.seek(-1, 2)
+        return None if last_line_may_be_open or file.read() in b"\r\n" else "is cut short"
+
+
+def as_first_saved(path: Path) -> bytes:
+    """Its bytes without the line ends or byte-order mark that an editor may have given it."""
+    raw = path.read_bytes()
+    return raw if path.suffix == ".gz" else (decode(raw)[0].rstrip("\n") + "\n").encode()
+
+
+def _of_bytes(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _of_values(path: Path) -> dict[str, Any]:
+    digest, count = hashlib.sha256(), -1
+    try:
+        if path.suffix == ".toml":
+            table = tomllib.loads(decode(path.read_bytes())[0])
+            digest.update(json.dumps(table, sort_keys=True, default=str).encode())
+            return {"values": digest.hexdigest()}
+        for row in _rows(path) if path.suffix == ".csv" else ():
+            digest.update(("\0".join(map(_plain, row)) + "\n").encode())
+            count += 1
+    except (ValueError, csv.Error):
+        return {}
+    return {"rows": count, "values": digest.hexdigest()} if count >= 0 else {}
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8-sig") as file:
+        yield from filter(None, csv.reader(file))
+
+
+def _plain(cell: str) -> str:
+    """Seven digits of a number. Times π, a short decimal no longer lies where rounding tips."""
+    try:
+        return cell and f"{float(cell) * math.pi + 0.0:.7g}"
+    except ValueError:
+        return cell.title() if cell in ("TRUE", "FALSE") else cell

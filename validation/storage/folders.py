@@ -4,24 +4,31 @@ A file is frbsim's to replace only if the folder's run.json lists it and it is n
 No option lifts that rule.
 """
 
+import errno
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, SoftFileLock, Timeout
+
 from frbsim.support.errors import InputError
-from validation.storage.digests import SUFFIXES, digests_of
-from validation.storage.locks import LOCK_FILE, acquired, is_foreign
+from validation.storage.damage import SUFFIXES, digests_of
 from validation.storage.records import RUN_FILE, as_stored, differences, earlier_run, for_storing
 
 REPORT_FILE = "report.html"
 STAGING_PREFIX = ".frbsim-staging-"
 
 Run = dict[str, Any]
+LOCK_FILE = ".lock"
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+# Without flock the file itself is the lock, and names its holder: a process and its host.
+_HOLDER = re.compile(rb"(\d{1,10})\n(\S+)\n(?:\d+\n)?")
 
 
 def unlike(run: Run, identity: Run, restated: Callable[[Any], Any]) -> list[str]:
@@ -201,3 +208,41 @@ def _occupied(folder: Path, what: str) -> InputError:
         f"{folder} already holds {what}. Choose another --out, or add --force, which replaces "
         "only frbsim's own files."
     )
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it is a user's file, which locking would empty."""
+    if path.is_symlink() or path.is_dir():
+        return True
+    return bool(_contents(path)) and not _HOLDER.fullmatch(_contents(path))
+
+
+def acquired(path: Path) -> AbstractContextManager[object]:
+    """The lock of a folder, also on network file systems that have no `flock`.
+
+    The system frees an flock on any exit, and filelock a file whose holder here has died.
+    """
+    try:
+        if not _contents(path):
+            try:
+                return FileLock(path, fallback_to_soft=False).acquire(timeout=0)
+            except OSError as error:
+                if error.errno not in _NO_FLOCK:
+                    raise
+                if not _contents(path):
+                    path.unlink(missing_ok=True)
+        return SoftFileLock(path).acquire(timeout=0.2)  # time to clear a dead holder's, and retry
+    except Timeout:
+        advice = "Wait, or choose another --out."
+        if holder := _HOLDER.fullmatch(_contents(path)):
+            who = f"process {int(holder[1])} on {holder[2].decode(errors='replace')}"
+            advice += f" It is {who}: if that was killed, delete {path}."
+        raise InputError(f"Another process is writing to {path.parent}. {advice}") from None
+
+
+def _contents(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(1024)
+    except (FileNotFoundError, NotADirectoryError):
+        return b""

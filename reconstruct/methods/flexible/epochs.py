@@ -30,8 +30,7 @@ from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
 from reconstruct.methods.flexible.method import member_model, sampled
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions, Observations, Result
-from reconstruct.results.energy_scale import FEWEST_FOR_SLOPE, EnergyScale
-from reconstruct.results.estimates import NORMAL_90, Estimate
+from reconstruct.results import FEWEST_FOR_SLOPE, NORMAL_90, EnergyScale, Estimate
 
 _FALSE_ALARM = 0.05  # for the whole table
 _EFFECTIVE_SAMPLES, _DRAWS = 200, 400

@@ -25,7 +25,7 @@ from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fract
 from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, MixtureFit
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 from reconstruct.methods.joint.parameters import Frame, draw_uncut_prior
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from reconstruct.sampling.sampler import convergence_warnings
 
 _BURSTS_PER_COMPONENT = 30

@@ -27,7 +27,7 @@ from reconstruct.methods.paper.expectation import (
     node_blocks,
 )
 from reconstruct.methods.paper.probabilities import out_of_band_probability, type_probabilities
-from reconstruct.results.estimates import BurstEstimates, Estimate
+from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.sampler import convergence_warnings
 
 NO_THRESHOLD = (

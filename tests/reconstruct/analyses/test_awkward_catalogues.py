@@ -9,10 +9,10 @@ import pytest
 from analysed import ARECIBO, BOUNDARY, correlated, fitted, simulated, spectral
 
 from frbsim.populations.boundary import EDGE_PARAMETERS
-from reconstruct.analyses import analyse, null_test
+from reconstruct.analyses import analyse, correlations
 from reconstruct.catalogues import read_own_csv, write_csv
-from validation.reports.figures.comparison import comparison_plate
-from validation.reports.figures.paper.registry import paper_plates
+from validation.reports.figures.paper.planes import comparison_plate
+from validation.reports.figures.registry import paper_plates
 from validation.reports.figures.style import journal_style
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 @pytest.fixture
 def few_trials(monkeypatch):
-    monkeypatch.setattr(null_test, "TRIALS", 19)
+    monkeypatch.setattr(correlations, "TRIALS", 19)
 
 
 def plates(reconstruction):

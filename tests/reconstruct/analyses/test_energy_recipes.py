@@ -11,8 +11,8 @@ from reconstruct import reconstruct
 from reconstruct.analyses.energy_recipes import conventions, recipe_rows
 from reconstruct.catalogues import read_catalogue
 from reconstruct.catalogues.rows.classification import classify, usable
-from reconstruct.methods.recipes import observed_counts, observed_slopes, slopes_above
-from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.methods.naive import observed_counts, observed_slopes, slopes_above
+from reconstruct.results import EnergyScale
 
 SCALE = EnergyScale("energy", "erg", 1e36)
 

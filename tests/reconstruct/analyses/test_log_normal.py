@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import lognorm, poisson
 
-from reconstruct.analyses.log_normal import LogNormalFit
+from reconstruct.analyses.energy_fits import LogNormalFit
 
 
 def posterior(values, *, shifted):

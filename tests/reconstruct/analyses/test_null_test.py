@@ -4,9 +4,14 @@ from analysed import ARECIBO, correlated, fitted, simulated, spectral
 from scipy.stats import kendalltau, ks_2samp, norm
 
 from frbsim import load_population, simulate
-from reconstruct.analyses.correlations import correlations
-from reconstruct.analyses.null_test import TRIALS, made_independent, null_pool, null_taus
-from reconstruct.analyses.quantities import burst_quantities
+from reconstruct.analyses.burst_quantities import burst_quantities
+from reconstruct.analyses.correlations import (
+    TRIALS,
+    correlations,
+    made_independent,
+    null_pool,
+    null_taus,
+)
 from reconstruct.catalogues.rows.classification import classify, usable
 
 FLUENCE = "total_fluence_jy_ms_mhz"

@@ -9,7 +9,7 @@ from scipy.stats import gamma
 from frbsim import simulate
 from frbsim.spectrum import Bursts
 from reconstruct.analyses.burst_rate import burst_rate
-from reconstruct.analyses.threshold_tolerance import tolerance
+from reconstruct.analyses.edge_fit import tolerance
 from reconstruct.analyses.waiting_times import FIRST, MEASURED, NO_TIME, SAME_TIME, intervals
 
 

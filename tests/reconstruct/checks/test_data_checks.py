@@ -13,9 +13,9 @@ from reconstruct import reconstruct
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.rows.rounding import rounding_of
 from reconstruct.checks.band_cut import band_cut_checks
-from reconstruct.checks.dominance import dominance_check
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates
 from reconstruct.checks.replicates import replicate
+from reconstruct.checks.robustness import dominance_check
 from reconstruct.checks.suite import check
 from reconstruct.methods.interface import Posterior
 

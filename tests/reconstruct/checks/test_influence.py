@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from populations import ARECIBO, SPECTRAL, observed
 
-from reconstruct.checks.influence import influence_check
+from reconstruct.checks.robustness import influence_check
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import BurstEstimates, Estimate
+from reconstruct.results import BurstEstimates, Estimate
 
 CATALOGUE = observed(SPECTRAL, ARECIBO, 200)[0]
 SPAN = tuple(np.log(np.sort(CATALOGUE.window_fluence)[-10]) + np.array([-2, 1e-9]))

@@ -9,7 +9,7 @@ from scipy import stats
 from frbsim import load_population
 from frbsim.instrument.injected import Injected
 from frbsim.instrument.selection import Injections, RollOff, logit_slopes, roll_off_of, snr_terms
-from reconstruct.checks.injections import injection_checks
+from reconstruct.checks.predictive import injection_checks
 from reconstruct.methods.interface import Posterior
 
 TRUE = RollOff(snr=9, softness=0.15, bandwidth_index=0.4, ceiling=0.7)

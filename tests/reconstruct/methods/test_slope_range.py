@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from populations import assert_mean
 
-from reconstruct.methods.recipes import observed_slopes
-from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.methods.naive import observed_slopes
+from reconstruct.results import EnergyScale
 
 SCALE = EnergyScale("energy", "erg", 1e36)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reconstruct.results.quantities import Support, quantity_of
+from reconstruct.results import Support, quantity_of
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ from programs import BOUNDARY_TABLE
 
 from frbsim import InputError, simulate
 from reconstruct import reconstruct
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from validation import calibrate
-from validation.calibration.matched import (
+from validation.calibration import (
     calibrate_quantity,
     large_corrections,
     matched_plan,

@@ -4,7 +4,7 @@ from programs import BOUNDARY_TABLE, ROOT, SPECTRAL_TABLE, frbsim, saved, small_
 
 from frbsim import load_population
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from validation import campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.trials import trial

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from frbsim import InputError, simulate
 from frbsim.support.user_code import UserCode
 from reconstruct import reconstruct
-from reconstruct.methods.estimator import Estimator
+from reconstruct.methods.interface import Estimator
 from reconstruct.methods.registry import METHODS
 from validation import calibrate, campaign, load_campaign
 from validation.campaigns.config import load_plan

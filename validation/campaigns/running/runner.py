@@ -19,7 +19,7 @@ from frbsim.support.limits import MAX_TRIALS, require_at_most
 from frbsim.tables.own_csv import escape
 from reconstruct.catalogues import read_own_csv, write_csv
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts
 from validation.campaigns.running.execution import announce, run_pending
 from validation.campaigns.running.signals import terminate_as_interrupt

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from frbsim.support.arrays import Floats
-from reconstruct.results.quantities import Support, quantity_of
+from reconstruct.results import Support, quantity_of
 
 _TAIL = 0.025
 _JOIN = float(ndtri(1 - _TAIL))

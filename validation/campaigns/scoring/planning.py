@@ -5,7 +5,7 @@ import pandas as pd
 
 from frbsim.support.arrays import Floats
 from reconstruct.methods.own import SLOPES
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import quantity_of
 
 SLOPE_GOAL = 0.1  # half the width of its 90% interval
 YES_GOAL = 0.9  # the share of trials that answer yes

@@ -14,7 +14,7 @@ import pandas as pd
 
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from reconstruct.results.quantities import Support, labelled, quantity_of
+from reconstruct.results import Support, labelled, quantity_of
 from validation.campaigns.config import Plan
 from validation.campaigns.running.store import Store
 from validation.campaigns.scenario import Scenario

@@ -7,8 +7,14 @@ import numpy as np
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import BURST_LEVELS, QUANTILES, BurstEstimates, Estimate
-from reconstruct.results.quantities import Support, quantity_of
+from reconstruct.results import (
+    BURST_LEVELS,
+    QUANTILES,
+    BurstEstimates,
+    Estimate,
+    Support,
+    quantity_of,
+)
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 
 BURST_ENERGY = "burst_energy"

@@ -9,8 +9,7 @@ from reconstruct.methods.epochs import split
 from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.epochs import compare_epochs
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import Estimate
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import Estimate, quantity_of
 from validation.campaigns.trials.injection import Injection
 from validation.campaigns.trials.rows import score_estimate
 

@@ -12,8 +12,7 @@ from frbsim.support.errors import InputError
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.methods.interface import Observation
 from reconstruct.methods.registry import named_generator, run_method
-from reconstruct.results.estimates import Estimate
-from reconstruct.results.quantities import labelled
+from reconstruct.results import Estimate, labelled
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
 from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result

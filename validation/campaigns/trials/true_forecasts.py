@@ -13,7 +13,7 @@ from frbsim.observing.watching import draw_bursts
 from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.interface import Posterior
-from reconstruct.results.quantities import labelled
+from reconstruct.results import labelled
 from validation.campaigns.trials.injection import Injection
 from validation.campaigns.trials.rows import score_estimate
 

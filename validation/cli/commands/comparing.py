@@ -11,8 +11,7 @@ from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.catalogues import write_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.tables.text_tables import comparison_table, side_by_side_key
-from validation.reports.text.comparison import slopes_text
+from validation.reports.tables.text_tables import comparison_table, side_by_side_key, slopes_text
 from validation.storage.damage import digest_of_result
 from validation.storage.folders import REPORT_FILE, claimed, staged
 from validation.storage.records import read_run, run_record
@@ -54,7 +53,7 @@ def run(folders: list[Path], out: Path | None, *, force: bool, report: bool) -> 
         if len(slopes):
             write_csv(slopes, scratch / "slopes.csv")
         if report:
-            from validation.reports.pages.comparison import write_comparison_report
+            from validation.reports.pages.short_pages import write_comparison_report
 
             write_comparison_report(results, summary, record, scratch)
     print_table(comparison_table(summary))

@@ -8,9 +8,9 @@ from frbsim.support.inputs import noting_inputs
 from reconstruct.catalogues import write_csv
 from reconstruct.forecasts import forecast
 from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
-from validation.reports.pages.forecast import (
+from validation.reports.pages.short_pages import (
     FILE,
-    KEY,
+    FORECAST_KEY,
     forecast_table,
     heading,
     write_forecast_report,
@@ -55,6 +55,6 @@ def run(
                 write_forecast_report(found.summary, record, scratch)
     print(f"{heading(found.hours)}\n")
     print_table(forecast_table(found.summary))
-    print("\n".join([KEY, "", *found.notes]))
+    print("\n".join([FORECAST_KEY, "", *found.notes]))
     warn(found.warnings)
     print_location(out, report)

@@ -55,7 +55,7 @@ def run(
             write_csv(result.catalogue, scratch / "catalogue.csv")
             write_toml(resolved.to_dict(), scratch / SURVEY_FILE)
         if report:
-            from validation.reports.pages.spectra import write_spectra_report
+            from validation.reports.pages.short_pages import write_spectra_report
 
             write_spectra_report(result, record, scratch)
     print_table(spectra_table(result.table))

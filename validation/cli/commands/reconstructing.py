@@ -6,12 +6,11 @@ from frbsim.instrument.survey import Survey
 from frbsim.support.cores import using_cores
 from frbsim.support.jobs import checked_jobs
 from reconstruct.pipeline import process
-from validation.calibration.matched import require_a_fit
+from validation.calibration import require_a_fit
 from validation.cli.commands.campaigning import require_scores
 from validation.cli.console import RESULTS_FOLDER, print_location, warn
 from validation.cli.destination import Request, ResultFolder
-from validation.reports.text.answer import sorted_warnings
-from validation.reports.text.terminal import answer_text
+from validation.reports.text.answer import answer_text, sorted_warnings
 from validation.storage.result_folder import CALIBRATION_FOLDER
 
 

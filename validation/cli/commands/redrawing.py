@@ -8,15 +8,15 @@ from reconstruct.catalogues import read_own_csv
 from validation.campaigns.running import runner
 from validation.cli.commands import comparing, forecasting, measuring, simulating, timing
 from validation.cli.console import print_location
-from validation.reports.pages.campaign import write_campaign_report
-from validation.reports.pages.comparison import (
+from validation.reports.pages.result import write_result_report
+from validation.reports.pages.short_pages import (
+    redraw_forecast_report,
+    redraw_spectra_report,
+    write_campaign_report,
     write_comparison_report,
     write_report_without_results,
+    write_simulation_report,
 )
-from validation.reports.pages.forecast import redraw_forecast_report
-from validation.reports.pages.result import write_result_report
-from validation.reports.pages.simulation import write_simulation_report
-from validation.reports.pages.spectra import redraw_spectra_report
 from validation.storage import result_folder
 from validation.storage.damage import TRIALS_FILE, damaged
 from validation.storage.folders import Run, locked, staged

@@ -88,7 +88,7 @@ def run(
         write_csv(simulation.truth, scratch / "truth.csv")
         write_toml(simulation.survey.to_dict(), scratch / SURVEY_FILE)
         if report:
-            from validation.reports.pages.simulation import write_simulation_report
+            from validation.reports.pages.short_pages import write_simulation_report
 
             write_simulation_report(simulation.truth, record, scratch)
     emitted = len(simulation.truth) if simulation.emitted is None else round(simulation.emitted)

@@ -1,23 +1,36 @@
-"""The posterior predictive checks as a figure."""
+"""A fit against the data: the predictive checks, the roll-off in S/N, and any injections."""
 
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from scipy.special import expit, logit
 
 from frbsim.instrument.catalogue import TYPES
+from frbsim.instrument.selection import band_share, ln_snr, snr_terms
+from frbsim.support.arrays import Floats
+from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import FLEXIBLE, NAIVE
+from validation.reports.figures.scatter import draw_points
 from validation.reports.figures.style import (
     BAND_COLOUR,
+    COLUMN_WIDTH_INCHES,
     PAGE_WIDTH_INCHES,
     Plate,
     method_colour,
     plain_log_ticks,
 )
-from validation.reports.text.findings import own_table
+from validation.reports.text.findings import EDGES, own_table
+
+_COLOUR = FLEXIBLE.colour
+_CEILING = "detection_ceiling"
+_LEVELS = {0.9: "--", 0.5: "-", 0.1: ":"}
 
 
 def check_plates(result: Reconstruction) -> Iterator[Plate]:
@@ -79,3 +92,86 @@ def _draw_residuals(axes: Axes, rows: pd.DataFrame) -> None:
         )
         axes.plot(own["at"], middle, color=method_colour(method))
     axes.axhline(0, color="black", linewidth=0.8)
+
+
+def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
+    fitted = result.summary[result.summary["method"] == FLEXIBLE.name]
+    fitted = fitted.set_index("quantity")["estimate"]
+    names = ["detection_snr", "detection_softness", "detection_bandwidth_index"]
+    if result.surveys or not set(names) <= set(fitted.index):
+        return
+    half, softness, index = fitted[names]
+    snr, bandwidth_mhz = _snr_and_bandwidth(result, index)
+    kind, band_mhz = result.survey.catalogue.kind, result.survey.telescope.band_width_mhz
+    columns = 2 if kind.has_spectra else 1
+    figure = Figure(figsize=(PAGE_WIDTH_INCHES * columns / 2, 2.9), layout="constrained")
+    counts, *planes = figure.subplots(1, columns, squeeze=False)[0]
+
+    ends = min(snr.min(), half * np.exp(-3 * softness)) / 1.2, max(snr.max(), 2 * half) * 1.2
+    borders = np.geomspace(*ends, int(np.clip(1.5 * np.sqrt(len(snr)), 10, 50)))
+    heights = np.histogram(snr, borders)[0]
+    counts.stairs(heights, borders, fill=True, color=NAIVE.colour, alpha=0.6)
+    counts.set(xscale="log", xlim=ends, xlabel="S/N, $q$", ylabel="Bursts")
+    counts.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    chance, q = counts.twinx(), np.geomspace(*ends, 300)
+    ceiling = fitted.get(_CEILING, result.survey.telescope.detection_ceiling or 1.0)
+    best = {names[0]: half, names[1]: softness, _CEILING: ceiling}
+    draws = result.draws[FLEXIBLE.name].reindex(columns=list(best)).dropna(how="all")
+    halves, softnesses, ceilings = draws.fillna(best).to_numpy(dtype=float).T[..., None]
+    if len(draws):
+        band = np.quantile(ceilings * expit(np.log(q / halves) / softnesses), [0.05, 0.95], axis=0)
+        chance.fill_between(q, *band, color=_COLOUR, alpha=0.35, linewidth=0)
+    chance.plot(q, ceiling * expit(np.log(q / half) / softness), color=_COLOUR)
+    chance.set(ylim=(0, 1.05), ylabel="Chance of being found, $P(q)$")
+    plain_log_ticks(counts.xaxis)
+    caption = (
+        "The bursts' S/N (bars), and the chance that the search finds a burst (curve, with its 90% "
+        "interval). S/N is scaled to the survey's threshold, so it need not be the search's own."
+    )
+
+    for axes in planes:
+        draw_points(axes, bandwidth_mhz, snr * (bandwidth_mhz / band_mhz) ** index)
+        across = np.array([bandwidth_mhz.min() / 1.15, bandwidth_mhz.max() * 1.15])
+        for level, line in _LEVELS.items():
+            height = half * np.exp(softness * logit(level)) * (across / band_mhz) ** index
+            axes.plot(across, height, line, color=_COLOUR, label=f"{level * ceiling:.0%} found")
+        axes.set(xscale="log", yscale="log", xlim=across, xlabel="Bandwidth in band (MHz)")
+        axes.set_ylabel("S/N over the whole band")
+        axes.legend(loc="upper left")
+        plain_log_ticks(axes.xaxis)
+        plain_log_ticks(axes.yaxis)
+        caption += " Right: the faintest bursts should follow the lines of equal chance."
+    if kind.ends_at_fraction or EDGES in fitted.index or (index and not kind.has_spectra):
+        caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
+    yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
+
+
+def injection_plates(result: Reconstruction) -> Iterator[Plate]:
+    if (table := own_table(result, "injections")).empty:
+        return
+    figure = Figure(figsize=(COLUMN_WIDTH_INCHES, 2.8), layout="constrained")
+    axes, snr = figure.subplots(), table["snr"]
+    axes.fill_between(snr, table["q05"], table["q95"], color=_COLOUR, alpha=0.35, linewidth=0)
+    axes.plot(snr, table["expected"], color=_COLOUR, label="fitted")
+    axes.plot(snr, table["found"], "o", markersize=3, color="black", label="measured")
+    axes.set(
+        xscale="log", ylim=(-0.03, 1.05), xlabel="S/N, $q$", ylabel="Share of injections found"
+    )
+    axes.legend(loc="lower right")
+    plain_log_ticks(axes.xaxis)
+    caption = (
+        "The share of the injected bursts that the search found, in bins of S/N, beside what the "
+        "fitted roll-off expects of the same injections, with its 90% range."
+    )
+    yield Plate("injections", "The measured completeness beside the fitted", caption, figure)
+
+
+def _snr_and_bandwidth(result: Reconstruction, index: float) -> tuple[Floats, Floats]:
+    catalogue, telescope = result.usable, result.survey.telescope
+    if not result.survey.catalogue.kind.lists_gaussians:
+        snr = catalogue_snr(catalogue, telescope, index)
+        return snr, np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band_width_mhz)
+    spectra = catalogue.extras["nu_centre_mhz"], catalogue.extras["sigma_mhz"]
+    bandwidth_mhz = band_share(*spectra, telescope)[1]
+    terms = snr_terms(catalogue.window_fluence, bandwidth_mhz, catalogue.threshold_jy_ms, telescope)
+    return np.exp(ln_snr(terms, index)), bandwidth_mhz

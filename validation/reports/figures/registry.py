@@ -1,22 +1,50 @@
 """Every figure of a result, by name, drawn from its stored fields alone."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.results.quantities import labelled
-from validation.reports.figures.checks import check_plates
+from reconstruct.results import labelled
+from validation.reports.figures.checks import check_plates, injection_plates, roll_off_plates
 from validation.reports.figures.energy_function import (
     differential_plates,
     energy_function_plate,
+    frequency_plates,
     index_plates,
 )
-from validation.reports.figures.frequencies import frequency_plates
-from validation.reports.figures.paper.registry import NAMES, paper_plates
-from validation.reports.figures.roll_off import injection_plates, roll_off_plates
+from validation.reports.figures.paper.cell_counts import cell_count_plates
+from validation.reports.figures.paper.cutoffs import cutoff_plates, sensitivity_plates
+from validation.reports.figures.paper.energies import energy_plates
+from validation.reports.figures.paper.pairs import (
+    null_test_plates,
+    observed_edge_plates,
+    pair_plates,
+)
+from validation.reports.figures.paper.planes import plane_plates
+from validation.reports.figures.paper.posteriors import (
+    energy_posterior_plates,
+    population_posterior_plates,
+)
 from validation.reports.figures.style import Plate
 from validation.reports.figures.timing import session_plates, wait_plates
 from validation.reports.text.findings import own_table, rate_energy, views
+
+# Each family, and the names of the figures that it may draw.
+_FAMILIES = {
+    cutoff_plates: ("cutoffs",),
+    plane_plates: ("edge_plane", "peak_bandwidth_plane"),
+    population_posterior_plates: ("edge_posterior", "joint_posterior"),
+    energy_plates: ("chipped_energies", "energy_distributions"),
+    energy_posterior_plates: ("energy_posterior",),
+    sensitivity_plates: ("sensitivity_cutoff",),
+    pair_plates: ("observed_against_intrinsic", "intrinsic_pairs", "ratios"),
+    null_test_plates: ("null_test",),
+    observed_edge_plates: ("observed_edges",),
+    cell_count_plates: ("cell_counts",),
+}
+NAMES = tuple(name for names in _FAMILIES.values() for name in names)
+# The rest show what the threshold does to the edges.
+_FOR_ANY_EDGES = (energy_plates, energy_posterior_plates)
 
 
 def session_rate_plates(result: Reconstruction) -> Iterator[Plate]:
@@ -54,3 +82,13 @@ def of_survey(plate: Plate, place: int, survey: str) -> Plate:
 
 def _file_name(name: str, place: int) -> str:
     return f"survey-{place}-{name}" if place else name
+
+
+def paper_plates(reconstruction: Reconstruction, names: Sequence[str] = NAMES) -> Iterator[Plate]:
+    """Those for which an analysed reconstruction has data. Use `journal_style`."""
+    if reconstruction.surveys:
+        return
+    at_threshold = reconstruction.survey.catalogue.kind.crosses_threshold
+    for family in _FAMILIES if at_threshold else _FOR_ANY_EDGES:
+        if set(names) & set(_FAMILIES[family]):
+            yield from (plate for plate in family(reconstruction) if plate.name in names)

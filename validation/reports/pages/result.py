@@ -9,24 +9,21 @@ import pandas as pd
 from reconstruct.analyses.energy_fits import doubts
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results.quantities import labelled
-from validation.reports.figures.checks import check_plates
+from reconstruct.results import labelled
+from validation.reports.figures.checks import check_plates, injection_plates, roll_off_plates
 from validation.reports.figures.energy_function import (
     differential_plates,
     energy_function_plate,
+    frequency_plates,
     index_plates,
 )
-from validation.reports.figures.frequencies import frequency_plates
-from validation.reports.figures.paper.registry import paper_plates
-from validation.reports.figures.registry import of_survey, session_rate_plates
-from validation.reports.figures.roll_off import injection_plates, roll_off_plates
+from validation.reports.figures.registry import of_survey, paper_plates, session_rate_plates
 from validation.reports.figures.style import Plate
 from validation.reports.pages import page
 from validation.reports.pages.page import Block, Bullets, Heading, Table
 from validation.reports.pages.rates import sessions_table, waiting_blocks
-from validation.reports.tables import energy_tables
 from validation.reports.tables import text_tables as tables
-from validation.reports.tables.results_table import results_table
+from validation.reports.tables.latex import results_table
 from validation.reports.text import rates
 from validation.reports.text.answer import Answer, answer_of
 from validation.reports.text.findings import own_rows, own_table
@@ -106,12 +103,12 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
     yield from differential_plates(result)
     yield from frequency_plates(result)
     if len(forms := own_table(result, "energy_forms")):
-        yield Heading(f"Named forms, above {energy_tables.lower_energy_text(forms)}", 3)
-        yield Table(energy_tables.forms_table(forms), energy_tables.FORMS_KEY)
+        yield Heading(f"Named forms, above {tables.lower_energy_text(forms)}", 3)
+        yield Table(tables.forms_table(forms), tables.FORMS_KEY)
     yield from index_plates(result)
     if len(recipes := own_table(result, "energy_recipes")):
         yield Heading("The usual recipes", 3)
-        yield Table(energy_tables.recipes_table(recipes), energy_tables.RECIPES_KEY)
+        yield Table(tables.recipes_table(recipes), tables.RECIPES_KEY)
 
 
 def _time_blocks(result: Reconstruction) -> Iterator[Block]:

@@ -1,8 +1,10 @@
-"""Text that pdflatex sets with no further package, and a layout that fits aastex's page."""
+"""LaTeX for aastex: text that needs no further package, a layout that fits, and the answer."""
 
 import re
 import unicodedata
 from dataclasses import dataclass
+
+from validation.reports.text.answer import Answer
 
 _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -36,10 +38,14 @@ _EM_PT = {"scriptsize": 8.5, "tiny": 7.0}
 _GAPS_PT = (1.5, 3.5)  # the least and the most on each side of a column
 _SCRIPT_SCALE = 0.87
 _SCRIPTS = re.compile(r"(?:[_^](?:\{[^{}]*\}|\w))+")
+FILE = "results.tex"
+_NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e(-?)0*(\d+))?(?!\w)")
+_SYMBOLS = {"q₅₀": "$q_{50}$", "R̂": r"$\hat{R}$", "ν_p": r"$\nu_{\rm p}$"}
+_TYPESET = re.compile(f"({'|'.join(_SYMBOLS)})")
 
 
 @dataclass(frozen=True)
-class Layout:
+class Typesetting:
     size: str
     gap_pt: float
     rotated: bool
@@ -62,7 +68,7 @@ def _character(char: str) -> str:
     return _ESCAPES["μ"] if char == "µ" else f"(U+{ord(char):04X})"
 
 
-def fitting_layout(columns: list[list[str]]) -> Layout:
+def fitting_layout(columns: list[list[str]]) -> Typesetting:
     """Upright if the cells fit, else on its side, and only then in smaller type."""
     width_em = sum(max(map(_width_em, set(cells))) for cells in columns)
     for size, rotated in (("scriptsize", False), ("scriptsize", True), ("tiny", True)):
@@ -70,7 +76,7 @@ def fitting_layout(columns: list[list[str]]) -> Layout:
         gap_pt = room_pt / (2 * len(columns))
         if gap_pt >= _GAPS_PT[0]:
             break
-    return Layout(size, min(max(gap_pt, _GAPS_PT[0]), _GAPS_PT[1]), rotated)
+    return Typesetting(size, min(max(gap_pt, _GAPS_PT[0]), _GAPS_PT[1]), rotated)
 
 
 def _width_em(cell: str) -> float:
@@ -85,3 +91,42 @@ def _plain_em(text: str) -> float:
     widths = dict.fromkeys("${}\\", 0.0) | dict.fromkeys(".,il", 0.28)
     widths |= dict.fromkeys(" -()rst", 0.39) | dict.fromkeys("+mw", 0.82) | dict.fromkeys("MW", 1.0)
     return sum(widths.get(c, 0.76 if c.isupper() else 0.56 if c.isalpha() else 0.5) for c in text)
+
+
+def results_table(answer: Answer) -> str:
+    """For the aastex class. Several surveys have a block of rows each."""
+    lines = [
+        "% For the aastex class.",
+        r"\begin{deluxetable*}{lll}",
+        r"\tabletypesize{\footnotesize}",
+        r"\tablecaption{Results of the reconstruction\label{tab:results}}",
+        r"\tablehead{\colhead{Quantity} & \colhead{Estimate} & \colhead{Method}}",
+        r"\startdata",
+    ]
+    for name, part in answer.parts.items():
+        if len(answer.parts) > 1 and len(part.findings):
+            lines.append(rf"\cutinhead{{{escaped(name or 'Shared')}}}")
+        lines += [
+            rf"{_text(what)} & {_text(estimate)} & {escaped(method)} \\"
+            for what, estimate, method in part.findings.to_numpy()
+        ]
+    doubts = [*answer.cautions, *answer.checks, *answer.unconverged]
+    comments = f"{escaped(answer.key)} {' '.join(map(_symbols, doubts))}".strip()
+    lines += [r"\enddata", rf"\tablecomments{{{comments}}}", r"\end{deluxetable*}"]
+    return "\n".join(lines) + "\n"
+
+
+def _symbols(text: str) -> str:
+    """Spaces are kept around a symbol, though `escaped` trims each piece."""
+    pieces = _TYPESET.split(text)
+    return "".join(_SYMBOLS.get(x) or escaped(f".{x}.")[1:-1] for x in pieces)
+
+
+def _text(text: str) -> str:
+    def typeset(number: re.Match[str]) -> str:
+        value, sign, power = number.groups()
+        if power:
+            return rf"${value}\times10^{{{sign}{power}}}$"
+        return f"${value}$" if value.startswith("-") else value
+
+    return _NUMBER.sub(typeset, _symbols(text))

@@ -15,10 +15,14 @@ from frbsim.support.notices import (
 )
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.quantities import labelled
-from validation.reports.tables.energy_tables import best_form_sentence, question_sentences
-from validation.reports.tables.text_tables import INTERVAL_KEY, of_users, type_counts_sentence
+from reconstruct.results import EnergyScale, labelled
+from validation.reports.tables.text_tables import (
+    INTERVAL_KEY,
+    best_form_sentence,
+    of_users,
+    question_sentences,
+    type_counts_sentence,
+)
 from validation.reports.text import trust
 from validation.reports.text.findings import (
     findings,
@@ -32,7 +36,7 @@ from validation.reports.text.findings import (
     slope_range,
     views,
 )
-from validation.reports.text.formatting import BLANK, with_interval
+from validation.reports.text.formatting import BLANK, aligned, with_interval
 from validation.reports.text.rates import clustering_sentences, epoch_sentences
 
 _NOT_BAND_CORRECTED = (
@@ -211,3 +215,16 @@ def _cautions(result: Reconstruction, cells: pd.Series) -> list[str]:
             f"support a total of at least {cells[f'least_total_{scale.name}']} {scale.unit_text}."
         ]
     return total + slope
+
+
+def answer_text(result: Reconstruction) -> str:
+    answer = answer_of(result)
+    tables = ["\n\n".join(map(aligned, answer.tables)), answer.key] if answer.tables else []
+    groups = (
+        answer.cautions,
+        answer.samples,
+        tables,
+        answer.remarks,
+        answer.trust + answer.of_other_methods,
+    )
+    return "\n\n".join("\n".join(group) for group in groups if group)

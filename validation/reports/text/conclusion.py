@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconstruct.results.quantities import Support, quantity_of, unlabelled
+from reconstruct.results import Support, quantity_of, unlabelled
 from validation.campaigns.scoring.planning import hours_needed
 from validation.campaigns.scoring.shares import wilson_interval
 from validation.campaigns.trials.rows import DISAGREE

@@ -7,8 +7,7 @@ from frbsim.support.notices import ABSURD, TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import EnergyScale, quantity_of
 from validation.reports.tables.text_tables import estimate_cells, of_users
 from validation.reports.text.formatting import number
 

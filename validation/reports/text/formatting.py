@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import quantity_of
 
 BLANK = "–"
 _HEADS = {"p": "P", "null": "Selection alone"}

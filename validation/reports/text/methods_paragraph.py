@@ -6,7 +6,7 @@ from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
-from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results import EnergyScale
 from validation.reports.text.answer import Answer, Part
 from validation.reports.text.findings import is_band_corrected, rate_energy
 from validation.reports.text.formatting import number

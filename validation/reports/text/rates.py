@@ -4,7 +4,7 @@ import pandas as pd
 
 from reconstruct.analyses.rates import EVERY_WAIT, MERGED, OWN_RATES
 from reconstruct.analyses.weibull import RATE, SHAPE
-from reconstruct.results.quantities import quantity_of
+from reconstruct.results import quantity_of
 from validation.reports.text.formatting import BLANK, aligned, in_words, number, with_interval
 
 WEIBULL_KEY = (

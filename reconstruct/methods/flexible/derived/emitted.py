@@ -37,8 +37,7 @@ from reconstruct.methods.flexible.derived.energy_function import EnergyFunction,
 from reconstruct.methods.flexible.fitting.checked_sampling import Member
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.model.density import Linear
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import EnergyScale, Estimate
 
 # Nodes in each slice of the energy function, for a brief and a full result.
 SLICE_NODES = {True: 256, False: 1024}

@@ -13,8 +13,7 @@ from scipy.special import exprel
 
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
-from reconstruct.results.energy_scale import FEWEST_FOR_COUNT, FEWEST_FOR_SLOPE, EnergyScale
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import FEWEST_FOR_COUNT, FEWEST_FOR_SLOPE, EnergyScale, Estimate
 
 # Where fewer bursts are found, the energy function and the roll-off trade against each other.
 LEAST_COMPLETENESS = 0.1

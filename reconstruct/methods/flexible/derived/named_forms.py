@@ -22,8 +22,7 @@ from reconstruct.methods.flexible.fitting.checked_sampling import (
 from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions, Result
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import NORMAL_90, Estimate
+from reconstruct.results import NORMAL_90, EnergyScale, Estimate
 from reconstruct.sampling.laplace import Approximation, newton_climb
 
 DECISIVE_AIC = 6.0

@@ -20,7 +20,7 @@ from reconstruct.methods.flexible.fitting.checked_sampling import (
     with_gradient,
 )
 from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from reconstruct.sampling.laplace import newton_climb
 
 DISAGREEMENT = "The total energy depends on the model"

@@ -29,8 +29,7 @@ from reconstruct.methods.flexible.derived.named_forms import with_named_forms
 from reconstruct.methods.flexible.fitting.checked_sampling import FlexibleFit, Member
 from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.interface import FitOptions, Posterior, Result
-from reconstruct.results.energy_scale import EnergyScale
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import EnergyScale, Estimate
 
 NOT_BAND_CORRECTED = notices.Notice(
     notices.NOT_BAND_CORRECTED,

@@ -15,7 +15,7 @@ from reconstruct.methods.flexible.model.density import Linear, Model
 from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions
-from reconstruct.results.estimates import BurstEstimates, Estimate
+from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.chains import Chains
 from reconstruct.sampling.diagnostics import Convergence, Sample
 from reconstruct.sampling.laplace import Approximation, WithGradient, newton_climb

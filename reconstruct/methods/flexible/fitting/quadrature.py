@@ -29,7 +29,7 @@ from reconstruct.methods.flexible.model.density import Linear
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.populations import GivenSpectra
 from reconstruct.methods.flexible.model.shared_model import SharedModel
-from reconstruct.methods.spread import widths_vary
+from reconstruct.methods.interface import widths_vary
 
 # The most that finer nodes may change ln L, as a standard deviation over the posterior (Talbot &
 # Golomb 2023). Spread over some 40 directions, that moves each by a sixth of its width.

@@ -18,7 +18,7 @@ from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadratu
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.methods.settings import fit_settings
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from reconstruct.sampling import stopping
 from reconstruct.sampling.diagnostics import Convergence
 

@@ -12,7 +12,7 @@ from reconstruct.methods.joint import likelihood
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.method import draw_population
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
-from reconstruct.results.estimates import Estimate
+from reconstruct.results import Estimate
 from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
 from validation.campaigns.scoring.uniformity import (
     ecdf_counts,

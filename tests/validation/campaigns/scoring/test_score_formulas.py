@@ -8,7 +8,7 @@ from scipy import stats
 
 from frbsim.instrument.catalogue import TYPES
 from reconstruct.methods.interface import Result
-from reconstruct.results.estimates import BURST_LEVELS, BurstEstimates, Estimate
+from reconstruct.results import BURST_LEVELS, BurstEstimates, Estimate
 from validation.campaigns.config import load_plan
 from validation.campaigns.scoring.scores import median_with_error, score_rows
 from validation.campaigns.trials.injection import Injection, simulate_scenario

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from validation.campaigns.scoring.planning import hours_needed
-from validation.reports.figures.planning import planning_plates
+from validation.reports.figures.campaigns import planning_plates
 from validation.reports.text.conclusion import (
     conclusion,
     conclusion_table,

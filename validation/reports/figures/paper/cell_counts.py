@@ -17,9 +17,14 @@ from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.paper.binned_fit import BinnedEdges
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import named_generator
-from validation.reports.figures.labels import label
 from validation.reports.figures.paper.planes import EDGE_PLANE, mark_band, outline_band
-from validation.reports.figures.style import BAND_COLOUR, PAGE_WIDTH_INCHES, Plate, method_colour
+from validation.reports.figures.style import (
+    BAND_COLOUR,
+    PAGE_WIDTH_INCHES,
+    Plate,
+    label,
+    method_colour,
+)
 
 _SIMULATED = 100_000
 _FEWEST_SIMULATED = 2000

@@ -11,9 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from frbsim.instrument.catalogue import TYPES
 from frbsim.support.arrays import Floats
-from reconstruct.analyses.energy_fits import SHIFTED, SOUND
-from reconstruct.analyses.log_normal import PARAMETERS, ln_masses
-from reconstruct.analyses.quantities import (
+from reconstruct.analyses.burst_quantities import (
     ALL,
     CHIPPED,
     OBSERVED,
@@ -21,11 +19,17 @@ from reconstruct.analyses.quantities import (
     in_sample,
     measured_quantities,
 )
+from reconstruct.analyses.energy_fits import PARAMETERS, SHIFTED, SOUND, ln_masses
 from reconstruct.methods.reconstruction import Reconstruction
-from validation.reports.figures.density import evenly_thinned
-from validation.reports.figures.labels import correlation_text, energy_symbol, label, series_colour
-from validation.reports.figures.paper.encoding import encoded_scatter
-from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate
+from validation.reports.figures.scatter import encoded_scatter, evenly_thinned
+from validation.reports.figures.style import (
+    PAGE_WIDTH_INCHES,
+    Plate,
+    correlation_text,
+    energy_symbol,
+    label,
+    series_colour,
+)
 
 # An estimate this far above the brightest observed burst would flatten the rest of a figure.
 _FARTHEST_SHOWN = 1e4

@@ -12,19 +12,26 @@ from matplotlib.figure import Figure
 from frbsim.instrument.catalogue import IN_BAND
 from frbsim.spectrum import in_band_ratios
 from frbsim.support.arrays import Floats
-from reconstruct.analyses.correlations import INTRINSIC, MEASURED, RATIOS
-from reconstruct.analyses.quantities import (
+from reconstruct.analyses.burst_quantities import (
     ALL,
     LOGARITHMIC,
     OBSERVED,
     in_sample,
     measured_quantities,
 )
+from reconstruct.analyses.correlations import INTRINSIC, MEASURED, RATIOS
 from reconstruct.methods.reconstruction import Reconstruction
-from validation.reports.figures.density import draw_points, draw_sample_density
-from validation.reports.figures.labels import correlation_text, scaled_label, series_colour, symbol
 from validation.reports.figures.paper.planes import EDGE_PLANE, mark_band
-from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, method_colour
+from validation.reports.figures.scatter import draw_points, draw_sample_density
+from validation.reports.figures.style import (
+    PAGE_WIDTH_INCHES,
+    Plate,
+    correlation_text,
+    method_colour,
+    scaled_label,
+    series_colour,
+    symbol,
+)
 
 _COLOUR = series_colour(OBSERVED)
 _READING = (

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import cast
+from itertools import cycle
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,21 +16,30 @@ from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations import BoundaryPopulation, Population
 from frbsim.support.arrays import Floats
-from reconstruct.analyses.quantities import OBSERVED
+from reconstruct.analyses.burst_quantities import OBSERVED
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE, named_generator
-from validation.reports.figures.density import (
+from reconstruct.results import labelled
+from validation.reports.figures.scatter import (
     draw_points,
     draw_population_density,
     draw_sample_density,
 )
-from validation.reports.figures.labels import series_colour
-from validation.reports.figures.style import BAND_COLOUR, Plate, method_colour
+from validation.reports.figures.style import (
+    BAND_COLOUR,
+    OTHER_COLOURS,
+    PAGE_WIDTH_INCHES,
+    Plate,
+    as_text,
+    method_colour,
+    series_colour,
+)
 
 NON_PHYSICAL_COLOUR, UNSEEN_COLOUR = "0.88", "#F9E3EE"
 _DRAWS = 300_000
 _FEWEST_DRAWS = 1000
 _TALLEST_BAR = 3
+_LONGEST_LABEL = 48
 
 
 @dataclass(frozen=True)
@@ -222,3 +232,50 @@ def _band_corners(band_mhz: tuple[float, float]) -> Floats:
 def _density(values: Floats, borders: Floats) -> Floats:
     """Normalised by all the values, those beyond the borders too."""
     return np.histogram(values, borders)[0] / (len(values) * np.diff(borders))
+
+
+def comparison_plate(reconstructions: dict[str, Reconstruction]) -> Plate | None:
+    """Several results overlaid, with a row for each method; None if none has a population."""
+    reconstructions = {
+        labelled(label, name) if name else label: part
+        for label, result in reconstructions.items()
+        for name, part in result.parts.items()
+    }
+    edges = {name: population_edges(x) for name, x in reconstructions.items()}
+    edges = {name: by_method for name, by_method in edges.items() if by_method}
+    if not edges:
+        return None
+    methods = list(dict.fromkeys(method for by_method in edges.values() for method in by_method))
+    strokes = [(colour, style) for style in ("-", "-.", ":") for colour in OTHER_COLOURS]
+    stroke_of: dict[str, tuple[str, Any]] = dict(zip(edges, cycle(strokes)))
+    bands = {name: reconstructions[name].survey.telescope.band_mhz for name in edges}
+
+    height = 3.1 * len(methods) + 0.1 * len(edges) + 0.2
+    figure = Figure(figsize=(PAGE_WIDTH_INCHES, height), layout="constrained")
+    for row, method in zip(figure.subplots(len(methods), 2, squeeze=False), methods, strict=True):
+        own = {name: by_method[method] for name, by_method in edges.items() if method in by_method}
+        for axes, plane in zip(row, (EDGE_PLANE, PEAK_PLANE), strict=True):
+            for name, drawn in own.items():
+                x, y = plane.of(drawn)
+                draw_population_density(axes, x, y, *stroke_of[name])
+                outline_band(axes, plane, bands[name], stroke_of[name][0])
+            fit_limits(axes, plane, [bands[name] for name in own], list(own.values()))
+            axes.set_title(f"{method} method", loc="left")
+
+    handles = [
+        Line2D([], [], color=colour, linestyle=style) for colour, style in stroke_of.values()
+    ]
+    legend = figure.legend(handles, ["-"] * len(handles), loc="outside upper center", ncols=2)
+    # Set afterwards, since matplotlib drops a label that starts with an underscore.
+    for text, name in zip(legend.get_texts(), edges, strict=True):
+        text.set_text(as_text(name, _LONGEST_LABEL))
+    caption = (
+        "Contours enclose 50% and 90% of each population, on the plane of the true edges (left) "
+        "and of peak frequency and bandwidth (right). Dashed lines of the same colour mark each "
+        "survey's band. An edge is where a spectrum crosses that survey's own threshold, so the "
+        "same bursts look broader to a more sensitive telescope. This corresponds to the paper's "
+        "Figures 8a and 8d."
+    )
+    if absent := [name for name in reconstructions if name not in edges]:
+        caption += f" Left out, having no population of edges at a threshold: {', '.join(absent)}."
+    return Plate("populations", "The populations compared", caption, figure)

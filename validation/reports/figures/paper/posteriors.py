@@ -11,12 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.arrays import Floats
+from reconstruct.analyses.burst_quantities import ALL
 from reconstruct.analyses.energy_fits import SOUND, STANDARD
-from reconstruct.analyses.quantities import ALL
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import JOINT, PAPER
-from validation.reports.figures.labels import energy_symbol, label, series_colour
-from validation.reports.figures.style import OTHER_COLOURS, Plate
+from validation.reports.figures.style import (
+    OTHER_COLOURS,
+    Plate,
+    energy_symbol,
+    label,
+    series_colour,
+)
 
 _READING = "Contours enclose 68% and 95% of the draws."
 _TITLES = "Titles give medians and 68% intervals"

@@ -16,7 +16,7 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results.energy_scale import EnergyScale
+from reconstruct.results import EnergyScale
 
 ALL, CHIPPED = "all", "chipped"
 OBSERVED = "observed"

@@ -23,14 +23,13 @@ from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_TRIALS, require_at_most
 from frbsim.support.notices import CALIBRATION, Notice
 from frbsim.support.settings import dotted_items
-from reconstruct.checks.observer import matched_observer
+from reconstruct.checks.replicates import matched_observer
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import TOTALS, Posterior
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated
 from reconstruct.methods.settings import FitSettings
-from reconstruct.results.estimates import QUANTILES
-from reconstruct.results.quantities import labelled, unlabelled
+from reconstruct.results import QUANTILES, labelled, unlabelled
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
 from validation.campaigns.running.runner import Campaign, run_plan
 from validation.campaigns.scoring.normal_scores import ScoreScale

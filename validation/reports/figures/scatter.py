@@ -1,7 +1,11 @@
-"""Points and contours on a plane: a sample's kernel density, and a population's own."""
+"""Points and contours on a plane: a sample, its kernel density, and a population's own density."""
+
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
 from scipy.stats import gaussian_kde
 
@@ -13,6 +17,7 @@ _SAMPLE_SHARES = (0.25, 0.5, 0.75, 0.9)
 _MOST_FOR_KDE = 1500
 _MOST_POINTS = 5000
 _FEWEST_FOR_KDE = 10
+_AREAS = (4, 42)
 
 
 def evenly_thinned(size: int, most: int = _MOST_POINTS) -> slice:
@@ -70,3 +75,42 @@ def _enclosing(cell_shares: Floats, shares: tuple[float, ...]) -> Floats:
     ranked = np.sort(cell_shares, axis=None)[::-1]
     positions = np.searchsorted(np.cumsum(ranked), shares).clip(max=ranked.size - 1)
     return np.unique(ranked[positions])
+
+
+def encoded_scatter(
+    axes: Axes,
+    x: Floats,
+    y: Floats,
+    *,
+    colours: Floats,
+    sizes: Floats,
+    size_label: str,
+    legend_at: Literal["best", "lower right"],
+) -> PathCollection:
+    """With one more quantity in colour, and the log of one in size. The caller adds the bar."""
+    ends = np.log([sizes.min(), sizes.max()])
+
+    def area(values: Floats) -> Floats:
+        return np.interp(np.log(values), ends, _AREAS)
+
+    # Small points go on top, where the large ones cannot hide them.
+    order = np.argsort(-sizes)
+    points = axes.scatter(
+        x[order],
+        y[order],
+        area(sizes[order]),
+        colours[order],
+        cmap="viridis",
+        linewidths=0,
+        alpha=0.85,
+        rasterized=len(x) > 2000,
+    )
+    keys = np.unique([float(f"{value:.2g}") for value in np.exp(np.linspace(ends[0], ends[1], 3))])
+    handles = [
+        Line2D([], [], ls="", marker="o", mew=0, color="0.4", ms=np.sqrt(size), label=f"{key:g}")
+        for key, size in zip(keys, area(keys), strict=True)
+    ]
+    axes.legend(
+        handles=handles, title=size_label, loc=legend_at, title_fontsize=7, labelspacing=0.3
+    )
+    return points

@@ -1,9 +1,68 @@
-"""What a quantity's name stands for. No other module takes a name apart."""
+"""The types in which answers are given: estimates, what they are of, and the unit of energies.
 
+`quantity_of` says what a quantity's name stands for. No other module takes a name apart.
+"""
+
+import math
 import re
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
+
+import numpy as np
+
+from frbsim.instrument.survey import Survey
+from frbsim.support.arrays import Floats
+
+NORMAL_90 = 1.6448536269514722  # half of a normal's central 90%, in its sd
+QUANTILES = {"q025": 0.025, "q05": 0.05, "q16": 0.16, "q84": 0.84, "q95": 0.95, "q975": 0.975}
+# The levels at which each burst's posterior is tabulated.
+BURST_LEVELS = np.array(
+    sorted({0.001, 0.005, 0.01, *QUANTILES.values(), 0.99, 0.995, 0.999, *np.arange(1, 10) / 10})
+)
+# The bursts that must lie above the top of a slope's range, and above a count's energy.
+FEWEST_FOR_SLOPE = 10
+FEWEST_FOR_COUNT = 3
+_PER_DECADE = 20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One number, with posterior draws if it has an interval."""
+
+    value: float
+    draws: Floats | None = None
+    extrapolated: bool = False  # rests on the population below the threshold
+    span: tuple[float, ...] = ()  # the ln F above which a count lies, or the two of a slope
+
+    @classmethod
+    def median_of(cls, draws: Floats, *, extrapolated: bool = False) -> "Estimate":
+        """A single draw is a given value, and has no interval."""
+        return cls(float(np.median(draws)), draws if draws.size > 1 else None, extrapolated)
+
+    def quantiles(self) -> dict[str, float]:
+        if self.draws is None:
+            return dict.fromkeys(QUANTILES, np.nan)
+        # With this rule a fresh draw falls below the quantile with exactly the stated chance.
+        values = np.quantile(self.draws, list(QUANTILES.values()), method="weibull")
+        return dict(zip(QUANTILES, values.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class BurstEstimates:
+    """One number for each of n bursts, and its quantiles (n, len(BURST_LEVELS)) if it has any.
+
+    `draw` is one draw from each burst's posterior. A burst's quantities are drawn together.
+    """
+
+    values: Floats
+    quantiles: Floats | None = None
+    draw: Floats | None = None
+
+    def quantile(self, level: float) -> Floats:
+        if self.quantiles is None:
+            return np.full_like(self.values, np.nan)
+        return self.quantiles[:, int(np.flatnonzero(np.isclose(BURST_LEVELS, level))[0])]
 
 
 class Support(Enum):
@@ -168,3 +227,53 @@ def unlabelled(quantity: str) -> tuple[str, str]:
     """The survey that `labelled` put before a quantity's name, if any, and that name."""
     survey, _, name = quantity.rpartition(": ")
     return survey, name
+
+
+@dataclass(frozen=True)
+class EnergyScale:
+    """The unit of an energy function: erg, or the fluence if the source has no redshift.
+
+    Methods work in ln F, with F in Jy ms MHz.
+    """
+
+    word: str
+    unit: str
+    per_fluence: float
+
+    @classmethod
+    def of(cls, survey: Survey) -> "EnergyScale":
+        if survey.source.redshift is None:
+            return cls("fluence", "jy_ms_mhz", 1.0)
+        return cls("energy", "erg", survey.source.erg_per_jy_ms_mhz)
+
+    @property
+    def name(self) -> str:
+        return f"{self.word}_{self.unit}"
+
+    @property
+    def unit_text(self) -> str:
+        return UNITS[self.unit]
+
+    def value(self, ln_fluence: Floats | float) -> Floats:
+        return np.exp(ln_fluence) * self.per_fluence
+
+    def text(self, ln_fluence: float) -> str:
+        return f"{self.value(ln_fluence):.2g} {self.unit_text}"
+
+    def grid(self, low: float, high: float) -> Floats:
+        """ln F between two limits, at even steps that include each power of ten."""
+        first, last = _PER_DECADE * np.log10(self.value(np.array([low, high])))
+        steps = np.arange(math.ceil(first), math.floor(last) + 1)
+        return steps * math.log(10) / _PER_DECADE - math.log(self.per_fluence)
+
+    def count_names(self, low: float, high: float) -> dict[str, float]:
+        """The counts above 1 and 3 times a power of ten between two limits, and their ln F."""
+        first, last = np.log10(self.value(np.array([low, high])))
+        every = {
+            f"count_above_{digit}e{power}_{self.unit}": math.log(
+                digit * 10.0**power / self.per_fluence
+            )
+            for power in range(math.floor(first), math.ceil(last) + 1)
+            for digit in (1, 3)
+        }
+        return {name: x for name, x in every.items() if low <= x <= high}

@@ -1,1 +1,0 @@
-"""The types in which answers are given: estimates, quantities and notices."""

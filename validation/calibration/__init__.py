@@ -1,1 +1,0 @@
-"""Calibrate a real catalogue's intervals on simulations that are matched to it."""
