@@ -13,6 +13,7 @@ from frbsim.instrument.selection import stated_roll_off
 from frbsim.instrument.survey import Survey, SurveyLike, distinct_names, load_surveys
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError, about
+from frbsim.support.notices import collecting, note, warn
 from reconstruct.catalogues import with_files_read
 from reconstruct.forecasts.yields import Source, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
@@ -128,12 +129,9 @@ def forecast(
         )
     fitted = [(x.survey, x.usable) for x in parts.values()]
     surveys = load_surveys(survey)
-    tables, completed, warnings = (
-        [],
-        {},
-        _doubts(result) + _assumed_width(cast(FlexiblePopulation, posterior.best)),
-    )
-    with threadpool_limits(1):
+    tables, completed = [], {}
+    with threadpool_limits(1), collecting() as said:
+        _warn_of_fit(result, cast(FlexiblePopulation, posterior.best))
         source = Source.of(posterior, fitted, _seen_range(result), named_generator(seed, "rates"))
         for name, given in zip(distinct_names(surveys), surveys, strict=True):
             with about(name):
@@ -145,15 +143,17 @@ def forecast(
             )
             tables[-1].insert(0, "survey", name)
             if (share := found["extrapolated_fraction"].value) > _MUCH_EXTRAPOLATED:
-                warnings.append(
-                    f"{name}: {share:.0%} of its bursts peak at frequencies, or have energies, "
-                    "that no fitted survey saw. That part rests on the model's form and its priors."
+                warn(
+                    "much-extrapolated",
+                    f"{name}: {share:.0%} of its bursts peak at frequencies, or have "
+                    "energies, that no fitted survey saw. That part rests on the model's form and "
+                    "its priors.",
                 )
+        _warn_if_unsteady(source)
+        _note_assumptions(completed, source)
     tables.sort(key=lambda x: -x["estimate"].iloc[0])
     ranked = pd.concat([x.assign(rank=i) for i, x in enumerate(tables, 1)], ignore_index=True)
-    return Forecast(
-        ranked, hours or fitted_hours, warnings + _unsteady(source), _notes(completed, source)
-    )
+    return Forecast(ranked, hours or fitted_hours, [*said.warnings], [*said.notes])
 
 
 def _completed(survey: Survey, source: Source) -> Survey:
@@ -188,7 +188,7 @@ def _seen_range(result: Reconstruction) -> tuple[float, float]:
     )
 
 
-def _doubts(result: Reconstruction) -> list[str]:
+def _warn_of_fit(result: Reconstruction, population: FlexiblePopulation) -> None:
     checks = result.tables.get("checks", pd.DataFrame(columns=["method", "check", "passed"]))
     own = checks[checks["method"] == FLEXIBLE.name]
     failed = own["check"][~own["passed"].astype(bool)].unique()
@@ -198,31 +198,34 @@ def _doubts(result: Reconstruction) -> list[str]:
         result.tables["convergence"].set_index("method").loc[[FLEXIBLE.name]]["converged"].all()
     )
     doubts += ["did not converge"] * (not converged)
-    return [f"The fit {' and '.join(doubts)}. Treat these intervals as too narrow."] * bool(doubts)
+    if doubts:
+        warn(
+            "doubtful-fit", f"The fit {' and '.join(doubts)}. Treat these intervals as too narrow."
+        )
+    if not population.varies[2]:
+        warn(
+            "assumed-width",
+            "No fitted survey lists widths, so every burst is taken to last "
+            f"{np.exp(np.median(population.ln_width.mean)):.3g} ms. Another telescope's threshold, "
+            "and so its count, hangs on that: the intervals leave it out.",
+        )
 
 
-def _assumed_width(population: FlexiblePopulation) -> list[str]:
-    if population.varies[2]:
-        return []
-    return [
-        "No fitted survey lists widths, so every burst is taken to last "
-        f"{np.exp(np.median(population.ln_width.mean)):.3g} ms. Another telescope's threshold, "
-        "and so its count, hangs on that: the intervals leave it out."
-    ]
-
-
-def _unsteady(source: Source) -> list[str]:
+def _warn_if_unsteady(source: Source) -> None:
     hours = np.array([x.telescope.hours_observed or np.nan for x in source.surveys])
     rates = np.median(source.scales / source.scales.sum(axis=0), axis=1) * hours.sum() / hours
     if not rates.max() > _UNSTEADY * rates.min():
-        return []
+        return
     each = ", ".join(
         f"{rate:.2g} during {x.name}" for rate, x in zip(rates, source.surveys, strict=True)
     )
-    return [f"The source's rate varies. Over the mean that is used here, it was {each}."]
+    warn(
+        "unsteady-rate",
+        f"The source's rate varies. Over the mean that is used here, it was {each}.",
+    )
 
 
-def _notes(surveys: dict[str, Survey], source: Source) -> list[str]:
+def _note_assumptions(surveys: dict[str, Survey], source: Source) -> None:
     first = source.surveys[0].name or "the fitted survey"
     new = {name: x for name, x in surveys.items() if not source.was_fitted_to(x)}
     unstated = [
@@ -243,4 +246,8 @@ def _notes(surveys: dict[str, Survey], source: Source) -> list[str]:
         "The source is taken to be as active as it was, with the same spectra. Repeaters vary "
         "from week to week by more than these intervals."
     )
-    return [steady, *[scaled] * bool(new), *[borrowed] * bool(unstated)]
+    note("steady-source", steady)
+    if new:
+        note("flux-scale", scaled)
+    if unstated:
+        note("borrowed-roll-off", borrowed)

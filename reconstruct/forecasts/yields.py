@@ -13,7 +13,6 @@ import numpy as np
 from frbsim.instrument.catalogue import TYPES, Catalogue, type_index
 from frbsim.instrument.selection import roll_off_of, window_of
 from frbsim.instrument.survey import Survey
-from frbsim.instrument.telescope import within
 from frbsim.observing.imperfections import Imperfections
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats
@@ -83,16 +82,14 @@ class Source:
         bursts = found.nodes.bursts[:, 0]
         window, x = window_of(bursts, found.survey), bursts.ln_fluence
         edges_mhz, seen_fluence = (window.low_mhz, window.high_mhz), window.fluence
-        if found.survey.catalogue.kind.marked_by_eye:
+        if found.nodes.markings is not None:
             follows = float(np.median([p.fitted_edges or 0 for p in populations]))
             marker = Imperfections().with_fitted_edges(follows)
             edges_mhz = marker.edges_by_eye(bursts, survey.telescope, rng)
             if survey.catalogue.fluence_over == "burst":
-                seen_fluence = bursts.fluence_between(
-                    *np.clip(edges_mhz, *survey.telescope.band_mhz)
-                )
+                seen_fluence = bursts.fluence_between(*survey.telescope.band.clip(edges_mhz))
         types = type_index(*survey.telescope.clipped(*edges_mhz))
-        outside = ~within(bursts.nu_peak_mhz, [own.telescope.band_mhz for own in self.surveys])
+        outside = ~np.any([x.telescope.band.contains(bursts.nu_peak_mhz) for x in self.surveys], 0)
         beyond = (x < self.seen_ln_fluence[0]) | (x > self.seen_ln_fluence[1])
         tallied = np.array([*np.eye(len(TYPES))[:, types], seen_fluence, np.exp(x)])
         marks = np.array([outside, beyond, outside | beyond], dtype=float)
@@ -104,7 +101,7 @@ class Source:
             shares.append(marks @ weights / weights.sum())
         *counts, seen, whole = np.array(runs).T
         draws = {"bursts_count": np.sum(counts, axis=0)}
-        if survey.catalogue.kind.has_spectra:
+        if survey.catalogue.kind.columns:
             draws |= dict(zip(TYPE_COUNTS, counts, strict=True))
         draws["seen_fluence_jy_ms_mhz"] = seen
         if survey.source.redshift is not None:

@@ -73,6 +73,10 @@ class BurstRule:
             groups.append(_Group(rows, order, dimensions, mean, factor))
         return cls(catalogue, measure, tuple(groups))
 
+    @property
+    def has_markings(self) -> bool:
+        return self.measure(self.catalogue[:1]).has_markings
+
     def size(self, fineness: float) -> int:
         return sum(len(group.rows) * _order(group, fineness) for group in self.groups)
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
@@ -22,6 +23,7 @@ _TABULATED = {
 }
 _DRAWS_AT_ONCE = 64
 _LARGEST_PRODUCT = 255
+_EVERYWHERE = Band((0, np.inf))
 
 # For a block of nodes, a function from a slice of m draws to weights (m, n, b) in any scale.
 Weigher = Callable[[Nodes], Callable[[slice], Floats]]
@@ -35,11 +37,11 @@ def pool_over_draws(
     rng: np.random.Generator,
     *,
     brief: bool,
-    band_mhz: tuple[float, float] = (0, np.inf),
+    band: Band = _EVERYWHERE,
 ) -> tuple[dict[str, BurstEstimates], Floats]:
     """Medians, quantiles and a draw for each burst, and two total fluences (2, draws).
 
-    The totals are of every burst, and of those that peak in `band_mhz`.
+    The totals are of every burst, and of those that peak in `band`.
     """
     names = [FLUENCE] if brief else list(_TABULATED)
     tables = {name: np.empty((bursts, len(BURST_LEVELS))) for name in names}
@@ -49,7 +51,7 @@ def pool_over_draws(
         pooled = np.ones_like(nodes.ln_fluence)
         with np.errstate(over="ignore"):
             every = np.exp(nodes.ln_fluence)
-        peaks_inside = (nodes.nu_peak_mhz >= band_mhz[0]) & (nodes.nu_peak_mhz <= band_mhz[1])
+        peaks_inside = band.contains(nodes.nu_peak_mhz)
         fluences = np.array([every, np.where(peaks_inside, every, 0)])
         if len(pooled) == 1:
             totals += [[x.sum()] for x in fluences]
@@ -80,7 +82,7 @@ def summarise_bursts(
 ) -> tuple[dict[str, Estimate], dict[str, BurstEstimates]]:
     """The sample's totals and each burst's posterior, for a method that models the fluences."""
     bursts, (total, inside) = pool_over_draws(
-        blocks, weigher, len(catalogue), draws, rng, brief=brief, band_mhz=survey.telescope.band_mhz
+        blocks, weigher, len(catalogue), draws, rng, brief=brief, band=survey.telescope.band
     )
     quantities = energy_quantities(
         catalogue, survey, bursts[FLUENCE].values, Estimate.median_of(total)
@@ -121,9 +123,9 @@ def energy_quantities(
         quantities["total_energy_erg"] = of_total(lambda x: x * survey.source.erg_per_jy_ms_mhz)
     quantities["total_fluence_jy_ms_mhz"] = total
     # An average over a bandwidth that is not listed does not say how much was seen.
-    if survey.catalogue.kind.has_spectra or survey.catalogue.fluence_over == "band":
+    if survey.catalogue.kind.columns or survey.catalogue.fluence_over == "band":
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
-    if in_band.any() and survey.catalogue.kind.must_top_threshold:
+    if in_band.any() and survey.catalogue.kind.needs_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()
         quantities["in_band_energy_loss"] = Estimate(float(loss))
     return quantities

@@ -9,14 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frbsim.instrument.selection import roll_off_of, snr_terms, window_of
+from frbsim.instrument.selection import roll_off_of, search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import chance_kept
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.likelihood.selection_nodes import SelectionRule
+from reconstruct.likelihood.selection_nodes import SelectionRule, chance_kept
 
 _PILOT_BURSTS = 24_000
 _RARELY_LISTED = 0.01
@@ -99,9 +98,7 @@ def _pilot(
     even = population.model_copy(update={"ln_density": (0.0,) * len(population.ln_density)})
     bursts, telescope = even.draw(count, survey.telescope, rng), survey.telescope
     window = window_of(bursts, survey)
-    terms = snr_terms(
-        window.fluence, window.bandwidth_mhz, telescope.threshold_at(bursts.width_ms), telescope
-    )
+    terms = search_terms(bursts, window, telescope)
     weights = np.exp(np.interp(bursts.ln_fluence, population.ln_fluence, population.ln_density))
     with np.errstate(all="ignore"):
         kept = np.exp(chance_kept(bursts, window, None, survey)[0])

@@ -18,11 +18,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.selection import snr_terms, window_of
+from frbsim.instrument.kinds import RowErrors, Window
+from frbsim.instrument.selection import search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import chance_kept
 from reconstruct.likelihood.nodes import Limits, Nodes, logistic_at
 
 _CELLS = 300
@@ -118,10 +118,10 @@ class SelectionRule:
             weight *= spacing
         with np.errstate(all="ignore"):
             bursts = Bursts(t[0], t[3], np.exp(t[2]), np.exp(t[1]))
-            window, threshold = window_of(bursts, survey), telescope.threshold_at(bursts.width_ms)
+            window = window_of(bursts, survey)
             ln_kept, markings = chance_kept(bursts, window, self.measured_like, survey)
             ln_weight = np.log(weight) + ln_kept
-            terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, telescope)
+            terms = search_terms(bursts, window, telescope)
             kept = (
                 (np.abs(t[2] - self.means[1].mean()) < _FARTHEST_LN_SIGMA)
                 & (ln_kept > _LN_NEVER)
@@ -138,7 +138,7 @@ class SelectionRule:
         With s = ln(F / √(2π) σ T), its half-width is σ√(2s), which is largest at s = ½.
         """
         telescope = self.survey.telescope
-        if not self.survey.catalogue.kind.crosses_threshold:
+        if not self.survey.catalogue.kind.cuts_sharply:
             return None
         least_mhz = max(telescope.min_bandwidth_mhz, 1e-4 * telescope.band_width_mhz)
         ln_ratio = t[0] - LN_SQRT_2PI - np.log(telescope.threshold_at(np.ones(1)))
@@ -153,6 +153,23 @@ class SelectionRule:
         half_mhz = np.exp(t[2]) * np.sqrt(2 * np.maximum(ln_ratio - t[2], 0))
         reach_mhz = telescope.band_width_mhz / 2 + half_mhz - telescope.min_bandwidth_mhz
         return telescope.band_centre_mhz - reach_mhz, telescope.band_centre_mhz + reach_mhz
+
+
+def chance_kept(
+    bursts: Bursts, window: Window, catalogue: Catalogue | None, survey: Survey
+) -> tuple[Floats, Floats | None]:
+    """That a detected burst's row is not discarded, as one too narrow or too faint would be.
+
+    Returns its log, and `Nodes.markings`. The rows have the typical errors of `catalogue`.
+    """
+    errors = None
+    if catalogue:
+        fluence, width, edge_mhz = (
+            float(np.median(catalogue.extras.get(name, 0.0)))
+            for name in ("ln_fluence_error", "ln_width_error", "low_error_mhz")
+        )
+        errors = RowErrors(math.hypot(fluence, width / 2) + 1e-9, edge_mhz)
+    return survey.catalogue.kind.chance_kept(bursts, window, survey, errors)
 
 
 def _local_moments(

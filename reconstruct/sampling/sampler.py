@@ -13,13 +13,12 @@ import numpy as np
 from scipy.special import softmax
 
 from frbsim.support.arrays import Floats
-from frbsim.support.notices import UNCONVERGED, Notice
+from frbsim.support.notices import UNCONVERGED, warn
 from reconstruct.sampling.chains import CHAINS, PATIENCE, Chains
 from reconstruct.sampling.diagnostics import Convergence, Sample, progress, stages, step_limit
 from reconstruct.sampling.independence import FEW_CHAINS, Proposal, independent_samples
 from reconstruct.sampling.laplace import Approximation, LogDensity, WithGradient
 
-DIVERGED = "diverged"
 _NEGLIGIBLE_SHARE = 0.002
 _PILOT_DRAWS = 384
 _MIN_PILOT_EFFICIENCY = 0.15
@@ -75,8 +74,7 @@ def sample(
     return _sample_hamiltonian(target, optima, shares, effective_samples, rng)
 
 
-def convergence_warnings(convergence: Convergence, subject: str) -> list[str]:
-    warnings: list[str] = []
+def warn_if_unconverged(convergence: Convergence, subject: str) -> None:
     if not convergence.converged:
         text = (
             f"{subject} did not converge (effective sample size "
@@ -84,15 +82,14 @@ def convergence_warnings(convergence: Convergence, subject: str) -> list[str]:
             f"tails, R̂ {convergence.r_hat:.3f}), so its estimates and intervals are uncertain. "
             "Raise --effective-samples to run it for longer."
         )
-        warnings.append(Notice(UNCONVERGED, text))
+        warn(UNCONVERGED, text)
     if count := convergence.divergences:
         text = (
             f"{subject} had {count} divergent {'trajectory' if count == 1 else 'trajectories'}. "
             "The chains may have missed a narrow part of the posterior, so check the tails of its "
             "intervals against a run with another --seed."
         )
-        warnings.append(Notice(DIVERGED, text))
-    return warnings
+        warn("diverged", text)
 
 
 def _pilot(
@@ -187,3 +184,8 @@ def _sample_hamiltonian(
     while not target.refine(found) and (longer := next(later, None)):
         found = longer
     return found
+
+
+def convergence_warnings(convergence: Convergence, subject: str) -> list[str]:  # OLD-PREDICATES
+    warn_if_unconverged(convergence, subject)
+    return []

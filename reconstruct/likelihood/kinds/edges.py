@@ -5,42 +5,76 @@ that distance, and the peak's offset from the band's centre over that half.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.survey import Survey
-from frbsim.spectrum import Bursts, ln_normal_mass
+from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
+from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.inversion import invert
-from reconstruct.likelihood.kinds.measurement import Measurement, Placed
+from reconstruct.likelihood.kinds.measurement import NEGLIGIBLE, UNIFORM_SD, Measurement, Placed
 from reconstruct.likelihood.nodes import Limits, Nodes
 
-_FARTHEST_BANDS = 300
+FARTHEST_BANDS = 300
+_MEAN_OVERSHOOT = 1 / math.sqrt(2 * math.pi)  # of a unit normal beyond 0
 
 
-class _Edges(Measurement):
+class ListedEdges(Measurement):
+    """An edge is an interval: a measured one has no width, and a `hidden` one has no outer end."""
+
     def __init__(self, bursts: Catalogue, survey: Survey) -> None:
-        self._hidden = bool(bursts.low_clipped[0]), bool(bursts.high_clipped[0])
+        self.hidden = bool(bursts.low_clipped[0]), bool(bursts.high_clipped[0])
         super().__init__(bursts, survey)
-        self.open = sum(self._hidden)
         # An edge this near a limit is listed as clipped, by the tolerance or by its error.
         blur_mhz = bursts.extras.get("clipping_margin_mhz", np.zeros(1))[0]
-        self._inside_mhz = np.maximum(self.telescope.tolerances_mhz, blur_mhz)
-        self._clipping_mhz = self.telescope.band_mhz + self._inside_mhz * [1, -1]
+        self.inside_mhz = np.maximum(self.telescope.tolerances_mhz, blur_mhz)
+        self.clipping_mhz = np.array(self.band.inset(self.inside_mhz))
 
-    def error_names(self) -> list[str]:
-        measured = zip(("low_error_mhz", "high_error_mhz"), self._hidden, strict=True)
-        return super().error_names() + [name for name, hidden in measured if not hidden]
+    @classmethod
+    def errors(cls, catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
+        stated, grid_mhz = (
+            stated_errors(catalogue, survey),
+            rounding_of(catalogue, survey).edge_grid_mhz,
+        )
+        own = {
+            f"{x}_error_mhz": np.hypot(stated[x], UNIFORM_SD * grid_mhz) for x in ("low", "high")
+        }
+        if np.quantile(np.maximum(*own.values()) / catalogue.bandwidth_mhz, 0.9) <= NEGLIGIBLE:
+            return super().errors(catalogue, survey)
+        # An edge just inside the band can be measured at its limit.
+        margin_mhz = grid_mhz / 2 + _MEAN_OVERSHOOT * np.median([stated["low"], stated["high"]])
+        own["clipping_margin_mhz"] = np.full(len(catalogue), margin_mhz)
+        return super().errors(catalogue, survey) | own
 
     def types(self, catalogue: Catalogue) -> Integers:
         return catalogue.type_index
 
+    def with_listed_fluence(
+        self, at: Placed, peak_mhz: Floats, sigma_mhz: Floats, window: Sequence[Floats]
+    ) -> Bursts:
+        """The spectra that give the listed fluence over the band, or else over `window`."""
+        window = () if self.survey.catalogue.fluence_over == "band" else window
+        ln_fluence = np.log(at.fluence) - self.band.ln_share(peak_mhz, sigma_mhz, window)
+        return Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms)
+
+
+class _ExactEdges(ListedEdges):
+    def __init__(self, bursts: Catalogue, survey: Survey) -> None:
+        super().__init__(bursts, survey)
+        self.open = sum(self.hidden)
+
+    def error_names(self) -> list[str]:
+        measured = zip(("low_error_mhz", "high_error_mhz"), self.hidden, strict=True)
+        return super().error_names() + [name for name, hidden in measured if not hidden]
+
     def _least_mhz(self) -> Floats:
         """The least distance between the edges with which the burst is clipped and detected."""
         seen_mhz = self.bursts.bandwidth_mhz
-        least_mhz = np.maximum(seen_mhz - self._inside_mhz @ self._hidden, 0.1 * seen_mhz)
+        least_mhz = np.maximum(seen_mhz - self.inside_mhz @ self.hidden, 0.1 * seen_mhz)
         return np.maximum(least_mhz, self.telescope.min_bandwidth_mhz)
 
     def open_start(self) -> list[tuple[Floats | float, Floats | float]]:
@@ -51,7 +85,7 @@ class _Edges(Measurement):
 
     def limits(self, j: int, earlier: Floats) -> Limits:
         if j == 0:
-            farthest_mhz = _FARTHEST_BANDS * self.telescope.band_width_mhz
+            farthest_mhz = FARTHEST_BANDS * self.telescope.band_width_mhz
             return np.log(self._least_mhz() / self.open), math.log(farthest_mhz)
         room = np.maximum(1 - self._least_mhz() / 2 * np.exp(-earlier[0]), 1e-9)
         return -room, room
@@ -60,42 +94,41 @@ class _Edges(Measurement):
         """Both edges, and the log of their density in t. That is −∞ if the type would differ."""
         if self.open == 2:
             half_mhz = np.exp(t[0])
-            peak_mhz = self._clipping_mhz.mean() + t[1] * half_mhz
+            peak_mhz = self.clipping_mhz.mean() + t[1] * half_mhz
             return peak_mhz - half_mhz, peak_mhz + half_mhz, math.log(2) + 2 * t[0]
         low = self.bursts.nu_low_mhz + offsets.get("low_error_mhz", 0)
         high = self.bursts.nu_high_mhz + offsets.get("high_error_mhz", 0)
-        if self._hidden[0]:
+        if self.hidden[0]:
             low = high - np.exp(t[0])
-        if self._hidden[1]:
+        if self.hidden[1]:
             high = low + np.exp(t[0])
-        band_low, band_high = self.telescope.band_mhz
-        seen_mhz = np.minimum(high, band_high) - np.maximum(low, band_low)
-        possible = (self._hidden[0] | (low > band_low)) & (self._hidden[1] | (high < band_high))
+        (band_low, band_high), seen_mhz = self.band.limits_mhz, self.band.overlap_mhz(low, high)
+        possible = (self.hidden[0] | (low > band_low)) & (self.hidden[1] | (high < band_high))
         possible &= seen_mhz > max(self.telescope.min_bandwidth_mhz - 1e-5, 0)
         return low, high, np.where(possible, t.sum(axis=0), -np.inf)
 
     def summed_between(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The window that was summed: to each measured edge, or to the true one in band."""
-        seen_low, seen_high = np.clip([low, high], *self.telescope.band_mhz)
+        seen_low, seen_high = self.band.clip([low, high])
         return (
-            seen_low if self._hidden[0] else self.bursts.nu_low_mhz,
-            seen_high if self._hidden[1] else self.bursts.nu_high_mhz,
+            seen_low if self.hidden[0] else self.bursts.nu_low_mhz,
+            seen_high if self.hidden[1] else self.bursts.nu_high_mhz,
         )
 
 
-class ThresholdEdges(_Edges):
+class ThresholdEdges(_ExactEdges):
     """The spectrum crosses the threshold at the edges (eq7, eq8)."""
 
     def realise(self, at: Placed) -> Nodes:
         telescope, fluence, width_ms = self.telescope, at.fluence, at.width_ms
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
-        seen_mhz = np.minimum(high, telescope.band_mhz[1]) - np.maximum(low, telescope.band_mhz[0])
+        seen_mhz = self.band.overlap_mhz(low, high)
         threshold = telescope.threshold_at(width_ms)
         # Between a measured edge and the true one, the spectrum is near the threshold.
         first, last = self.summed_between(low, high)
         true_fluence = fluence + threshold * (seen_mhz - (last - first))
         solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
-        spectra = invert(low, high, telescope.band_mhz, threshold, solvable)
+        spectra = invert(low, high, self.band.limits_mhz, threshold, solvable)
         return Nodes(
             rows=at.rows,
             ln_weight=ln_weight + spectra.ln_jacobian + np.log(fluence / true_fluence),
@@ -108,7 +141,7 @@ class ThresholdEdges(_Edges):
         )
 
 
-class FractionEdges(_Edges):
+class FractionEdges(_ExactEdges):
     """The edges are at a fraction f of the highest value in band.
 
     With h half their distance and d the peak's distance from the band, σ² = (h² − d²) / 2 ln(1/f).
@@ -118,10 +151,7 @@ class FractionEdges(_Edges):
         conventions = self.survey.catalogue
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
         peak_mhz, half_mhz = (low + high) / 2, (high - low) / 2
-        squares = half_mhz**2 - self.telescope.band.outside_mhz(peak_mhz) ** 2
+        squares = half_mhz**2 - self.band.outside_mhz(peak_mhz) ** 2
         sigma_mhz = np.sqrt(squares / (-2 * math.log(conventions.edge_fraction)))
-        over_band = conventions.fluence_over == "band"
-        window = self.telescope.band_mhz if over_band else self.summed_between(low, high)
-        ln_share = ln_normal_mass(*((limit - peak_mhz) / sigma_mhz for limit in window))
-        bursts = Bursts(np.log(at.fluence) - ln_share, peak_mhz, sigma_mhz, at.width_ms)
+        bursts = self.with_listed_fluence(at, peak_mhz, sigma_mhz, self.summed_between(low, high))
         return self.of_bursts(at, ln_weight + np.log(half_mhz / (2 * squares)), bursts)

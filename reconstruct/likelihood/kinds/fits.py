@@ -17,15 +17,18 @@ from functools import cached_property
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
-from frbsim.instrument.selection import band_share, ln_snr, snr_terms
+from frbsim.instrument.selection import ln_snr, snr_terms
 from frbsim.instrument.spectral_fits import channels_over, fit_snr, ln_running_spectrum
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.kinds.measurement import Measurement, Placed
+from reconstruct.catalogues.rows.rounding import stated_errors
+from reconstruct.likelihood.kinds.measurement import LARGEST_SHARE, Measurement, Placed
 from reconstruct.likelihood.nodes import Nodes
 
 _LEAST_SNR = 4.0  # no search lists a burst with less
+# Least squares ties the errors of centre and σ together. Ones that scatter more came otherwise.
+_LEAST_SQUARES_SCATTER = 0.2
 
 WHOLLY_SEEN_SIGMA_BANDS = 0.08  # at the band's centre, such a spectrum loses under 10⁻⁹
 
@@ -46,17 +49,7 @@ class FitShapes:
     curvature_error: Floats
 
     @classmethod
-    def of(cls, bursts: Catalogue, survey: Survey) -> "FitShapes":
-        telescope, given = survey.telescope, bursts.extras
-        if survey.catalogue.kind.lists_running:
-            # Its edges are about 2σ from the peak, or the band's own.
-            middle_mhz = (bursts.nu_low_mhz + bursts.nu_high_mhz) / 2
-            scale_mhz = np.maximum(bursts.bandwidth_mhz, 0.01 * telescope.band_width_mhz) / 3
-            mhz = channels_over(middle_mhz, scale_mhz, telescope)
-            ln_g = ln_running_spectrum(mhz, given["spectral_index"], given["spectral_running"])
-        else:
-            mhz = channels_over(given["nu_centre_mhz"], given["sigma_mhz"], telescope)
-            ln_g = -0.5 * ((mhz - given["nu_centre_mhz"]) / given["sigma_mhz"]) ** 2
+    def of(cls, mhz: Floats, ln_g: Floats) -> "FitShapes":
         ln_g = ln_g - ln_g.max(axis=0)
         weights = np.exp(2 * ln_g) + 1e-9
         weights /= weights.sum(axis=0)
@@ -89,14 +82,18 @@ class FitShapes:
         return np.array([on_centre, on_sigma]) / np.where(stated > 0, stated, np.nan)
 
 
-class FittedSpectra(Measurement):
+class _Fits(Measurement):
     """ρ is what the stated errors imply, or else follows from the burst's S/N."""
 
     open = 2
 
+    @staticmethod
+    def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
+        raise NotImplementedError
+
     @cached_property
     def _shapes(self) -> FitShapes:
-        return FitShapes.of(self.bursts, self.survey)
+        return self.shapes(self.bursts, self.telescope)
 
     @cached_property
     def _snr(self) -> Floats:
@@ -133,6 +130,54 @@ class FittedSpectra(Measurement):
         return self.from_band_fluence(at, ln_weight, peak_mhz, sigma_mhz)
 
 
+class GaussianFits(_Fits):
+    @staticmethod
+    def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
+        centre_mhz, sigma_mhz = bursts.extras["nu_centre_mhz"], bursts.extras["sigma_mhz"]
+        mhz = channels_over(centre_mhz, sigma_mhz, telescope)
+        return FitShapes.of(mhz, -0.5 * ((mhz - centre_mhz) / sigma_mhz) ** 2)
+
+    @classmethod
+    def errors(cls, catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
+        found, told = super().errors(catalogue, survey), survey.catalogue
+        snrs = cls.shapes(catalogue, survey.telescope).implied_snrs(catalogue)
+        independent = told.nu_centre_error_mhz is not None or told.sigma_error is not None
+        if {"nu_centre_error_mhz", "sigma_error_mhz"} <= catalogue.extras.keys():
+            ratios = np.abs(np.diff(np.log(snrs), axis=0))
+            ratios = ratios[np.isfinite(ratios)]
+            independent = bool(ratios.size and np.median(ratios) > _LEAST_SQUARES_SCATTER)
+        if not independent:
+            return found | {"fit_snr": np.sqrt(np.fmin(*snrs) * np.fmax(*snrs))}
+        stated = stated_errors(catalogue, survey)
+        ln_sigma_error = np.minimum(stated["sigma"], LARGEST_SHARE)
+        return found | {"peak_error_mhz": stated["centre"], "ln_sigma_error": ln_sigma_error}
+
+    @classmethod
+    def for_rows(cls, rows: Catalogue) -> type[Measurement]:
+        return IndependentFits if "peak_error_mhz" in rows.extras else cls
+
+
+class RunningFits(_Fits):
+    @staticmethod
+    def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
+        """Its edges are about 2σ from the peak, or the band's own."""
+        middle_mhz = (bursts.nu_low_mhz + bursts.nu_high_mhz) / 2
+        scale_mhz = np.maximum(bursts.bandwidth_mhz, 0.01 * telescope.band_width_mhz) / 3
+        mhz = channels_over(middle_mhz, scale_mhz, telescope)
+        index, running = bursts.extras["spectral_index"], bursts.extras["spectral_running"]
+        return FitShapes.of(mhz, ln_running_spectrum(mhz, index, running))
+
+    @classmethod
+    def errors(cls, catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
+        found = super().errors(catalogue, survey)
+        if (error := catalogue.extras.get("spectral_running_error")) is not None:
+            # The running is the curvature in ln ν, so its error gives the S/N of the fit.
+            shapes = cls.shapes(catalogue, survey.telescope)
+            snr = shapes.curvature_error * shapes.pivot_mhz**2 / np.where(error > 0, error, np.nan)
+            found["fit_snr"] = fit_snr(snr)
+        return found
+
+
 class IndependentFits(Measurement):
     """The centre and ln σ have independent errors, which may be 0."""
 
@@ -163,7 +208,7 @@ class UnknownSpectra(Measurement):
         reach = reach_mhz(sigma_mhz, telescope)
         peak_mhz = telescope.band_centre_mhz + reach * at.t[1]
         if self.survey.catalogue.fluence_over == "burst":
-            bandwidth_mhz = band_share(peak_mhz, sigma_mhz, telescope)[1]
+            bandwidth_mhz = self.band.searched(peak_mhz, sigma_mhz)[1]
             at = replace(at, fluence=at.fluence * bandwidth_mhz / telescope.band_width_mhz)
         return self.from_band_fluence(at, np.log(reach), peak_mhz, sigma_mhz)
 

@@ -1,5 +1,6 @@
 """What every kind of catalogue shares: a width and a fluence, each perhaps with an error."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,12 +8,18 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, Catalogue
-from frbsim.instrument.selection import band_share, snr_terms, window_of
+from frbsim.instrument.selection import search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
+from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
 from reconstruct.likelihood.nodes import LN_NOTHING, Limits, Nodes
 from reconstruct.likelihood.thresholds import ln_factors
+
+UNIFORM_SD = 1 / math.sqrt(12)  # of a value that is rounded to a step of 1
+# An error that is a smaller share than this in nine rows of ten is not worth a coordinate.
+NEGLIGIBLE = 0.01
+LARGEST_SHARE = 1.0
 
 
 @dataclass(frozen=True)
@@ -29,19 +36,40 @@ class Placed:
 class Measurement:
     """b bursts of one type. Their coordinates t are the `open` ones, then one for each error.
 
-    An error's coordinate is a unit normal. The errors are those that `with_errors` left in the
+    An error's coordinate is a unit normal. The errors are those that `errors` gave for the
     catalogue's `extras`.
     """
 
     open = 0
+    has_markings = False  # its nodes have a weight for each way of marking edges
     smoothness = 1.0  # a smoother integrand needs this many times fewer nodes
 
     def __init__(self, bursts: Catalogue, survey: Survey) -> None:
         self.bursts, self.survey, self.telescope = bursts, survey, survey.telescope
+        self.band = survey.telescope.band
         self._errors = [name for name in self.error_names() if name in bursts.extras]
         # What a fluence exceeds its lower limit by is one more coordinate.
         self._saturated = bool(bursts.extras.get(LOWER_LIMIT, [0])[0] > 0)
         self.error_count = len(self._errors) + self._saturated
+
+    @classmethod
+    def errors(cls, catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
+        """Each row's errors, with those of its rounding, under the names that this class reads."""
+        stated, steps = stated_errors(catalogue, survey), rounding_of(catalogue, survey)
+        found: dict[str, Floats] = {}
+        for name, values, step in (
+            ("fluence", catalogue.extras.get("fluence_jy_ms", np.inf), steps.fluence_step_jy_ms),
+            ("width", catalogue.width_ms, steps.width_step_ms),
+        ):
+            share = np.nan_to_num(np.hypot(stated[name], UNIFORM_SD * step / values))
+            if np.quantile(share, 0.9) > NEGLIGIBLE:
+                found[f"ln_{name}_error"] = np.minimum(share, LARGEST_SHARE)
+        return found
+
+    @classmethod
+    def for_rows(cls, rows: Catalogue) -> type["Measurement"]:
+        """The class that suits one group of a table's rows."""
+        return cls
 
     def error_names(self) -> list[str]:
         return ["ln_fluence_error", "ln_width_error"]
@@ -103,12 +131,11 @@ class Measurement:
         self, at: Placed, ln_weight: Floats | float, peak_mhz: Floats, sigma_mhz: Floats
     ) -> Nodes:
         """F is the fluence in band over the spectrum's share there."""
-        ln_fluence = np.log(at.fluence) - band_share(peak_mhz, sigma_mhz, self.telescope)[0]
+        ln_fluence = np.log(at.fluence) - self.band.ln_share(peak_mhz, sigma_mhz)
         return self.of_bursts(at, ln_weight, Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms))
 
     def of_bursts(self, at: Placed, ln_weight: Floats | float, bursts: Bursts) -> Nodes:
         window = window_of(bursts, self.survey)
-        threshold = self.telescope.threshold_at(bursts.width_ms)
         return Nodes(
             rows=at.rows,
             ln_weight=np.where(window.eligible, ln_weight, -np.inf),
@@ -117,5 +144,5 @@ class Measurement:
             nu_high_mhz=window.high_mhz,
             sigma_mhz=bursts.sigma_mhz,
             width_ms=bursts.width_ms,
-            snr_terms=snr_terms(window.fluence, window.bandwidth_mhz, threshold, self.telescope),
+            snr_terms=search_terms(bursts, window, self.telescope),
         )

@@ -1,7 +1,10 @@
 """Numba compiles what each step of a chain repeats: on such small arrays NumPy is all overhead."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -12,18 +15,42 @@ T = TypeVar("T")
 def machine_code(function: Callable[..., Any]) -> Any:
     """Numba keeps the code beside the source, or else in the user's cache folder."""
     import numba  # slow to import
+    from numba.core.caching import FunctionCache
 
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # neither can be written to, so each process compiles for itself
-        return numba.njit(function, **options)
+    class ForgivingCache(FunctionCache):
+        """A file that is cut short, or cannot be written, only costs another compilation."""
+
+        def load_overload(self, *key: Any) -> Any:
+            try:
+                return super().load_overload(*key)
+            except Exception:  # a damaged pickle can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *entry: Any) -> None:
+            with suppress(OSError):
+                super().save_overload(*entry)
+
+    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    with suppress(RuntimeError):  # no folder can be written to, so each process compiles for itself
+        dispatcher._cache = ForgivingCache(function)
+        # Numba watches only the function's own file, but compiles in what that imports.
+        dispatcher._cache._cache_file._source_stamp = _source_digest()
+    return dispatcher
+
+
+@cache
+def _source_digest() -> bytes:
+    """Of this package, which holds all that is compiled."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(x.read_bytes() for x in sources)).digest()
 
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
     """Numba is imported at the first call, which keeps it out of commands that fit nothing.
 
-    The cache notices edits to the function's own file alone, so pass it other modules' constants.
+    The cache notices edits to this package alone, so pass it other packages' constants.
     """
 
     @wraps(function)

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from frbsim.instrument.kinds import by_eye
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import with_errors
+from reconstruct.likelihood.kinds import with_errors
 from reconstruct.methods.flexible.derived.emitted import (
     RATE,
     SLICE_NODES,
@@ -77,10 +77,10 @@ def compare_epochs(
     ]
     level = _FALSE_ALARM / 2 / max(len(changes), 1)
     rows += [(label, name, *_interval(x), excludes_zero(x, level)) for label, name, x in changes]
+    found.warn_of_doubts("The fit of the epochs")
     return Result(
         {},
         convergence=found.convergence,
-        warnings=found.warnings("The fit of the epochs"),
         tables={"epochs": pd.DataFrame(rows, columns=_COLUMNS)},
     )
 
@@ -103,7 +103,7 @@ def _add_energies(
     reaches = []
     for emission in emissions:
         nodes = emission.quadrature
-        function = emission.energy_function(SLICE_NODES[True], nodes.survey.telescope.band_mhz)
+        function = emission.energy_function(SLICE_NODES[True])
         reaches.append(Reach.of(function, np.log(nodes.catalogue.window_fluence)))
     known = [x for x in reaches if x]
     if len(known) < len(reaches):

@@ -10,7 +10,8 @@ from frbsim.instrument.selection import Injections, stated_roll_off
 from frbsim.instrument.survey import Survey
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
-from reconstruct.likelihood.errors import with_errors
+from frbsim.support.notices import collecting
+from reconstruct.likelihood.kinds import with_errors
 from reconstruct.methods.flexible.derived.peak_models import with_independent_peak
 from reconstruct.methods.flexible.derived.results import derive
 from reconstruct.methods.flexible.fitting.checked_sampling import (
@@ -43,7 +44,7 @@ def flux_scale_errors(surveys: list[Survey]) -> list[float]:
 
 
 def require_poolable(surveys: list[Survey]) -> None:
-    if len(surveys) > 1 and not any(x.catalogue.kind.has_spectra for x in surveys):
+    if len(surveys) > 1 and not any(x.catalogue.kind.columns for x in surveys):
         raise InputError(
             "No survey has spectra, so nothing says how one band's fluences relate to another's. "
             "Add one with edges or fitted spectra, or fit each alone."
@@ -57,7 +58,7 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
     first, several = surveys[0], len(surveys) > 1
     population = population and population.seen_by(first.name)
     require_poolable(surveys)
-    if population and population.has_tabulated_density and first.catalogue.kind.crosses_threshold:
+    if population and population.has_tabulated_density and first.catalogue.kind.cuts_sharply:
         whole = cast(FlexiblePopulation, population)
         return with_whole_population(catalogues[0], whole.as_listed_by(first), whole, options, rng)
     nodes = SharedQuadrature.start(
@@ -78,7 +79,7 @@ def fit(observations: Observations, options: FitOptions, rng: np.random.Generato
     alone = {
         name: _alone(name, x, options, rng)
         for name, x in zip(observations, nodes.members, strict=True)
-        if x.survey.catalogue.kind.has_spectra
+        if x.survey.catalogue.kind.columns
     }
     offsets = survey_offsets(found.model, found.quadrature, found.best)
     return replace(result, alone=alone, offsets=offsets)
@@ -102,7 +103,7 @@ def member_model(nodes: Quadrature, scale_error: float = 0) -> Model:
         Spline(frame),
         (own, own, has_widths),
         stated,
-        fits_edges=nodes.survey.catalogue.kind.marked_by_eye,
+        fits_edges=nodes.rule.has_markings,
         injections=Injections.of(nodes.survey.telescope),
     )
     if given and has_widths:
@@ -118,4 +119,5 @@ def _alone(name: str, nodes: Quadrature, options: FitOptions, rng: np.random.Gen
     wanted = min(options.effective_samples, _ALONE_EFFECTIVE_SAMPLES)
     options = FitOptions(effective_samples=wanted, brief=True)
     found = sampled(SharedModel.of([member_model(nodes)]), SharedQuadrature((nodes,)), options, rng)
-    return derive(found, [""], options, rng)
+    with collecting():  # the check of sharing says what matters of this fit
+        return derive(found, [""], options, rng)

@@ -48,7 +48,7 @@ _WIDEST_LN_SCALE = 2.5
 
 def threshold_rule(catalogue: Catalogue, telescope: Telescope) -> BurstRule:
     """The burst nodes of this method, which takes every measurement as exact."""
-    return BurstRule.start(catalogue, measurement_of(catalogue, Survey(telescope=telescope)))
+    return BurstRule.start(catalogue, measurement_of(Survey(telescope=telescope)))
 
 
 class JointLikelihood:

@@ -12,6 +12,7 @@ from frbsim.observing.observation import fate_index, is_detected
 from frbsim.populations.spectral import Mixture, SpectralPopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import collecting, warn
 from reconstruct.likelihood.burst_posteriors import missed_quantities, summarise_bursts
 from reconstruct.methods.interface import (
     HARDLY_SEEN,
@@ -26,7 +27,7 @@ from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, Mixt
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
 from reconstruct.methods.joint.parameters import Frame, draw_uncut_prior
 from reconstruct.results import Estimate
-from reconstruct.sampling.sampler import convergence_warnings
+from reconstruct.sampling.sampler import warn_if_unconverged
 
 _BURSTS_PER_COMPONENT = 30
 _RIVAL_EFFECTIVE_SAMPLES = 200
@@ -59,15 +60,18 @@ def fit(
     for count in [chosen] if options.brief else sorted(candidates, key=lambda k: k != chosen):
         own = options if count in (chosen, 1) else rival_options  # one component is cheap
         found = fitter.fit(count, own.effective_samples, brief=own.brief, patient=own.patient)
-        results[count] = _from_fit(catalogue, survey, found, own, rng)
+        with collecting() as said:
+            results[count] = _from_fit(catalogue, survey, found, own, rng)
+        if count == chosen:
+            said.pass_on()
         scores = {"ln_likelihood": fitter.ln_likelihood(count), "bic": bics[count]}
         row = {"components": count, "chosen": count == chosen, **scores, "optima": found.optima}
         models.append(
             row | vars(results[count].convergence) | headline_row(results[count].quantities)
         )
     models.sort(key=lambda row: row["components"])
-    warnings = results[chosen].warnings + _rival_warnings(models)
-    return replace(results[chosen], models=models, warnings=warnings)
+    _warn_of_rivals(models)
+    return replace(results[chosen], models=models)
 
 
 def _from_fit(
@@ -87,22 +91,26 @@ def _from_fit(
     convergence, subject = found.sample.convergence, "The joint method's fit"
     if found.optima > 1:
         subject += f", which has {found.optima} optima of similar height,"
-    warnings = convergence_warnings(convergence, subject)
+    warn_if_unconverged(convergence, subject)
     if found.quadrature_error > QUADRATURE_TOLERANCE:
         convergence = replace(convergence, converged=False)
-        warnings.append(
+        warn(
+            "coarse-nodes",
             f"The joint method's finest quadrature still errs by {found.quadrature_error:.2f} in "
-            "ln L, because the population is extremely narrow or broad. Do not trust its intervals."
+            "ln L, because the population is extremely narrow or broad. Do not trust its "
+            "intervals.",
         )
     if survey.telescope.detection_snr is not None:
-        warnings.append(
+        warn(
+            "roll-off-ignored",
             "The joint method takes the threshold as sharp, and ignores this telescope's roll-off "
-            "in S/N. Quote the flexible method."
+            "in S/N. Quote the flexible method.",
         )
     if result.quantities["detected_fraction"].quantiles()["q025"] < 5 * MIN_DETECTED_FRACTION:
-        warnings.append(
+        warn(
+            "hardly-detected",
             "The joint fit allows that under 1% of the bursts were detected. The numbers of "
-            "missed bursts then rest on the prior, not on the data."
+            "missed bursts then rest on the prior, not on the data.",
         )
     best = SpectralPopulation.from_mixture(found.fine.frame.mixture(found.best[None])[0])
     return replace(
@@ -112,7 +120,6 @@ def _from_fit(
             best, len(mixtures.weights), lambda i: SpectralPopulation.from_mixture(mixtures[i])
         ),
         convergence=convergence,
-        warnings=warnings,
         chains=found.sample.chains,
     )
 
@@ -161,19 +168,19 @@ def _derive(
     return Result(quantities, bursts)
 
 
-def _rival_warnings(models: list[dict[str, float]]) -> list[str]:
+def _warn_of_rivals(models: list[dict[str, float]]) -> None:
     best = next(row for row in models if row["chosen"])
-    return [
-        f"A mixture of {row['components']} fits about as well (ΔBIC "
-        f"{row['bic'] - best['bic']:.1f}) "
-        f"but gives an energy loss of {row['energy_loss']:.2f}, outside the joint method's 90% "
-        "interval. The spread between models is part of the answer."
-        for row in models
-        if row["bic"] - best["bic"] < _CLOSE_BIC
-        and not best["energy_loss_q05"] - 1e-9
-        <= row["energy_loss"]
-        <= best["energy_loss_q95"] + 1e-9
-    ]
+    low, high = best["energy_loss_q05"] - 1e-9, best["energy_loss_q95"] + 1e-9
+    for row in models:
+        if (behind := row["bic"] - best["bic"]) < _CLOSE_BIC and not low <= row[
+            "energy_loss"
+        ] <= high:
+            warn(
+                "rival-mixture",
+                f"A mixture of {row['components']} fits about as well (ΔBIC {behind:.1f}) but "
+                f"gives an energy loss of {row['energy_loss']:.2f}, outside the joint method's 90% "
+                "interval. The spread between models is part of the answer.",
+            )
 
 
 def draw_missed(

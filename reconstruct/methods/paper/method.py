@@ -10,6 +10,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS, BoundaryPopulation, edge_quantities
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import note, warn
 from reconstruct.likelihood.burst_posteriors import FLUENCE, energy_quantities, pool_over_draws
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.methods.interface import (
@@ -28,7 +29,7 @@ from reconstruct.methods.paper.expectation import (
 )
 from reconstruct.methods.paper.probabilities import out_of_band_probability, type_probabilities
 from reconstruct.results import BurstEstimates, Estimate
-from reconstruct.sampling.sampler import convergence_warnings
+from reconstruct.sampling.sampler import warn_if_unconverged
 
 NO_THRESHOLD = (
     "There are no energies, because the survey has no fluence threshold: the edges say where a "
@@ -40,7 +41,7 @@ _BRIEF_ORDERS, _FULL_ORDERS = (32, 11), (64, 22)  # of the nodes that give inter
 def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
-    warnings, convergence, chains = [], None, 0
+    convergence, chains = None, 0
     if options.population and options.population.describes_edges:
         draws = cast(BoundaryPopulation, options.population).edge_parameters[None]
         if out_of_band_probability(draws, survey.telescope.band_mhz)[0] > 1 - MIN_DETECTED_FRACTION:
@@ -50,11 +51,12 @@ def fit(
         found = edge_fit.sample(options.effective_samples, rng)
         draws = edge_fit.parameters(found.thinned(options.effective_samples))
         convergence, chains = found.convergence, found.chains
-        warnings += convergence_warnings(convergence, "The paper method's fit")
+        warn_if_unconverged(convergence, "The paper method's fit")
         if edge_fit.leans_on_prior(found.draws):
-            warnings.append(
+            warn(
+                "prior-bounds",
                 "The paper method's fit reaches the bounds of its flat priors: too few edges "
-                "are inside the band to fix the population, so the bounds set its intervals."
+                "are inside the band to fix the population, so the bounds set its intervals.",
             )
     median = np.median(draws, axis=0)
     quantities = _population_quantities(draws, median, len(catalogue), survey, rng)
@@ -63,9 +65,11 @@ def fit(
     marginals = {}
     if survey.telescope.threshold_jy_ms is not None:
         each = draws if convergence else draws.repeat(options.effective_samples, axis=0)
-        bursts, total = _energies(catalogue, survey, each, median, options, rng, warnings)
+        bursts, total = _energies(catalogue, survey, each, median, options, rng)
         quantities |= energy_quantities(catalogue, survey, bursts[FLUENCE].values, total)
         marginals = _marginals(catalogue, bursts[FLUENCE].quantile(0.5))
+    else:
+        note("no-threshold", NO_THRESHOLD)
 
     def population(parameters: Floats) -> BoundaryPopulation:
         edges = dict(zip(EDGE_PARAMETERS, parameters.tolist(), strict=True))
@@ -78,8 +82,6 @@ def fit(
             options.population or population(median), len(draws), lambda i: population(draws[i])
         ),
         convergence,
-        warnings=warnings,
-        notes=[] if bursts else [NO_THRESHOLD],
         chains=chains,
     )
 
@@ -107,12 +109,14 @@ def _energies(
     median: Floats,
     options: FitOptions,
     rng: np.random.Generator,
-    warnings: list[str],
 ) -> tuple[dict[str, BurstEstimates], Estimate]:
     telescope = survey.telescope
     expected, unsettled = expected_fluence(catalogue, telescope, median)
     if unsettled.any():
-        warnings.append(f"The paper method's E(F) did not settle for {unsettled.sum()} bursts.")
+        warn(
+            "unsettled-fluences",
+            f"The paper method's E(F) did not settle for {unsettled.sum()} bursts.",
+        )
 
     def weigher(nodes: Nodes) -> Callable[[slice], Floats]:
         ln_weights_of = ln_edge_weights(nodes, draws)
@@ -136,9 +140,10 @@ def _energies(
         bursts[name] = BurstEstimates(np.where(catalogue.in_band, estimates.values, np.nan))
     total = Estimate(float(expected.sum()), totals)
     if total.value > total.quantiles()["q95"] * (1 + 1e-6):
-        warnings.append(
+        warn(
+            "total-above-interval",
             "The paper method's total energy lies above its own 90% interval. E(F) is a mean, and "
-            "for bright bursts seen through a narrow window it is set by a very improbable tail."
+            "for bright bursts seen through a narrow window it is set by a very improbable tail.",
         )
     return bursts, total
 

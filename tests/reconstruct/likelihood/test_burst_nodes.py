@@ -13,8 +13,7 @@ from scipy.stats import multivariate_normal, norm, qmc
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import RollOff
 from reconstruct.likelihood.burst_nodes import BurstRule
-from reconstruct.likelihood.errors import with_errors
-from reconstruct.likelihood.kinds import measurement_of
+from reconstruct.likelihood.kinds import measurement_of, with_errors
 
 LOW, HIGH = ARECIBO.telescope.band_mhz
 BAND = HIGH - LOW
@@ -165,7 +164,7 @@ def by_nodes(survey, low, high, fluence, size=64, **extras):
         density = POPULATION.pdf(np.stack(z, axis=-1)).reshape(nodes.ln_weight.shape)
         return np.exp(nodes.ln_weight) * density * ROLL_OFF.chance(nodes.snr_terms)
 
-    rule = BurstRule.start(catalogue, measurement_of(catalogue, survey)).adapted(terms, 1)
+    rule = BurstRule.start(catalogue, measurement_of(survey)).adapted(terms, 1)
     return np.concatenate([terms(nodes).sum(axis=0) for nodes in rule.blocks(4, 2)]).mean()
 
 

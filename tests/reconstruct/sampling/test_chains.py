@@ -5,11 +5,12 @@ import pytest
 from chain_means import assert_chain_mean
 from scipy.special import digamma, polygamma
 
+from frbsim.support.notices import collecting
 from reconstruct.sampling import chains as chains_module
 from reconstruct.sampling.chains import Chains
 from reconstruct.sampling.hamiltonian import State, Tuning, trajectory
 from reconstruct.sampling.laplace import Approximation, newton_climb
-from reconstruct.sampling.sampler import DIVERGED, convergence_warnings
+from reconstruct.sampling.sampler import warn_if_unconverged
 
 SIZE = 8
 CENTRE = np.linspace(-2, 3, SIZE)
@@ -120,8 +121,9 @@ def test_chains_start_again_with_shorter_steps_unless_divergences_are_rare(
     assert sample.convergence.divergences == left
     assert (len(calls) > len(sample.draws) / 8) == again
     assert not (left > 2 and sample.convergence.converged)
-    codes = [x.code for x in convergence_warnings(sample.convergence, "It")]
-    assert (DIVERGED in codes) == bool(left)
+    with collecting() as said:
+        warn_if_unconverged(sample.convergence, "It")
+    assert ("diverged" in [x.code for x in said.warnings]) == bool(left)
     assert (chains._caution > 0) == again
 
 
@@ -134,8 +136,10 @@ def test_divergences_that_no_step_removes_are_warned_of():
     chains.warm_up(2)
     *_, sample = chains.sample(lambda x: x, 200)
     # A tenth or more of the trajectories meet the bound, however short their steps.
-    warning = convergence_warnings(sample.convergence, "It")[-1]
-    assert f"{sample.convergence.divergences} divergent trajectories" in warning
+    with collecting() as said:
+        warn_if_unconverged(sample.convergence, "It")
+    assert said.warnings[-1].code == "diverged"
+    assert str(sample.convergence.divergences) in said.warnings[-1]
     assert not sample.convergence.converged
     assert sample.draws[:, 0].max() < 1.5
 

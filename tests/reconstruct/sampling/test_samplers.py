@@ -6,10 +6,10 @@ from chain_means import assert_chain_mean
 from scipy import stats
 from scipy.special import digamma, logsumexp, polygamma, softmax
 
-from frbsim.support.notices import UNCONVERGED
+from frbsim.support.notices import UNCONVERGED, collecting
 from reconstruct.sampling import chains as chains_module
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
-from reconstruct.sampling.sampler import Target, convergence_warnings, sample
+from reconstruct.sampling.sampler import Target, sample, warn_if_unconverged
 
 MEAN = np.array([1.0, -2, 0, 0.5, 3])
 SD = np.array([0.1, 1, 0.5, 0.03, 1.5])
@@ -119,6 +119,6 @@ def test_non_convergence_is_a_flag_and_a_warning():
     found = sample(target, [Approximation(np.zeros(5), np.eye(5))], 100, np.random.default_rng(1))
     assert not found.convergence.converged
     assert np.isfinite(found.draws).all()
-    (warning,) = convergence_warnings(found.convergence, "The fit")
-    assert warning.code == UNCONVERGED
-    assert warning.startswith("The fit did not converge")
+    with collecting() as said:
+        warn_if_unconverged(found.convergence, "The fit")
+    assert [x.code for x in said.warnings] == [UNCONVERGED]

@@ -24,14 +24,15 @@ from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import FATES, MISSED_GROUPS
 from frbsim.instrument.kinds import Window
-from frbsim.instrument.selection import snr_terms, window_of
+from frbsim.instrument.selection import search_terms, window_of
 from frbsim.instrument.survey import Survey, watched_ranges_mhz
 from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
 from frbsim.support.arrays import Floats
-from reconstruct.likelihood.errors import chance_kept
+from frbsim.support.notices import warn
 from reconstruct.likelihood.nodes import LN_NOTHING, Nodes, logistic_at
+from reconstruct.likelihood.selection_nodes import chance_kept
 from reconstruct.likelihood.thresholds import interpolation, levels_of, ln_factors
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
 from reconstruct.methods.flexible.fitting.checked_sampling import Member
@@ -87,8 +88,12 @@ class Emission:
         guide = member.population(points.mean(axis=0))
         return cls.of(member.quadrature, member.linear(points), guide, rng)
 
-    def energy_function(self, nodes: int, peak_range_mhz: tuple[float, float]) -> EnergyFunction:
-        quadrature, slices = self.quadrature, self._slices(peak_range_mhz, nodes)
+    def energy_function(
+        self, nodes: int, peak_range_mhz: tuple[float, float] | None = None
+    ) -> EnergyFunction:
+        """Of the bursts that peak in this range, or else in band."""
+        quadrature = self.quadrature
+        slices = self._slices(peak_range_mhz or quadrature.survey.telescope.band.limits_mhz, nodes)
         ln_emitted = quadrature.block(slices).ln_sums(self.linear.unselected)
         completeness = np.zeros_like(ln_emitted)
         for level, share in zip(self.levels, self.emitted_shares.T, strict=True):
@@ -154,11 +159,8 @@ class Emission:
         """The bursts that stand for them at the nominal threshold; their window and S/N terms."""
         survey = self.quadrature.survey
         bursts = replace(slices.bursts, ln_fluence=slices.ln_fluence - ln_factor)
-        window, threshold = (
-            window_of(bursts, survey),
-            survey.telescope.threshold_at(bursts.width_ms),
-        )
-        terms = snr_terms(window.fluence, window.bandwidth_mhz, threshold, survey.telescope)
+        window = window_of(bursts, survey)
+        terms = search_terms(bursts, window, survey.telescope)
         return bursts, window, np.where(window.eligible & np.isfinite(terms), terms, -30)
 
     def _slices(self, peak_range_mhz: tuple[float, float], count: int) -> Nodes:
@@ -233,8 +235,8 @@ def rate_quantities(reach: Reach, ln_limit: float, survey: Survey) -> dict[str, 
 
 def sessions_table(
     emission: Emission, reach: Reach, ln_limit: float, rng: np.random.Generator
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and a warning if much of the time could show nothing."""
+) -> pd.DataFrame:
+    """There is a warning if much of the time could show nothing."""
     catalogue, telescope = emission.quadrature.catalogue, emission.quadrature.survey.telescope
     sessions = telescope.sessions
     assert sessions and telescope.threshold_jy_ms
@@ -258,11 +260,12 @@ def sessions_table(
             **dict(zip((RATE, f"{RATE}_q05", f"{RATE}_q95"), quantiles, strict=True)),
         }
     )
-    if (share := hours[blind].sum() / hours.sum()) < _MUCH_TIME:
-        return table, []
-    return table, [
-        f"{share:.0%} of the logged hours are in empty sessions whose thresholds are too high to "
-        "show what the source did. N(>E) and the mean rate count them as silent, so both are lower "
-        f"limits: over the other hours the rate is {1 / (1 - share):.2g} times as high. Leave "
-        "those sessions out of the log to quote that."
-    ]
+    if (share := hours[blind].sum() / hours.sum()) >= _MUCH_TIME:
+        warn(
+            "blind-sessions",
+            f"{share:.0%} of the logged hours are in empty sessions whose thresholds are too high "
+            "to show what the source did. N(>E) and the mean rate count them as silent, so both "
+            f"are lower limits: over the other hours the rate is {1 / (1 - share):.2g} times as "
+            "high. Leave those sessions out of the log to quote that.",
+        )
+    return table

@@ -12,6 +12,7 @@ import pandas as pd
 
 from frbsim.support.arrays import Floats
 from frbsim.support.cores import side_by_side
+from frbsim.support.notices import note, warn
 from reconstruct.methods.flexible.derived.emitted import Emission, source_energy_function
 from reconstruct.methods.flexible.derived.energy_function import Reach
 from reconstruct.methods.flexible.fitting.checked_sampling import (
@@ -182,9 +183,8 @@ def with_named_forms(
             f"No named form was fitted above {scale.text(lower)}. The lower energy needs a tenth "
             f"of the bursts found and {_FEWEST_ABOVE} above it, which holds {allowed}."
         )
-        if options.min_energy_erg is None:
-            return replace(result, notes=[*result.notes, text])
-        return replace(result, warnings=[*result.warnings, text])
+        (note if options.min_energy_erg is None else warn)("no-named-forms", text)
+        return result
     options.announce("Fitting the named forms of the energy function")
     climbs = side_by_side(partial(climb_form, fit, name, lower, top) for name in FORMS)
     fits = dict(zip(FORMS, climbs, strict=True))
@@ -216,13 +216,14 @@ def with_named_forms(
             fit, steps[(steps >= reach.lowest) & (steps <= last)], top, scale
         ),
     }
-    warnings = sampled[leading].warnings(f"The fit of the leading form ({leading})")
+    sampled[leading].warn_of_doubts(f"The fit of the leading form ({leading})")
     if _shortfall(fit, list(fits.values())) > _POOR_FIT:
-        warnings.append(
+        warn(
+            "poor-forms",
             f"No named form describes the energy function above {scale.text(lower)} as well as the "
-            "flexible curve does. Quote that curve, or raise --min-energy."
+            "flexible curve does. Quote that curve, or raise --min-energy.",
         )
-    return replace(result, tables=result.tables | tables, warnings=result.warnings + warnings)
+    return replace(result, tables=result.tables | tables)
 
 
 def _shortfall(fit: FlexibleFit, forms: list[FormFit]) -> float:

@@ -4,13 +4,11 @@ The data may allow both. So the model is also fitted with a peak that ignores th
 answer says when the two disagree.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
-from frbsim.support.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, Notice
+from frbsim.support.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, concerning, warn
 from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
 from reconstruct.methods.flexible.fitting.checked_sampling import (
@@ -47,21 +45,21 @@ def with_independent_peak(
         | vars(x.convergence)
         for name, x in (("follows the fluence", fit), ("independent", other))
     ]
-    members = iter(other.members)
-    result = result.with_each_part(lambda x: _compared(x, next(members), points, rows, rng))
-    doubts = other.warnings("The flexible fit with an independent peak")
-    return replace(result, warnings=result.warnings + doubts)
+    other.warn_of_doubts("The flexible fit with an independent peak")
+    parts = result.parts or {"": result}
+    for (name, part), member in zip(parts.items(), other.members, strict=True):
+        with concerning(survey=name):
+            _compare(part, member, points, rows, rng)
+    return result
 
 
-def _compared(
+def _compare(
     result: Result, other: Member, points: Floats, rows: list[dict], rng: np.random.Generator
-) -> Result:
-    """`other` is the same survey's share of the fit with an independent peak."""
+) -> None:
+    """Adds the bounds and the table. `other` is the same survey's share of the other fit."""
     ours, theirs = result.quantities, other.bursts(points, rng, brief=True)[0]
     if (slope := ours.get(SLOPE)) and slope.span:
-        function = Emission.of_member(other, points, rng).energy_function(
-            SLICE_NODES[True], other.quadrature.survey.telescope.band_mhz
-        )
+        function = Emission.of_member(other, points, rng).energy_function(SLICE_NODES[True])
         theirs[SLOPE] = cumulative_slope(function, slope.span)
     rows = [
         row | headline_row(found, (*HEADLINES, SLOPE))
@@ -72,16 +70,17 @@ def _compared(
         for name in ("energy_loss", *TOTALS)
         if name in ours
     }
-    warnings = [*_total_warning(ours, theirs, bounds), *_slope_warning(ours, theirs)]
-    return replace(
-        result,
-        quantities=ours | {f"least_{name}": Estimate(x) for name, x in bounds.items()},
-        tables=result.tables | {"peak_models": pd.DataFrame(rows)},
-        warnings=result.warnings + warnings,
-    )
+    _warn_of_total(ours, theirs, bounds)
+    if SLOPE in theirs and _outside(ours[SLOPE], theirs[SLOPE], _NEGLIGIBLE_SLOPE):
+        both = _either(ours[SLOPE], theirs[SLOPE], ".2f")
+        warn(
+            SLOPE_DEPENDS_ON_MODEL, f"{SLOPE_DISAGREEMENT}. Its cumulative slope {both} Quote both."
+        )
+    ours |= {f"least_{name}": Estimate(x) for name, x in bounds.items()}
+    result.tables["peak_models"] = pd.DataFrame(rows)
 
 
-def _total_warning(ours: Quantities, theirs: Quantities, bounds: dict[str, float]) -> list[str]:
+def _warn_of_total(ours: Quantities, theirs: Quantities, bounds: dict[str, float]) -> None:
     total = next(name for name in TOTALS if name in bounds)
     least = f"a total of {bounds[total]:.2g} {'erg' if total == TOTALS[0] else 'Jy ms MHz'}"
     if "energy_loss" in ours:
@@ -93,22 +92,8 @@ def _total_warning(ours: Quantities, theirs: Quantities, bounds: dict[str, float
         differs, both = _far_apart(first.value, second.value), "It " + _either(first, second, ".2g")
         least += " or more"
     advice = "Quote that bound, or the total of the bursts that peak in band."
-    return [
-        Notice(TOTAL_DEPENDS_ON_MODEL, f"{DISAGREEMENT}. {both} Both support {least}. {advice}")
-    ] * differs
-
-
-def _slope_warning(ours: Quantities, theirs: Quantities) -> list[str]:
-    if SLOPE not in theirs or not _outside(ours[SLOPE], theirs[SLOPE], _NEGLIGIBLE_SLOPE):
-        return []
-    return [
-        Notice(
-            SLOPE_DEPENDS_ON_MODEL,
-            f"{SLOPE_DISAGREEMENT}. Its cumulative slope "
-            f"{_either(ours[SLOPE], theirs[SLOPE], '.2f')} "
-            "Quote both.",
-        )
-    ]
+    if differs:
+        warn(TOTAL_DEPENDS_ON_MODEL, f"{DISAGREEMENT}. {both} Both support {least}. {advice}")
 
 
 def _disagree(first: Estimate, second: Estimate) -> bool:

@@ -9,6 +9,7 @@ from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations.flexible import FlexiblePopulation, View
 from frbsim.support import notices
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import concerning, note, warn
 from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
 from reconstruct.methods.flexible.derived.emitted import (
     SLICE_NODES,
@@ -31,17 +32,16 @@ from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.interface import FitOptions, Posterior, Result
 from reconstruct.results import EnergyScale, Estimate
 
-NOT_BAND_CORRECTED = notices.Notice(
-    notices.NOT_BAND_CORRECTED,
+_NO_SPECTRA = (
     "The table has no spectra, so its energy function is corrected for completeness but NOT for "
-    "the band: an energy is the fluence times the band's width. --population supplies spectra.",
+    "the band: an energy is the fluence times the band's width. --population supplies spectra."
 )
-UNLISTED_FITS = (
+_UNLISTED_FITS = (
     "With fluences over each burst's own width, a fit whose FWHM misses the band cannot be listed, "
     "and that loss is not corrected. Counts may be low by 10% or more if many bursts peak near "
     "the band's limits. Give fluences over the whole band if you can."
 )
-NO_ENERGY_FUNCTION = (
+_NO_ENERGY_FUNCTION = (
     "There is no energy function: at no energy that was seen would this search find half of the "
     "bursts that peak in its band."
 )
@@ -52,19 +52,16 @@ def derive(
     found: FlexibleFit, names: list[str], options: FitOptions, rng: np.random.Generator
 ) -> Result:
     points = found.sample.thinned(max(options.effective_samples, _FEWEST_DRAWS))
-    parts, emissions, reaches = zip(
-        *(_of_member(x, found.best, points, options, rng) for x in found.members), strict=True
-    )
+    found.warn_of_doubts("The flexible method's fit")
+    each = []
+    for name, member in zip(names, found.members, strict=True):
+        with concerning(survey=name):
+            each.append(_of_member(member, found.best, points, options, rng))
+    parts, emissions, reaches = zip(*each, strict=True)
     result, reach = parts[0], reaches[0]
     if len(parts) > 1:
         result, reach = _of_source(found, names, list(parts), list(emissions), points, options)
-    doubts = found.warnings("The flexible method's fit")
-    result = replace(
-        result,
-        convergence=found.convergence,
-        chains=found.sample.chains,
-        warnings=doubts + result.warnings,
-    )
+    result = replace(result, convergence=found.convergence, chains=found.sample.chains)
     if reach and options.energy_forms:
         return with_named_forms(result, found, reach, options, rng)
     return result
@@ -81,7 +78,7 @@ def _of_member(
     )
     emission = Emission.of_member(member, points, rng)
     slice_nodes = SLICE_NODES[options.brief]
-    if conventions.kind.must_top_threshold:
+    if conventions.kind.needs_threshold:
         missed = emission.missed(slice_nodes // 2, rng)
         quantities |= missed_quantities(missed, survey, extrapolated=True)
     model = member.model
@@ -97,15 +94,16 @@ def _of_member(
         )
     if member.model.fits_edges:
         quantities["edges_follow_threshold"] = Estimate.median_of(follows)
-    loses_fits = conventions.kind.lists_gaussians and conventions.fluence_over == "burst"
-    loses_fits &= "fit_snr" in catalogue.extras
+    if not has_spectra:
+        warn(notices.NOT_BAND_CORRECTED, _NO_SPECTRA)
+    if conventions.fluence_over == "burst" and {"fit_snr", "sigma_mhz"} <= catalogue.extras.keys():
+        warn("unlisted-fits", _UNLISTED_FITS)
     result = Result(
         quantities,
         bursts,
         Posterior(member.population(best), len(points), lambda i: member.population(points[i])),
-        warnings=[*[NOT_BAND_CORRECTED] * (not has_spectra), *[UNLISTED_FITS] * loses_fits],
     )
-    function = emission.energy_function(slice_nodes, survey.telescope.band_mhz)
+    function = emission.energy_function(slice_nodes)
     seen = catalogue.window_fluence
     fluences = bursts[FLUENCE].values if bursts else seen
     result, reach = _with_energy_function(result, function, fluences, seen, survey, options)
@@ -113,8 +111,7 @@ def _of_member(
         ln_limit = rate_limit([reach], EnergyScale.of(survey), options.min_energy_erg)
         quantities |= rate_quantities(reach, ln_limit, survey)
         if survey.telescope.sessions and "session" in catalogue.extras:
-            result.tables["sessions"], doubts = sessions_table(emission, reach, ln_limit, rng)
-            result.warnings.extend(doubts)
+            result.tables["sessions"] = sessions_table(emission, reach, ln_limit, rng)
     return result, emission, reach
 
 
@@ -166,13 +163,15 @@ def _with_energy_function(
 ) -> tuple[Result, Reach | None]:
     reach = Reach.of(function, np.log(fluences))
     if reach is None:
-        return replace(result, notes=[NO_ENERGY_FUNCTION]), None
+        note("no-energy-function", _NO_ENERGY_FUNCTION)
+        return result, None
     scale = EnergyScale.of(survey)
     result.quantities.update(energy_function_quantities(reach, scale, options.slope_range_erg))
     if options.slope_range_erg and SLOPE not in result.quantities:
-        result.notes.append(
+        note(
+            "slope-out-of-reach",
             "There is no slope over the range that was asked for: the energy function is known "
-            f"only from {scale.text(reach.lowest)} to {scale.text(reach.highest)}."
+            f"only from {scale.text(reach.lowest)} to {scale.text(reach.highest)}.",
         )
     if not options.brief:
         result.tables["energy_function"] = energy_function_table(reach, survey, seen)

@@ -8,6 +8,7 @@ import numpy as np
 
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats, Integers
+from frbsim.support.notices import warn
 from reconstruct.likelihood.burst_posteriors import summarise_bursts
 from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature, SharedQuadrature
 from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
@@ -19,7 +20,7 @@ from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.chains import Chains
 from reconstruct.sampling.diagnostics import Convergence, Sample
 from reconstruct.sampling.laplace import Approximation, WithGradient, newton_climb
-from reconstruct.sampling.sampler import convergence_warnings
+from reconstruct.sampling.sampler import warn_if_unconverged
 
 _CHECK_DRAWS = 24
 _LONG_CHECK_DRAWS = 64  # a long run is too dear to lose to the noise of its check
@@ -76,15 +77,15 @@ class FlexibleFit:
         sampled = self.sample.convergence
         return replace(sampled, converged=sampled.converged and self.errors.passes)
 
-    def warnings(self, subject: str) -> list[str]:
-        warnings = convergence_warnings(self.sample.convergence, subject)
+    def warn_of_doubts(self, subject: str) -> None:
+        warn_if_unconverged(self.sample.convergence, subject)
         if not self.errors.passes:
-            warnings.append(
+            warn(
+                "coarse-nodes",
                 f"{subject} has nodes that still err by {self.errors.total:.1f} in ln L, with "
                 f"{self.errors.effective_per_burst:.1f} effective selection nodes for each burst. "
-                "Do not trust its intervals."
+                "Do not trust its intervals.",
             )
-        return warnings
 
     @property
     def members(self) -> list[Member]:

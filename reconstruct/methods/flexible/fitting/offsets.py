@@ -27,7 +27,7 @@ def survey_offsets(model: SharedModel, nodes: SharedQuadrature, best: Floats) ->
     optimum = _shared_optimum(model, nodes, best)
     # Of two surveys, the first one's offsets are the second's reversed.
     for member in range(1 if count == 2 else 0, count):
-        has_spectra = nodes.members[member].survey.catalogue.kind.has_spectra
+        has_spectra = nodes.members[member].survey.catalogue.kind.columns
         for respect, score in model.members[member].level_scores().items():
             if respect in ("peak", "sigma") and not has_spectra:
                 continue

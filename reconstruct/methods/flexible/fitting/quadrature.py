@@ -116,7 +116,7 @@ class Quadrature:
             weights = np.exp(ln_weight - ln_weight.max(axis=0))
             return weights / weights.sum(axis=0)
 
-        rule = BurstRule.start(catalogue, measurement_of(catalogue, survey, with_spectra=varies[0]))
+        rule = BurstRule.start(catalogue, measurement_of(survey, with_spectra=varies[0]))
         rule = rule.adapted(vague, seed, 2)
         sample, weights, ln_snrs, factors = _sampled(rule, vague, seed)
         faint = float(np.quantile(ln_snrs, 0.1, weights=weights, method="inverted_cdf"))
@@ -320,7 +320,7 @@ class SharedQuadrature:
         frame: Frame | None = None,
     ) -> "SharedQuadrature":
         """Without a `frame`, that and with it every prior is scaled by all the bands together."""
-        spectra = given is not None or any(x.catalogue.kind.has_spectra for x in surveys)
+        spectra = given is not None or any(x.catalogue.kind.columns for x in surveys)
         alone = cls(
             tuple(
                 Quadrature.start(

@@ -68,10 +68,10 @@ class Frame:
         knots = np.interp(np.linspace(0, 1, KNOTS - 2), levels, grid)
         knots = np.append(knots, np.linspace(grid[-1], brightest + _LN_BEYOND_BRIGHTEST, 3)[1:])
         raw = np.array([sample.nu_peak_mhz, np.log(sample.sigma_mhz), np.log(sample.width_ms)])
-        raw[0] = raw[0].clip(*survey.telescope.band_mhz)
+        raw[0] = survey.telescope.band.clip(raw[0])
         mean = raw @ weights / weights.sum()
         sd = np.sqrt((raw - mean[:, None]) ** 2 @ weights / weights.sum()).clip(0.1)
-        if survey.catalogue.kind.must_top_threshold:
+        if survey.catalogue.kind.needs_threshold:
             # The threshold itself may be all that cuts, so the roll-off must be free to lie lower.
             ln_faint_snr = max(math.log(THRESHOLD_SNR), ln_faint_snr - 1)
         centre = float(np.interp(0.5, below, grid))

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 from scipy.special import log_expit
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import logit_slopes, roll_off_of, stated_roll_off
 from frbsim.instrument.survey import Survey
@@ -16,7 +17,7 @@ from frbsim.observing.observation import is_detected, observe
 from frbsim.populations import Population
 from frbsim.populations.flexible import NO_SPREAD, Conditional, FlexiblePopulation
 from frbsim.populations.spectral import SpectralPopulation
-from frbsim.spectrum import Bursts, ln_normal_mass
+from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_nodes import BurstRule
@@ -68,8 +69,8 @@ class GivenSpectra:
 
     def ln_share_in_band(self, ln_fluence: Floats) -> Floats:
         peak = self.population.nu_peak_mhz
-        limits = ((limit - np.array(peak.mean)) / peak.sd for limit in self.telescope.band_mhz)
-        return np.interp(ln_fluence, self.population.ln_fluence, ln_normal_mass(*limits))
+        ln_shares = Band(self.telescope.band_mhz).ln_share(np.array(peak.mean), peak.sd)
+        return np.interp(ln_fluence, self.population.ln_fluence, ln_shares)
 
     def conditionals_at(self, ln_fluence: Floats) -> list[Conditional]:
         table = self.population.ln_fluence
@@ -108,7 +109,7 @@ def with_whole_population(
         every = np.broadcast_to(weights, (options.effective_samples, *weights.shape))
         return lambda chosen: every[chosen]
 
-    rule = BurstRule.start(catalogue, measurement_of(catalogue, survey))
+    rule = BurstRule.start(catalogue, measurement_of(survey))
     nodes = rule.adapted(pooled, 1).adapted(pooled, 2).blocks(_FINENESS, 3)
     quantities, bursts = summarise_bursts(
         nodes, weigher, catalogue, survey, options.effective_samples, rng, brief=options.brief

@@ -6,6 +6,7 @@ from populations import ARECIBO, SPECTRAL, assert_share, component, observed, sp
 from scipy.special import ndtri
 
 from frbsim import InputError, load_population, simulate
+from frbsim.support.notices import NOT_BAND_CORRECTED
 from reconstruct import reconstruct
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
 from reconstruct.methods.flexible.derived.peak_models import (
@@ -13,7 +14,6 @@ from reconstruct.methods.flexible.derived.peak_models import (
     _slope_warning,
     _total_warning,
 )
-from reconstruct.methods.flexible.derived.results import NOT_BAND_CORRECTED, UNLISTED_FITS
 from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
@@ -168,7 +168,7 @@ def test_other_kinds_need_no_threshold_and_recover_the_total(edges):
 def test_fluences_alone_give_a_labelled_energy_function_and_no_total():
     table = simulate(NARROW, with_edges("none"), 300).catalogue[["id", "fluence_jy_ms"]]
     result = reconstruct(table, with_edges("none", ARECIBO), **QUICK)
-    assert NOT_BAND_CORRECTED in result.warnings
+    assert NOT_BAND_CORRECTED in [x.code for x in result.warnings]
     assert any("joint method was not run" in text for text in result.notes)
     assert F not in set(result.summary.query("method == 'flexible'")["quantity"])
     # The search misses hardly any of the brighter half, so there the true count is the observed.
@@ -218,4 +218,4 @@ def test_fits_that_could_not_be_listed_are_warned_of():
     result = run_method(
         "flexible", only(bursts, survey), FitOptions(effective_samples=50, brief=True), 1
     )
-    assert UNLISTED_FITS in result.warnings
+    assert "unlisted-fits" in [x.code for x in result.warnings]

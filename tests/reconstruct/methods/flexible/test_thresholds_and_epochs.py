@@ -111,7 +111,7 @@ def test_a_lower_limit_is_the_integral_over_every_higher_fluence():
     )
 
     def mass(table, fineness):
-        rule = BurstRule.start(kept(table), measurement_of(kept(table), SURVEY))
+        rule = BurstRule.start(kept(table), measurement_of(SURVEY))
         return sum(np.exp(x.ln_weight - 1.5 * x.ln_fluence).sum() for x in rule.blocks(fineness, 1))
 
     limit = table.assign(**{LOWER_LIMIT: 1.0})

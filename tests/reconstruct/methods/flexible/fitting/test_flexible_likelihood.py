@@ -15,7 +15,7 @@ from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.selection import Injections
 from frbsim.spectrum import Bursts
 from reconstruct.catalogues.rows.classification import classify, usable
-from reconstruct.likelihood.errors import with_errors
+from reconstruct.likelihood.kinds import with_errors
 from reconstruct.methods.flexible.derived.emitted import Emission
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
 from reconstruct.methods.flexible.fitting.likelihood import NodeBlock

@@ -91,21 +91,46 @@ print(np.exp(sums.mean()).round(5), len(kernel.node_sums.stats.cache_hits))
 """
 
 
-@pytest.mark.slow
-def test_many_workers_share_a_cache_beside_an_install_that_cannot_be_written(tmp_path):
-    # A file in a folder's place stops even root, whom permissions do not.
+@pytest.fixture
+def start(tmp_path):
+    """Starts the script on a copy of the kernel, whose own folder cannot hold a cache."""
     text = Path(kernel.__file__).read_text().replace(lanes.__name__, "lanes")
     (tmp_path / "kernel.py").write_text(text.replace(compiling.__name__, "compiling"))
     shutil.copy(compiling.__file__, tmp_path)
     shutil.copy(lanes.__file__, tmp_path)
+    # A file in a folder's place stops even root, whom permissions do not.
     (tmp_path / "__pycache__").touch()
 
-    def start(cache):
+    def started(cache="cache"):
         environment = {k: x for k, x in os.environ.items() if k != "NUMBA_CACHE_DIR"}
         environment |= {"XDG_CACHE_HOME": str(tmp_path / cache), "HOME": str(tmp_path / cache)}
         command = [sys.executable, "-B", "-c", SCRIPT]
         return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=-1, text=True)
 
-    at_once = [start("cache"), start("cache"), start("__pycache__/nowhere")]
-    assert [x.communicate()[0].split()[0] for x in at_once] == ["2.0"] * 3
-    assert start("cache").communicate()[0].split() == ["2.0", "1"]
+    return started
+
+
+def sum_and_hits(process):
+    return process.communicate()[0].split()
+
+
+@pytest.mark.slow
+def test_many_workers_share_a_cache_beside_an_install_that_cannot_be_written(start):
+    at_once = [start(), start(), start("__pycache__/nowhere")]
+    assert [sum_and_hits(x)[0] for x in at_once] == ["2.0"] * 3
+    assert sum_and_hits(start()) == ["2.0", "1"]
+
+
+@pytest.mark.slow
+def test_a_damaged_or_outdated_cache_is_compiled_again(start, tmp_path):
+    assert sum_and_hits(start()) == ["2.0", "0"]
+    for pattern, kept_bytes in (("*.nbi", 0), ("*.nbc", 1000)):
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:kept_bytes])
+        assert sum_and_hits(start()) == ["2.0", "0"]
+    assert sum_and_hits(start()) == ["2.0", "1"]
+    imported = tmp_path / "lanes.py"
+    imported.write_text(
+        imported.read_text().replace("_FLOATS(1 / math.factorial(power))", "_FLOATS(2.0)")
+    )
+    assert sum_and_hits(start()) == ["4.0", "0"]
