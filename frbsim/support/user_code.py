@@ -8,6 +8,7 @@ import dis
 import functools
 import hashlib
 import importlib
+import inspect
 import io
 import pickle
 import site
@@ -29,8 +30,8 @@ from frbsim.support.text import read_text
 
 _OUR_PACKAGES = ("frbsim", "reconstruct", "validation")
 _CACHED = type(functools.cache(len))
-# What Python and pydantic keep on a class for their own use.
-_BOOKKEEPING = ("__", "_abc_", "model_")
+_OF_PYDANTIC = ("model_config", "model_fields", "model_computed_fields")
+_WRAPPERS = (_CACHED, staticmethod, classmethod, functools.partial, functools.partialmethod)
 
 
 class UserCode(Settings):
@@ -181,12 +182,7 @@ class _Reach:
             used = self._instructions(x.__code__, x.__globals__)
             return used, self._closure(x), x.__defaults__, x.__kwdefaults__, vars(x)
         if isinstance(x, type | ModuleType):
-            members = tuple(
-                (k, v)
-                for k, v in vars(x).items()
-                if not k.startswith(_BOOKKEEPING) or isinstance(v, FunctionType)
-            )
-            return members, getattr(x, "__bases__", ())
+            return _members(x), getattr(x, "__bases__", ())
         if isinstance(x, _CACHED | staticmethod | classmethod):
             return x.__wrapped__
         if isinstance(x, property | functools.cached_property):
@@ -240,6 +236,23 @@ class _Reach:
         if own and module in sys.modules:
             self.modules.add(sys.modules[module])
         return own
+
+
+def _members(home: type | ModuleType) -> tuple[tuple[str, Any], ...]:
+    """What its author put in it, without what Python and pydantic keep there for themselves."""
+    is_model = isinstance(home, type) and issubclass(home, BaseModel)
+    theirs = {"_abc_impl", *(_OF_PYDANTIC if is_model else ())}
+
+    def is_authors(name: str, value: Any) -> bool:
+        if name.startswith("__") and name.endswith("__"):
+            return isinstance(value, (FunctionType, float, *_WRAPPERS))
+        return isinstance(value, FunctionType) or name not in theirs
+
+    members = [(name, x) for name, x in vars(home).items() if is_authors(name, x)]
+    # pydantic takes the defaults of fields off the class.
+    fields = getattr(home, "model_fields", {}) if is_model else {}
+    declared = (name for name in inspect.get_annotations(home) if name in fields)
+    return (*members, *((x, fields[x].default_factory or fields[x].default) for x in declared))
 
 
 class _Pickler(cloudpickle.Pickler):

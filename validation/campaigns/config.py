@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ from frbsim.support.limits import (
     MIN_BURSTS_TO_FIT,
     require_at_most,
 )
+from frbsim.support.notices import Notices, collecting
 from frbsim.support.settings import Settings, dotted_items, read_toml, require_shallow, with_changes
 from reconstruct.catalogues import with_files_read
 from reconstruct.methods.flexible.method import require_poolable
@@ -62,7 +63,6 @@ class _Run(Settings):
 class Plan:
     """Scenarios by label. A scenario in `truths` takes a population of its own for each trial.
 
-    `fallback` is the plan that the same file stood for when the default was `FIRST_METHODS`.
     `series` has each label without its hours.
     """
 
@@ -74,9 +74,8 @@ class Plan:
     sha256: str | None = None
     origin: str = "campaign"
     inputs: frozenset[Path] = frozenset()
-    fallback: "Plan | None" = None
     series: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    notices: Notices = field(default_factory=Notices)
     split_by: tuple[str, ...] = ()
 
     def scenario_of(self, label: str, trial: int) -> Scenario:
@@ -105,7 +104,7 @@ def load_plan(
         table.pop("hours", None)
     cells, pieces = list(_variations(run, source)), Pieces(folder)
     variations = {label: changes for label, _, changes in cells}
-    with noting_inputs() as inputs:
+    with noting_inputs() as inputs, collecting() as said:
         scenarios = {
             label: _scenario(table, changes, f"{source} ({label})" if changes else source, pieces)
             for label, changes in variations.items()
@@ -117,7 +116,7 @@ def load_plan(
             f"They draw {', '.join(sorted(drawn)) or 'nothing'}."
         )
     varied = {name for changes in variations.values() for name in changes}
-    plan = Plan(
+    return Plan(
         run.seed,
         run.trials,
         scenarios,
@@ -127,19 +126,8 @@ def load_plan(
         split_by=run.split_by,
         inputs=frozenset({*inputs, origin} if origin else inputs),
         series={label: series for label, series, _ in cells},
-        warnings=tuple(
-            dict.fromkeys(x for pilot in pieces.pilots.values() for x in pilot.warnings)
-        ),
+        notices=said,
     )
-    first = scenarios | {
-        label: x.model_copy(update={"methods": first_methods(x.methods)})
-        for label, x in scenarios.items()
-        if "methods" not in table | variations[label] and not (x.others or x.forecast or x.hours)
-    }
-    if first == scenarios:
-        return plan
-    fallback = replace(plan, scenarios=first, shared=_shared(run.seed, first, varied))
-    return replace(plan, fallback=fallback)
 
 
 def first_methods(methods: tuple[str, ...]) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from frbsim.observing.imperfections import Imperfections
 from frbsim.populations import load_population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
+from frbsim.support.notices import Notice, Notices
 from reconstruct.checks.replicates import matched_observer
 from reconstruct.forecasts.tables import forecast
 from reconstruct.forecasts.yields import found_masses, is_same_telescope
@@ -23,7 +24,7 @@ _SLOPE_ENDS = ["slope_from_energy_erg", "slope_to_energy_erg"]
 
 
 class Pilot:
-    """The observations that a plan starts from. `warnings` grows as surveys are tried."""
+    """The observations that a plan starts from."""
 
     def __init__(self, folder: Path) -> None:
         self._result, self._population = load_result(folder), load_population(folder)
@@ -42,7 +43,6 @@ class Pilot:
             self._found += by_threshold(part.usable, self._observers[-1][0])
         self._rates: dict[str, float] = {}
         self.rate_per_hour = sum(count for _, count in self._found) / hours
-        self.warnings: list[str] = []
 
     def defaults(self, survey: Survey | None) -> dict[str, Any]:
         """The settings that a config may leave out. A fitted survey measures as it did before."""
@@ -77,7 +77,7 @@ class Pilot:
             return self.rate_per_hour
         if (key := survey.model_dump_json()) not in self._rates:
             # It refuses what cannot be carried to this survey, and says what is extrapolated.
-            self.warnings += forecast(self._result, survey).warnings
+            Notices(list(map(Notice.of, forecast(self._result, survey).warnings))).pass_on()
             scale = sum(count / self._mass(x) for x, count in self._found)
             self._rates[key] = self._mass(survey) * scale / self._hours
         return self._rates[key]

@@ -11,6 +11,7 @@ import pytest
 from programs import ROOT, frbsim
 
 from frbsim import InputError
+from frbsim.support.settings import read_toml
 from reconstruct import pipeline, reconstruct
 from reconstruct.methods.registry import METHODS
 from validation import calibrate, campaign, load_campaign, load_result
@@ -65,6 +66,21 @@ def test_a_stopped_calibration_goes_on_with_no_refit(tmp_path, monkeypatch, tria
     assert trials_run == [0, 1, 2, 3]
     expected = calibrate(fresh, 4, jobs=1, progress=False).summary
     pd.testing.assert_frame_equal(load_result(tmp_path).summary, expected, check_exact=True)
+
+
+def test_a_calibrations_failed_trials_are_run_again(tmp_path, monkeypatch, trials_run):
+    counting = execution.run_trial
+
+    def failing(label, index, *rest):
+        done = counting(label, index, *rest)
+        return replace(done, rows=[], errors={"paper": "a cut cache"}) if index == 2 else done
+
+    with monkeypatch.context() as patch:
+        patch.setattr(execution, "run_trial", failing)
+        frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4)
+    frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4)
+    assert trials_run == [0, 1, 2, 3, 2]
+    assert load_campaign(tmp_path / "calibration").failures.empty
 
 
 def test_a_loaded_result_calibrates_as_a_fresh_one(tmp_path, fresh):
@@ -134,11 +150,13 @@ def test_a_format_1_result_says_how_to_get_its_posterior():
 
 
 @pytest.mark.usefixtures("newer_default")
-@pytest.mark.parametrize("force", [False, True])
-def test_a_format_1_campaign_keeps_its_default_methods(tmp_path, trials_run, force):
+def test_a_format_1_campaign_resumes_once_its_methods_are_stated(tmp_path, trials_run):
     out = shutil.copytree(STORED / "campaign", tmp_path / "out")
-    done = campaign(STORED / "campaign.toml", out, trials=3, jobs=1, force=force, progress=False)
+    config, options = read_toml(STORED / "campaign.toml"), {"jobs": 1, "progress": False}
+    with pytest.raises(InputError, match="methods was"):
+        campaign(config, out, trials=3, **options)
+    assert (out / "trials.sqlite").read_bytes() == (STORED / "campaign/trials.sqlite").read_bytes()
+    done = campaign(config | {"methods": ["naive", "paper", "joint"]}, out, trials=3, **options)
     assert trials_run == [2]
-    assert set(done.summary["method"]) == {"naive", "paper", "joint"}
-    assert "mix trials made by different versions" in done.warnings[0]
+    assert done.warnings[0].code == "other-numerics"
     assert (done.numerics.pop("0.1.0"), *done.numerics.values()) == (2, 1)

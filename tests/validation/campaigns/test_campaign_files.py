@@ -113,7 +113,8 @@ def test_rank_calibration_gives_each_quantity_a_verdict(monkeypatch):
     monkeypatch.setattr(trial, "run_method", guessing)
     done = campaign(config, jobs=1)
     assert list(done.summary["rank_test"]) == ["fail", "pass"]
-    assert done.warnings == ["default, joint: rank calibration fails for mean_ln_sigma."]
+    assert [x.code for x in done.warnings] == ["ranks-not-uniform"]
+    assert list(done.summary.query("rank_test == 'fail'")["quantity"]) == ["mean_ln_sigma"]
 
 
 def test_a_swept_redshift_drops_the_presets_distance():

@@ -12,7 +12,7 @@ from programs import ROOT, SPECTRAL_TABLE, frbsim, saved, small_campaign
 from scipy.special import ndtri
 
 from frbsim import InputError, simulate
-from frbsim.support.user_code import UserCode
+from frbsim.support.user_code import UserCode, named_function
 from reconstruct import reconstruct
 from reconstruct.methods.interface import Estimator
 from reconstruct.methods.registry import METHODS
@@ -187,6 +187,48 @@ def test_the_version_follows_closures_and_tables():
 
     versions = [UserCode.of(making(pd.DataFrame({"a": [x], "b": "t"}))).version for x in (1, 1, 2)]
     assert versions[0] == versions[1] != versions[2]
+
+
+@pytest.mark.parametrize(
+    ("base", "member", "use"),
+    [
+        ("", "model_scale = {}", "Cfg.model_scale"),
+        ("", "_abc_scale = {}", "Cfg._abc_scale"),
+        ("", "__scale__ = {}", "Cfg.__scale__"),
+        ("", "__call__ = staticmethod(lambda: {})", "Cfg()()"),
+        ("", "def __new__(cls): return {}", "Cfg()"),
+        ("BaseModel", "scale: float = {}", "Cfg().scale"),
+        ("BaseModel", "scale: float = Field(default_factory=lambda: {})", "Cfg().scale"),
+    ],
+)
+def test_the_version_follows_a_member_of_a_class_whatever_its_name(tmp_path, base, member, use):
+    def version(scale):
+        (tmp_path / "m.py").write_text(
+            f"from pydantic import BaseModel, Field\nclass Cfg({base}):\n"
+            f"    {member.format(scale)}\ndef est():\n    return {use}\n"
+        )
+        with named_function("m.py:est", tmp_path) as function:
+            assert function() == scale
+            return UserCode.of(function).version
+
+    assert version(1.0) == version(1.0) != version(10.0)
+
+
+def test_names_that_a_spreadsheet_would_run_stay_text(tmp_path):
+    names = ["-slope", "=1+1", "'quoted", "#1", "NA", "1", r"$\frac$", "<b>x"]
+
+    def odd(catalogue, survey, rng):
+        return {name: rng.normal(3.8, 0.3, 50) for name in names}
+
+    def truths(truth, survey):
+        return dict.fromkeys(names, 3.8)
+
+    done = run(odd, out=tmp_path, truths=truths)
+    assert list(done.summary["quantity"]) == names
+    assert set(done.rank_table("default")["quantity"]) == set(names)
+    frbsim("report", tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "-slope" in page and "<b>x" not in page
 
 
 def test_a_stored_campaign_is_redrawn_without_the_code(tmp_path, files):

@@ -16,10 +16,10 @@ from frbsim.observing.channels.settings import Channels
 from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_TRIALS, require_at_most
-from frbsim.tables.own_csv import escape
+from frbsim.support.message_text import counted
+from frbsim.support.notices import collecting, warn
+from frbsim.tables.own_csv import escape, unescape
 from reconstruct.catalogues import read_own_csv, write_csv
-from reconstruct.methods.registry import estimator_of
-from reconstruct.results import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts
 from validation.campaigns.running.execution import announce, run_pending
 from validation.campaigns.running.signals import terminate_as_interrupt
@@ -30,7 +30,7 @@ from validation.campaigns.running.store import (
     is_busy,
     is_store,
 )
-from validation.campaigns.scoring.scores import scores_by, summarise
+from validation.campaigns.scoring.scores import scores_by, summarise, warn_of_trials
 from validation.campaigns.trials.injection import simulate_scenario
 from validation.campaigns.trials.trial import Trial, run_trial
 from validation.storage.folders import claimed, staged
@@ -109,7 +109,8 @@ class Campaign:
             na_values={"rank": "", "estimate": "", "truth": ""},
             chunksize=20_000,
         )
-        return pd.concat(x[x.pop("scenario") == escape(scenario)] for x in pieces)
+        table = pd.concat(x[x.pop("scenario") == escape(scenario)] for x in pieces)
+        return table.assign(**{name: table[name].map(unescape) for name in ("method", "quantity")})
 
 
 def load_campaign(folder: str | Path) -> Campaign:
@@ -180,7 +181,8 @@ def campaign(
         A campaign's TOML file, or a mapping laid out like one. It needs a ``survey``, a
         ``population`` and ``bursts``, the number detected in each catalogue.
     out : str or path, optional
-        A folder in which each trial is stored as it ends, so that the same call resumes.
+        A folder in which each trial is stored as it ends, so that the same call resumes,
+        and runs any failed trials again.
         ``frbsim report`` draws its figures. By default nothing is kept on disk.
     trials : int, optional
         The number of catalogues for each scenario. By default the config's, or else 200.
@@ -272,8 +274,8 @@ def run_plan(
             _ = done.trials, done.drawn  # read them before the folder goes
             return done
     with terminate_as_interrupt(), _opened(plan, Path(out), force) as store:
-        if any(x.methods != store.plan.scenarios[k].methods for k, x in plan.scenarios.items()):
-            announce(f"{out} goes on with the default methods that it was begun with.")
+        if store.retry_count:
+            announce(f"Running again {counted(store.retry_count, 'trial')} that failed.")
         run_pending(store, jobs=jobs, scheduler=scheduler, progress=progress)
         return _write_scores(store, Path(out))
 
@@ -330,7 +332,11 @@ def _write_scores(store: Store, folder: Path) -> Campaign:
     summary, failures = summarise(plan, store), store.failures()
     scenarios = {label: scenario.to_dict() for label, scenario in plan.scenarios.items()}
     settings = {"trials": plan.trials, "scenarios": scenarios}
-    warnings = [*plan.warnings, *_numerics_warnings(counts), *_warnings(summary, plan.trials)]
+    with collecting() as said:
+        plan.notices.pass_on()
+        _warn_of_numerics(counts)
+        warn_of_trials(summary, plan.trials)
+    warnings: list[str] = [*said.warnings]
     run = run_record(KIND, settings, plan.seed, plan.sha256, warnings)
     with staged(folder, run | {"trials_by_numerics": counts}, inputs=plan.inputs) as scratch:
         write_csv(summary, scratch / "summary.csv")
@@ -346,38 +352,12 @@ def _write_scores(store: Store, folder: Path) -> Campaign:
     return load_campaign(folder)
 
 
-def _numerics_warnings(counts: dict[str, int]) -> list[str]:
-    if set(counts) == {numerics()}:
-        return []
-    shares = ", ".join(f"{count} by {name}" for name, count in counts.items())
-    verb = "mix trials made by different" if len(counts) > 1 else "are of trials made by other"
-    return [
-        f"The scores {verb} versions of frbsim's numerics: {shares}. This is {numerics()}. "
-        "To score it alone, run the trials in a new folder."
-    ]
-
-
-def _warnings(summary: pd.DataFrame, trials: int) -> list[str]:
-    warnings = []
-    for (label, method), rows in summary.groupby(["scenario", "method"], sort=False):
-        subject = f"{label}, {method}:"
-        if failed := rows["failed"].max():
-            warnings.append(
-                f"{subject} {failed} of {trials} trials failed and have no scores. "
-                "failures.csv has their seeds and errors."
-            )
-        if unconverged := rows["unconverged"].max():
-            warnings.append(
-                f"{subject} {unconverged} of {trials} fits did not converge. They are scored."
-            )
-        unscored = rows["quantity"][rows["rmse"].isna() & (rows["trials"] > 0)]
-        unscored = [x for x in unscored if quantity_of(x).stem not in ("slope_from", "slope_to")]
-        if unscored and estimator_of(method).is_users:
-            warnings.append(
-                f"{subject} there is no truth for {', '.join(unscored)}, so trials.csv has the "
-                "estimates but there are no scores. A slope needs slope_range_erg, and a quantity "
-                "of your own needs truths."
-            )
-        if len(bad := rows["quantity"][rows["rank_test"] == "fail"]):
-            warnings.append(f"{subject} rank calibration fails for {', '.join(bad)}.")
-    return warnings
+def _warn_of_numerics(counts: dict[str, int]) -> None:
+    if set(counts) != {numerics()}:
+        shares = ", ".join(f"{count} by {name}" for name, count in counts.items())
+        verb = "mix trials made by different" if len(counts) > 1 else "are of trials made by other"
+        warn(
+            "other-numerics",
+            f"The scores {verb} versions of frbsim's numerics: {shares}. This is {numerics()}. "
+            "To score it alone, run the trials in a new folder.",
+        )

@@ -92,13 +92,24 @@ class Store:
             self.close()
             raise
         self._keys = {label: x.key[:16] for label, x in self.plan.scenarios.items()}
+        # The cause of a failure, such as a full disk, may have gone. Each is tried once a run.
+        self._to_retry = {
+            (self._keys[label], trial)
+            for label, trial in self.failures()[["scenario", "trial"]].itertuples(index=False)
+        }
+
+    @property
+    def retry_count(self) -> int:
+        """The trials that failed in an earlier run, and are still to be run again."""
+        return len(self._to_retry)
 
     def close(self) -> None:
         self._database.close()
 
     def finished_count(self) -> int:
         query = "SELECT count(*) FROM trials WHERE key = ? AND trial < ?"
-        return sum(self._query(query, label).fetchone()[0] for label in self._distinct_labels())
+        stored = sum(self._query(query, label).fetchone()[0] for label in self._distinct_labels())
+        return stored - self.retry_count
 
     def planned_count(self) -> int:
         return len(self._distinct_labels()) * self.plan.trials
@@ -113,7 +124,7 @@ class Store:
             for (trial,) in self._query(
                 "SELECT trial FROM trials WHERE key = ? AND trial < ?", label
             ):
-                flags[trial] = 1
+                flags[trial] = (self._keys[label], trial) not in self._to_retry
         return (
             (label, i)
             for i in range(self.plan.trials)
@@ -124,6 +135,7 @@ class Store:
     def add(self, trial: Trial) -> None:
         """Commit a trial, in place of any earlier record of it."""
         self._patiently(lambda: self._add(trial))
+        self._to_retry.discard((self._keys[trial.label], trial.index))
 
     def _add(self, trial: Trial) -> None:
         identity = (self._keys[trial.label], trial.index)
@@ -245,24 +257,20 @@ class Store:
         return plan
 
     def _resumed(self, plan: Plan) -> Plan:
-        """The plan, or else its fallback, with the stored scenarios that key its trials."""
+        """The plan, with the stored scenarios that key its trials."""
         shared = _shared(self._database)
         stored = {
             label: Scenario.parse(json.loads(settings), str(self._path))
             for label, settings in self._database.execute("SELECT * FROM scenarios").fetchall()
             if label in plan.scenarios
         }
-        refusals = []
-        for candidate in filter(None, (plan, plan.fallback)):
-            refusals.append(_conflicts(candidate, shared, stored))
-            if not refusals[-1]:
-                kept = {k: x.with_pieces_of(candidate.scenarios[k]) for k, x in stored.items()}
-                return replace(candidate, scenarios=candidate.scenarios | kept)
-        conflicts = min(refusals, key=len)
-        raise OtherSettingsError(
-            f"{self._path.parent} holds trials with other settings: {'; '.join(conflicts)}. "
-            "Choose another --out, or discard them with --force."
-        )
+        if conflicts := _conflicts(plan, shared, stored):
+            raise OtherSettingsError(
+                f"{self._path.parent} holds trials with other settings: {'; '.join(conflicts)}. "
+                "Choose another --out, or discard them with --force."
+            )
+        kept = {label: x.with_pieces_of(plan.scenarios[label]) for label, x in stored.items()}
+        return replace(plan, scenarios=plan.scenarios | kept)
 
 
 def is_busy(error: sqlite3.OperationalError) -> bool:

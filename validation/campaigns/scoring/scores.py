@@ -14,6 +14,8 @@ import pandas as pd
 
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import warn
+from reconstruct.methods.registry import estimator_of
 from reconstruct.results import Support, labelled, quantity_of
 from validation.campaigns.config import Plan
 from validation.campaigns.running.store import Store
@@ -57,6 +59,31 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
                 )
             summary += rows or [shared | {"quantity": NO_QUANTITY, "trials": 0, "unconverged": 0}]
     return pd.DataFrame(summary, columns=COLUMNS)
+
+
+def warn_of_trials(summary: pd.DataFrame, trials: int) -> None:
+    for (label, method), rows in summary.groupby(["scenario", "method"], sort=False):
+        subject = f"{label}, {method}:"
+        if failed := rows["failed"].max():
+            warn(
+                "trials-failed",
+                f"{subject} {failed} of {trials} trials failed and have no scores. "
+                "failures.csv has their seeds and errors, and resuming runs them again.",
+            )
+        if unconverged := rows["unconverged"].max():
+            text = f"{subject} {unconverged} of {trials} fits did not converge. They are scored."
+            warn("trials-unconverged", text)
+        unscored = rows["quantity"][rows["rmse"].isna() & (rows["trials"] > 0)]
+        unscored = [x for x in unscored if quantity_of(x).stem not in ("slope_from", "slope_to")]
+        if unscored and estimator_of(method).is_users:
+            warn(
+                "no-truth",
+                f"{subject} there is no truth for {', '.join(unscored)}, so trials.csv has the "
+                "estimates but there are no scores. A slope needs slope_range_erg, and a quantity "
+                "of your own needs truths.",
+            )
+        if len(bad := rows["quantity"][rows["rank_test"] == "fail"]):
+            warn("ranks-not-uniform", f"{subject} rank calibration fails for {', '.join(bad)}.")
 
 
 def scores_by(

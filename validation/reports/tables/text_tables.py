@@ -26,8 +26,8 @@ from validation.reports.text.formatting import (
 INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
 SCORE_KEY = (
     "Errors are Monte Carlo standard errors. Bias and RMSE are in each quantity's unit, and for "
-    "burst_energy in dex, pooled over chipped bursts. Coverage and yes are in percent, with 95% "
-    "intervals. Width is the median of the 90% interval's. "
+    "burst_energy in dex, pooled over chipped bursts. Coverage, bound held and yes are in "
+    "percent, with 95% intervals. Width is the median of the 90% interval's. "
     "Every slope of an energy function is cumulative."
 )
 HEADLINES = (
@@ -171,9 +171,9 @@ def score_table(summary: pd.DataFrame) -> pd.DataFrame:
     trials = [
         f"{row.trials}"
         + "".join(
-            f", {count} {name}"
-            for name in ("failed", "unconverged")
-            if (count := getattr(row, name))
+            f", {count:.0f} {name}"
+            for name in ("failed", "withheld", "unconverged")
+            if (count := getattr(row, name, 0)) > 0
         )
         for row in summary.itertuples()
     ]
@@ -184,6 +184,7 @@ def score_table(summary: pd.DataFrame) -> pd.DataFrame:
     for level in INTERVALS:
         table[f"{level}% cover"] = share_cells(summary, f"coverage{level}", summary["trials"])
     table["width"] = scored("width90")
+    table["bound held"] = share_cells(summary, "bound_held", summary["trials"])
     table["yes"] = share_cells(summary, "share_yes", summary["trials"])
     if "median_estimate" in summary:  # all there is to say of a quantity that has no truth
         table["median"] = summary["median_estimate"].where(summary["bias"].isna()).map(number)

@@ -8,7 +8,7 @@ import pandas as pd
 from reconstruct.results import Support, quantity_of, unlabelled
 from validation.campaigns.scoring.planning import hours_needed
 from validation.campaigns.scoring.shares import wilson_interval
-from validation.campaigns.trials.rows import DISAGREE
+from validation.campaigns.trials.rows import DISAGREE, LOWER_BOUND
 from validation.reports.tables.text_tables import of_users, share_cells
 from validation.reports.text.formatting import BLANK, number, with_error
 
@@ -69,6 +69,17 @@ def conclusion(scores: pd.DataFrame) -> list[str]:
         for row in _scored(scores, list(_FORECASTS)).itertuples()
     ]
     sentences += map(_sharing_errors, _scored(scores, [DISAGREE]).itertuples())
+    sentences += [
+        f"{_name(row)} gave no {what} in {row.withheld:.0f} of its trials."
+        for what, quantity in (("total", _TOTAL), ("slope", _SLOPES[0]))
+        for row in scores[own_names(scores) == quantity].itertuples()
+        if getattr(row, "withheld", 0) > 0  # older folders lack the column
+    ]
+    sentences += [
+        f"{_name(row)}: its lower bound held in {row.bound_held:.0%} of {row.trials} trials."
+        for row in _scored(scores, [LOWER_BOUND + _TOTAL]).itertuples()
+        if "bound_held" in scores
+    ]
     counted = [_scored(scores, [_TOTAL]), of_users(scores).drop_duplicates("method")]
     troubles = [
         f"{_name(row)}: {row.failed} trials failed, and {row.unconverged} did not converge."

@@ -114,10 +114,30 @@ def test_a_failed_trial_is_counted_and_can_be_rerun_alone(tmp_path, monkeypatch)
     assert done.failures[["trial", "seed", "method"]].to_numpy().tolist() == [[2, unlucky, "paper"]]
     counts = done.summary.groupby("method")[["trials", "failed"]].max()
     assert counts.to_numpy().tolist() == [[4, 0], [3, 1]]
-    assert "1 of 4 trials failed" in done.warnings[0]
+    assert [x.code for x in done.warnings] == ["trials-failed"]
 
     assert f"seed {unlucky}" in frbsim("campaign", config, "--out", out, "--rerun", 2).stdout
     pd.testing.assert_frame_equal(run(config, out).trials, run(config).trials)
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_failed_trials_are_run_again_once_on_resuming(tmp_path, monkeypatch, trials_run, force):
+    config, real = small_campaign(), trial.run_method
+    unlucky = [load_plan(config).scenarios["default"].trial_seed(1, x) for x in (1, 3)]
+
+    def failing(method, observations, options, seed):
+        if method.name == "paper" and seed in unlucky:
+            raise OSError("No space left on device")
+        return real(method, observations, options, seed)
+
+    monkeypatch.setattr(trial, "run_method", failing)
+    assert list(run(config, tmp_path).failures["trial"]) == [1, 3]
+    unlucky.pop(0)
+    assert list(run(config, tmp_path, force=force).failures["trial"]) == [3]
+    unlucky.clear()
+    done = run(config, tmp_path)
+    assert [index for _, index in trials_run] == [0, 1, 2, 3, 1, 3, 3]
+    pd.testing.assert_frame_equal(done.summary, run(config).summary)
 
 
 def test_a_full_disk_loses_no_finished_trial(tmp_path, monkeypatch, trials_run):
