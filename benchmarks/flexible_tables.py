@@ -11,7 +11,7 @@ from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.results import unlabelled
 from validation import Campaign
 from validation.campaigns.config import load_plan
-from validation.campaigns.scoring.scores import score_rows
+from validation.campaigns.scores import score_rows
 from validation.campaigns.trials.rows import DISAGREE
 
 TOTAL, BURSTS, COUNT = "total_fluence_jy_ms_mhz", "burst_energy", "count_above_1e38_erg"

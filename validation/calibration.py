@@ -31,9 +31,9 @@ from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated
 from reconstruct.methods.settings import FitSettings
 from reconstruct.results import QUANTILES, labelled, unlabelled
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
+from validation.campaigns.ranks import ScoreScale
 from validation.campaigns.running.runner import Campaign, run_plan
-from validation.campaigns.scoring.normal_scores import ScoreScale
-from validation.campaigns.scoring.shares import share_columns
+from validation.campaigns.scores import share_columns
 from validation.campaigns.trials.rows import INTERVALS
 from validation.storage.numerics import numerics
 from validation.storage.posteriors import kept_posteriors

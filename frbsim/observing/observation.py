@@ -19,8 +19,7 @@ from frbsim.instrument.kinds import EDGES, Listing, Window
 from frbsim.instrument.selection import RollOff, ln_snr, search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
-from frbsim.observing.imperfections import Imperfections
-from frbsim.observing.shapes import ShapedSpectra
+from frbsim.observing.imperfections import Imperfections, ShapedSpectra
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers, Mask
 from frbsim.support.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 
 from frbsim.instrument.selection import RollOff
 from frbsim.instrument.telescope import Telescope
-from frbsim.populations.marginals import Normal
+from frbsim.populations.distributions import Normal
 from frbsim.spectrum import Bursts
 from frbsim.support.settings import Settings
 

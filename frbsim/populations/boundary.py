@@ -13,7 +13,7 @@ from scipy.special import lambertw, log_ndtr, ndtri_exp
 
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations.base import BasePopulation
-from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
+from frbsim.populations.distributions import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
 from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
 

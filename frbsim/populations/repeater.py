@@ -18,8 +18,7 @@ from scipy.special import log_ndtr
 
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations.base import BasePopulation
-from frbsim.populations.energies import Energies
-from frbsim.populations.marginals import DEFAULT_LN_WIDTH
+from frbsim.populations.distributions import DEFAULT_LN_WIDTH, Energies
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.drawing import Between, Drawable, drawable, number

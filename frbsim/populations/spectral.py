@@ -9,8 +9,7 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from frbsim.instrument.telescope import Telescope
 from frbsim.populations.base import BasePopulation
-from frbsim.populations.energies import Energies
-from frbsim.populations.marginals import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Normal
+from frbsim.populations.distributions import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Energies, Normal
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings

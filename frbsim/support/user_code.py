@@ -50,10 +50,10 @@ class UserCode(Settings):
     @classmethod
     def of(cls, thing: Any) -> Self:
         named = getattr(thing, "func", thing)  # a functools.partial has its function's name
-        name, reach = getattr(named, "__name__", type(thing).__name__), _Reach(named)
+        name, walker = getattr(named, "__name__", type(thing).__name__), _Walker(named)
         try:
-            digest = hashlib.sha256("\0".join(reach.words(thing)).encode(errors="replace"))
-            packed = _pickled((thing, reach.imported), reach.modules)
+            digest = hashlib.sha256("\0".join(walker.words(thing)).encode(errors="replace"))
+            packed = _pickled((thing, walker.imported), walker.modules)
         except Exception as error:
             raise InputError(
                 f"{name} cannot be sent to a worker ({type(error).__name__}: {error}). "
@@ -145,7 +145,7 @@ def _is_library(module: str) -> bool:
     )
 
 
-class _Reach:
+class _Walker:
     """Walks all that an object leads to. `modules` are the user's among them, and `imported` are
     those that a function imports only when it is called."""
 

@@ -8,12 +8,17 @@ import numpy as np
 from frbsim.instrument.survey import Survey
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import warn
 from frbsim.tables.units import SECONDS_PER_DAY
-from reconstruct.spectra.drift import drift_widening
-from reconstruct.spectra.edges import Entry, catalogue_entry
-from reconstruct.spectra.extraction import Spectrum, extract
-from reconstruct.spectra.pulse import Detections, Pulse, detect
-from reconstruct.spectra.shapes import ShapeFit, fit_gaussian_spectrum, rank_shapes
+from reconstruct.spectra.entries import Entry, catalogue_entry
+from reconstruct.spectra.pulse import Detections, Pulse, detect, drift_widening
+from reconstruct.spectra.shapes import (
+    ShapeFit,
+    Spectrum,
+    extract,
+    fit_gaussian_spectrum,
+    rank_shapes,
+)
 
 FULL, NARROW = BANDS = ("full", "narrow")
 WINDOWS_FWHM = (1, 2)
@@ -70,12 +75,11 @@ class Burst:
 
 def measure_bursts(
     data: DynamicSpectrum,
-    *,
     source: str,
     survey: Survey | None,
     narrow_band_mhz: tuple[float, float] | None,
-) -> tuple[list[Burst], list[str]]:
-    """The bursts in order of time, and doubts about the data. `data` has been through `checked`."""
+) -> list[Burst]:
+    """The bursts in order of time. `data` has been through `checked`."""
     found = detect(data)
     bursts = []
     for number, pulse in enumerate(found.pulses, start=1):
@@ -114,18 +118,21 @@ def measure_bursts(
             drift_widening=widening,
         )
         bursts.append(burst)
-    doubts = [] if bursts else ["no burst reaches 5σ"]
+    if not bursts:
+        warn("no-burst", "no burst reaches 5σ")
     if found.drift_removed:
-        doubts.append(
+        warn(
+            "baseline-drifts",
             "the baseline drifts, so a polynomial was taken off each channel; "
-            "a burst that fills much of the file would go with it"
+            "a burst that fills much of the file would go with it",
         )
     if found.noise_excess > _NOTABLE_NOISE_EXCESS:
-        doubts.append(
+        warn(
+            "noise-not-white",
             f"the profile scatters up to {found.noise_excess:.1f} times more than white noise "
-            "(interference, drift, or a burst that fills the file), so bursts may be missed"
+            "(interference, drift, or a burst that fills the file), so bursts may be missed",
         )
-    return bursts, doubts
+    return bursts
 
 
 def _central_band_mhz(spectrum: Spectrum) -> tuple[float, float]:

@@ -14,27 +14,27 @@ from numpy.lib.npyio import NpzFile
 from frbsim.observing.rendering import DynamicSpectrum
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import warn
 from frbsim.tables.units import factor_to
-from reconstruct.spectra.baseline import MIN_CHANNELS, MIN_QUIET_SAMPLES
+from reconstruct.spectra.search import MIN_CHANNELS, MIN_QUIET_SAMPLES
 
 _RADIO_MHZ = (10.0, 3e5)
 _MIN_SAMPLES = 2 * MIN_QUIET_SAMPLES
 _SLOW_SAMPLE_MS = 10.0
 
 
-def read_npz(path: Path) -> tuple[DynamicSpectrum, str, list[str]]:
-    """The file's dynamic spectrum, its SHA-256, and any doubts about it. Nothing is unpickled."""
+def read_npz(path: Path) -> tuple[DynamicSpectrum, str]:
+    """The file's dynamic spectrum, and its SHA-256. Nothing is unpickled."""
     try:
         with path.open("rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
             stream.seek(0)
             with NpzFile(stream, allow_pickle=False) as archive:
-                spectrum, doubts = _from_archive(archive, path.stem)
+                return _from_archive(archive, path.stem), digest
     except OSError as error:
         raise InputError(f"{error.strerror or error}; check the path") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise InputError("not an .npz file, or a damaged one; write it with numpy.savez") from None
-    return spectrum, digest, doubts
 
 
 def in_unit(value: Any, unit: str, name: str) -> Any:
@@ -97,7 +97,7 @@ def checked(data: DynamicSpectrum) -> DynamicSpectrum:
     return replace(data, flux=flux[order], freq_mhz=freq_mhz[order])
 
 
-def _from_archive(archive: NpzFile, name: str) -> tuple[DynamicSpectrum, list[str]]:
+def _from_archive(archive: NpzFile, name: str) -> DynamicSpectrum:
     missing = [key for key in ("wfall", "dfs") if key not in archive]
     missing += [] if "dt" in archive or "duration" in archive else ["dt"]
     if missing:
@@ -119,15 +119,15 @@ def _from_archive(archive: NpzFile, name: str) -> tuple[DynamicSpectrum, list[st
     samples = data.flux.shape[1]
     duration_ms = _number(archive, "duration") * unit_ms if "duration" in archive else math.nan
     sample_ms = _number(archive, "dt") * unit_ms if "dt" in archive else duration_ms / samples
-    doubts = []
     if abs(duration_ms - sample_ms * samples) > 0.05 * sample_ms * samples:
-        doubts.append(
+        warn(
+            "duration-disagrees",
             f"its duration is {duration_ms:g} ms, but {samples} samples of dt last "
-            f"{sample_ms * samples:g} ms; widths and fluences follow dt"
+            f"{sample_ms * samples:g} ms; widths and fluences follow dt",
         )
     if sample_ms > _SLOW_SAMPLE_MS:
-        doubts.append(f"a sample lasts {sample_ms:g} ms; if that is wrong, state time_unit")
-    return replace(data, sample_ms=sample_ms), doubts
+        warn("slow-samples", f"a sample lasts {sample_ms:g} ms; if that is wrong, state time_unit")
+    return replace(data, sample_ms=sample_ms)
 
 
 def _array(archive: NpzFile, key: str) -> np.ndarray:

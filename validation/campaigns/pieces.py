@@ -1,20 +1,99 @@
-"""What a config names outside itself: a user's code, populations and result folders."""
+"""What a config names outside itself: a user's code, populations and result folders.
+
+A plan takes a result folder's best fit as the truth, watched for some hours by some survey.
+With N_k bursts found by fitted survey k, and M the integral of the population times the chance of
+detection, the source's scale is Σ_k (N_k / M_k) / Σ_k hours_k. A survey finds M times that an hour.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from frbsim.instrument.survey import Survey
+from frbsim.observing.imperfections import Imperfections
 from frbsim.populations import load_population, packed
+from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import note_input
+from frbsim.support.notices import Notice, Notices
 from frbsim.support.user_code import UserCode
+from reconstruct.checks.replicates import matched_observer
+from reconstruct.forecasts.tables import forecast
+from reconstruct.forecasts.yields import found_masses, is_same_telescope
+from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.own import own_function
-from reconstruct.methods.registry import with_own_loaded
-from validation.campaigns.pilot import Pilot
+from reconstruct.methods.registry import named_generator, with_own_loaded
 from validation.storage.records import RUN_FILE, read_run
+from validation.storage.result_folder import load_result
+
+_SLOPE_ENDS = ["slope_from_energy_erg", "slope_to_energy_erg"]
+
+
+class Pilot:
+    """The observations that a plan starts from."""
+
+    def __init__(self, folder: Path) -> None:
+        self._result, self._population = load_result(folder), load_population(folder)
+        hours = self._result.survey.telescope.hours_observed
+        if hours is None:
+            raise InputError(
+                f"The hours of {folder} are not known, so the source has no rate. Reconstruct it "
+                "with --hours, or give bursts in place of hours."
+            )
+        parts = self._result.parts.values()
+        self._hours, self._observers = hours, []
+        self._found: list[tuple[Survey, int]] = []  # each threshold's survey, with its count
+        for part in parts:
+            survey, flaws = matched_observer(part.usable, part.survey)
+            self._observers.append((survey.with_telescope(sessions=None), flaws))
+            self._found += by_threshold(part.usable, self._observers[-1][0])
+        self._rates: dict[str, float] = {}
+        self.rate_per_hour = sum(count for _, count in self._found) / hours
+
+    def defaults(self, survey: Survey | None) -> dict[str, Any]:
+        """The settings that a config may leave out. A fitted survey measures as it did before."""
+        fitted = self._observers
+        if survey is None and fitted[1:]:
+            raise InputError("The result is of several surveys. Say with 'survey' which to plan.")
+        chosen, flaws = survey or fitted[0][0], Imperfections()
+        for known, measuring in fitted:
+            # A preset may have got its threshold from its table.
+            alike = chosen.telescope.threshold_jy_ms is None or (
+                chosen.for_simulated_data().telescope == known.telescope
+                and chosen.catalogue.edges in (None, known.catalogue.edges)
+            )
+            if alike and is_same_telescope(chosen, known):
+                chosen, flaws = known, measuring
+        chosen = chosen.model_copy(update={"source": self._result.survey.source})
+        return {"survey": chosen, "imperfections": flaws} | self._slope_range()
+
+    def _slope_range(self) -> dict[str, Any]:
+        """Left to follow each catalogue, the range would grow with the hours."""
+        summary = self._result.summary
+        rows = summary[summary["method"] == self._result.settings.leading_method]
+        ends = (
+            rows.drop_duplicates("quantity").set_index("quantity")["estimate"].reindex(_SLOPE_ENDS)
+        )
+        if ends.isna().any():
+            return {}
+        return {"slope_range_erg": [float(f"{x:.2g}") for x in ends]}
+
+    def found_per_hour(self, survey: Survey) -> float:
+        if [x for x, _ in self._found] == [survey]:
+            return self.rate_per_hour
+        if (key := survey.model_dump_json()) not in self._rates:
+            # It refuses what cannot be carried to this survey, and says what is extrapolated.
+            Notices(list(map(Notice.of, forecast(self._result, survey).warnings))).pass_on()
+            scale = sum(count / self._mass(x) for x, count in self._found)
+            self._rates[key] = self._mass(survey) * scale / self._hours
+        return self._rates[key]
+
+    def _mass(self, survey: Survey) -> float:
+        population = cast(FlexiblePopulation, self._population)
+        return float(found_masses([population], survey, named_generator(0, "rate"))[0])
+
 
 T = TypeVar("T")
 

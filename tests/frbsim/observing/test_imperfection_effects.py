@@ -7,7 +7,7 @@ from scipy import stats
 
 from frbsim import Imperfections, InputError, simulate
 from frbsim.instrument.catalogue import TYPES
-from frbsim.observing.shapes import ShapedSpectra
+from frbsim.observing.imperfections import ShapedSpectra
 from frbsim.spectrum import Bursts
 from reconstruct.catalogues.rows.classification import classify
 

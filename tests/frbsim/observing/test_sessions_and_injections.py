@@ -11,7 +11,7 @@ from frbsim import Imperfections, InputError, simulate
 from frbsim.instrument.catalogue import TYPES
 from frbsim.instrument.selection import Injections, RollOff
 from frbsim.observing.observation import observe, observe_at
-from frbsim.observing.schedule import weibull_times
+from frbsim.observing.watching import weibull_times
 
 LOG = {"start_mjd": [60000, 60002], "end_mjd": [60000.1, 60002.3], "threshold_factor": [1, 4]}
 LOGGED = ARECIBO.changed({"telescope.sessions": LOG})

@@ -9,7 +9,7 @@ from frbsim import simulate
 from frbsim.instrument.catalogue import TYPES
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.flexible.model.populations import draw_flexible_population
-from validation.campaigns.trials.true_counts import integrated
+from validation.campaigns.trials.truths import integrated
 
 
 @pytest.mark.parametrize("edges", ["threshold", "none"])

@@ -5,9 +5,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from frbsim.support.errors import InputError
-from reconstruct.spectra import measure_spectra, pulse, tables
-from reconstruct.spectra.extraction import extract
+from reconstruct.spectra import measure_spectra, measuring, pulse
 from reconstruct.spectra.pulse import detect
+from reconstruct.spectra.shapes import extract
 
 
 @pytest.fixture
@@ -64,7 +64,7 @@ def test_flux_beyond_the_window_is_noted(rng):
     profile = lfilter([1], [1, -np.exp(-1 / 8)], np.exp(-0.5 * ((np.arange(400) - 200) / 4) ** 2))
     # The tail holds about 7%; the burst is bright enough to measure that to 0.2%.
     table = measure_spectra([wrap(inject(rng) + 30 * np.outer(bell(), profile))]).table
-    assert tables.TAIL in table["notes"][0]
+    assert measuring.TAIL in table["notes"][0]
 
 
 def offsets(flux, rng):

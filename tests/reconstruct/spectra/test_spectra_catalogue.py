@@ -11,7 +11,7 @@ from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import read_catalogue
 from reconstruct.catalogues.rows.classification import classify
-from reconstruct.spectra import edges, measure_spectra, observe_through_spectra, tables
+from reconstruct.spectra import entries, measure_spectra, measuring, observe_through_spectra
 
 
 def gaussians(peak_jy_ms, peak_mhz, sigma_mhz):
@@ -71,9 +71,9 @@ def test_dead_channels_do_not_lower_the_fluence():
 @pytest.mark.parametrize(
     ("live_above_mhz", "scale_jy", "rows", "note"),
     [
-        (0, 1e-3, 0, edges.BELOW_THRESHOLD),
-        (1300, 1, 1, tables.EDGE_OUTSIDE),
-        (1450, 1, 0, edges.NOT_COVERED),
+        (0, 1e-3, 0, entries.BELOW_THRESHOLD),
+        (1300, 1, 1, measuring.EDGE_OUTSIDE),
+        (1450, 1, 0, entries.NOT_COVERED),
     ],
 )
 def test_doubtful_entries_are_explained(live_above_mhz, scale_jy, rows, note):

@@ -4,9 +4,8 @@ from injection import FREQ_MHZ, assert_mean, bell, inject, wrap
 from scipy.optimize import curve_fit
 from scipy.stats import binomtest
 
-from reconstruct.spectra import measure_spectra, tables
-from reconstruct.spectra.extraction import Spectrum
-from reconstruct.spectra.shapes import fit_gaussian_spectrum, rank_shapes
+from reconstruct.spectra import measure_spectra, measuring
+from reconstruct.spectra.shapes import Spectrum, fit_gaussian_spectrum, rank_shapes
 
 RATIO = FREQ_MHZ / 1400
 
@@ -84,18 +83,18 @@ def test_a_flat_spectrum_gets_no_flat_index():
 @pytest.mark.parametrize(
     ("spectrum", "snr", "caution"),
     [
-        (bell(1400, 30), 15, tables.UNDECIDED),
-        (RATIO**-6, 1000, tables.NOT_GAUSSIAN),
-        (RATIO**-6, 1000, tables.NO_PEAK),
-        (bell(1300, 50) + bell(1550, 50), 100, tables.POOR_FIT),
-        (bell(1800, 120), 300, tables.PEAK_OUTSIDE),
+        (bell(1400, 30), 15, measuring.UNDECIDED),
+        (RATIO**-6, 1000, measuring.NOT_GAUSSIAN),
+        (RATIO**-6, 1000, measuring.NO_PEAK),
+        (bell(1300, 50) + bell(1550, 50), 100, measuring.POOR_FIT),
+        (bell(1800, 120), 300, measuring.PEAK_OUTSIDE),
     ],
 )
 def test_doubtful_numbers_come_with_a_caution(spectrum, snr, caution):
     result = measured(spectrum, snr)
     assert caution in result.table["notes"][0]
     assert any(caution in line for line in result.warnings)
-    assert result.table["sigma_mhz"].isna()[0] == (tables.NO_PEAK in result.table["notes"][0])
+    assert result.table["sigma_mhz"].isna()[0] == (measuring.NO_PEAK in result.table["notes"][0])
 
 
 def test_a_narrow_band_without_the_burst_is_not_ranked():

@@ -15,7 +15,7 @@ from validation.calibration import (
     score_at_level,
 )
 from validation.campaigns.config import FIRST_METHODS
-from validation.campaigns.scoring.normal_scores import ScoreScale
+from validation.campaigns.ranks import ScoreScale
 from validation.campaigns.trials.rows import score_estimate
 
 

@@ -12,7 +12,7 @@ from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.observation import is_detected, observe
 from validation import campaign
 from validation.campaigns.config import load_plan
-from validation.campaigns.scoring.planning import hours_needed
+from validation.campaigns.scores import hours_needed
 from validation.campaigns.trials.injection import simulate_scenario
 
 RESULT = ROOT / "tests/stored/format-2/result"

@@ -30,7 +30,7 @@ from validation.campaigns.running.store import (
     is_busy,
     is_store,
 )
-from validation.campaigns.scoring.scores import scores_by, summarise, warn_of_trials
+from validation.campaigns.scores import scores_by, summarise, warn_of_trials
 from validation.campaigns.trials.injection import simulate_scenario
 from validation.campaigns.trials.trial import Trial, run_trial
 from validation.storage.folders import claimed, staged

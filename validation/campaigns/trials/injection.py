@@ -9,8 +9,8 @@ import numpy as np
 
 from frbsim.instrument.catalogue import DISCARDED, Catalogue
 from frbsim.instrument.survey import watched_ranges_mhz
-from frbsim.observing.schedule import epoch_of
 from frbsim.observing.simulation import Simulation, simulate, simulate_found
+from frbsim.observing.watching import epoch_of
 from frbsim.populations import Population
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
@@ -26,13 +26,15 @@ from reconstruct.methods.registry import JOINT, estimator_of, named_generator
 from reconstruct.spectra import observe_through_spectra
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.rows import score_result
-from validation.campaigns.trials.true_counts import (
+from validation.campaigns.trials.truths import (
     integrated,
+    parameters_of,
     true_counts,
     true_over_span,
+    true_quantities,
+    true_rows,
     true_session_counts,
 )
-from validation.campaigns.trials.truths import parameters_of, true_quantities, true_rows
 
 _MOSTLY_MISSED = 0.002  # the share that is found
 

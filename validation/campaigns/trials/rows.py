@@ -15,7 +15,7 @@ from reconstruct.results import (
     Support,
     quantity_of,
 )
-from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
+from validation.campaigns.ranks import ScoreScale, rank_of
 
 BURST_ENERGY = "burst_energy"
 LOWER_BOUND = "least_"  # before the name of the quantity that it bounds, whose truth it has

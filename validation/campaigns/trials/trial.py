@@ -1,24 +1,34 @@
 """One trial: simulate a catalogue, run each method on it, and set the answers beside the truth."""
 
 import traceback
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from frbsim.instrument.survey import all_bands
+from frbsim.instrument.catalogue import TYPES
+from frbsim.instrument.survey import Survey, all_bands
+from frbsim.observing.observation import is_detected
+from frbsim.observing.observers import ModelObserver
+from frbsim.observing.watching import draw_bursts
 from frbsim.support.errors import InputError
+from reconstruct.analyses.weibull import Arrivals, shape_with_own_rates, weibull_quantities
 from reconstruct.checks.sharing import sharing_checks
-from reconstruct.methods.interface import Observation
+from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
+from reconstruct.methods.epochs import split
+from reconstruct.methods.flexible.derived.emitted import RATE
+from reconstruct.methods.flexible.epochs import compare_epochs
+from reconstruct.methods.flexible.method import flux_scale_error
+from reconstruct.methods.interface import Observation, Posterior, Result
 from reconstruct.methods.registry import named_generator, run_method
-from reconstruct.results import Estimate, labelled
+from reconstruct.results import Estimate, labelled, quantity_of
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
 from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result
-from validation.campaigns.trials.timing import epoch_rows, observed_time_rows, session_rate_rows
-from validation.campaigns.trials.true_counts import true_over_span
-from validation.campaigns.trials.true_forecasts import forecast_rows
+from validation.campaigns.trials.truths import true_over_span
 
 _SHARING_REPLICATES = 200
 
@@ -104,3 +114,98 @@ def _described(error: Exception) -> str:
     return (
         str(error) if isinstance(error, InputError) else "".join(traceback.format_exception(error))
     )
+
+
+SESSION_RATE = "session_rate"
+Rows = list[dict[str, Any]]
+
+
+def session_rate_rows(result: Result, injection: Injection) -> Rows:
+    """One row, of errors in dex pooled over the sessions. An empty one has no truth."""
+    if not (injection.session_counter and "sessions" in result.tables):
+        return []
+    counts = injection.session_counter(np.array(result.quantities[RATE].span))[:, 0]
+    table = result.tables["sessions"].assign(truth=lambda x: counts / x["hours"])
+    table = table[(table["count"] > 0) & (table["truth"] > 0)]
+    errors = np.log10(table["rate_per_hour"] / table["truth"])
+    covered = table["truth"].between(table["rate_per_hour_q05"], table["rate_per_hour_q95"])
+    row = {"quantity": SESSION_RATE, "truth": 0.0, "estimate": errors.mean(), "count": len(table)}
+    row |= {"rms_error": np.sqrt(np.mean(errors**2)), "ratio": 10 ** errors.median()}
+    return [row | {"covered90": covered.mean()}]
+
+
+def observed_time_rows(injection: Injection, rng: np.random.Generator) -> Rows:
+    """These need no fit of the population."""
+    scenario, table = injection.scenario, injection.catalogue.rows
+    sessions = scenario.survey.telescope.sessions
+    if not sessions or table is None or "mjd" not in table:
+        return []
+    if scenario.imperfections.log_unknown:
+        warned, unequal = Estimate(float(injection.days_seem_unequal)), sessions.thresholds_vary
+        return [score_estimate("has_unequal_days", warned, float(unequal), rng)]
+    arrivals = Arrivals.of(
+        table["mjd"].to_numpy(),
+        table["session"].to_numpy(dtype=int),
+        np.array(sessions.start_mjd),
+        np.array(sessions.end_mjd),
+    )
+    shapes = {
+        "weibull_shape": weibull_quantities(arrivals, rng).get("weibull_shape"),
+        "weibull_shape_with_own_rates": shape_with_own_rates(arrivals, rng),
+    }
+    shape = scenario.imperfections.weibull_shape or 1.0
+    return [score_estimate(name, x, shape, rng) for name, x in shapes.items() if x]
+
+
+def epoch_rows(injection: Injection, rng: np.random.Generator) -> Rows:
+    """Whether the epochs are said to differ at all, and in each respect."""
+    scenario, epochs = injection.scenario, injection.scenario.epochs or ()
+    assert injection.catalogue.rows is not None
+    parts = split(
+        injection.catalogue.rows, injection.simulation.survey, [x.from_mjd for x in epochs]
+    )
+    table = compare_epochs(parts, scenario.fit_options, rng).tables["epochs"]
+    table = table[~table["epoch"].isin(list(parts))]  # the differences
+    said = table["differs"].astype(bool).groupby(table["quantity"], sort=False).any()
+    changed = scenario.imperfections.rate_scatter > 0 or scenario.changes_population
+    rows = [score_estimate("has_change", Estimate(float(said.any())), float(changed), rng)]
+    return rows + [
+        score_estimate(f"has_change_in_{quantity_of(name).stem}", Estimate(float(x)), np.nan, rng)
+        for name, x in said.items()
+    ]
+
+
+def forecast_rows(
+    posterior: Posterior, injections: Sequence[Injection], survey: Survey, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    fitted = [(x.simulation.survey, x.catalogue) for x in injections]
+    found = Source.of(posterior, fitted, (-np.inf, np.inf), rng).yields(survey, 1, rng)
+    truths = _watched(injections, survey, rng)
+    return [
+        score_estimate(name, found[name], truth, rng) | {"quantity": labelled("forecast", name)}
+        for name, truth in truths.items()
+        if name in found and np.isfinite(truth)
+    ]
+
+
+def _watched(
+    injections: Sequence[Injection], survey: Survey, rng: np.random.Generator
+) -> dict[str, float]:
+    same = [x for x in injections if is_same_telescope(survey, x.simulation.survey)]
+    watcher = (same or injections)[0]
+    population, flaws = watcher.population, watcher.scenario.imperfections
+    if not same:
+        scale = flaws.flux_scale * rng.lognormal(0, flux_scale_error(survey))
+        flaws = flaws.model_copy(update={"flux_scale": scale})
+    expected = sum(x.simulation.emitted or rng.gamma(len(x.simulation.truth)) for x in injections)
+    bursts = draw_bursts(population, max(rng.poisson(expected), 1), survey, flaws, rng)
+    truth = ModelObserver.of(survey, flaws, population).observe(bursts, population, 1, rng)
+    detected = is_detected(truth["fate"])
+    seen, whole = (truth[f"{x}_fluence_jy_ms_mhz"][detected].sum() for x in ("window", "total"))
+    counts = np.bincount(truth["fate"][detected], minlength=len(TYPES))
+    return {
+        "bursts_count": float(detected.sum()),
+        **dict(zip(TYPE_COUNTS, map(float, counts), strict=True)),
+        "seen_fluence_jy_ms_mhz": seen,
+        "seen_energy_fraction": seen / whole if whole else np.nan,
+    }

@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from reconstruct.results import Support, quantity_of
-from validation.campaigns.scoring.scores import FAMILY_FALSE_ALARM
-from validation.campaigns.scoring.uniformity import LEVELS, ecdf_counts, simultaneous_band
+from validation.campaigns.ranks import LEVELS, ecdf_counts, simultaneous_band
+from validation.campaigns.scores import FAMILY_FALSE_ALARM
 from validation.campaigns.trials.rows import BURST_ENERGY, INTERVALS
 from validation.reports.figures.style import (
     PAGE_WIDTH_INCHES,

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reconstruct.spectra import SpectraResult
 from reconstruct.spectra.bursts import BANDS, MAIN, WINDOWS_FWHM, Burst
-from reconstruct.spectra.edges import Entry
+from reconstruct.spectra.entries import Entry
 from reconstruct.spectra.shapes import CUTOFF_POWER_LAW, GAUSSIAN, MODELS, POWER_LAW
 from validation.reports.figures.style import (
     BAND_COLOUR,

@@ -14,7 +14,7 @@ from reconstruct.catalogues import read_own_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.spectra import SpectraResult
 from validation.campaigns.running.runner import Campaign
-from validation.campaigns.scoring.planning import hours_needed
+from validation.campaigns.scores import hours_needed
 from validation.reports.figures.campaigns import overview_plate, planning_plates, scenario_plates
 from validation.reports.figures.energy_function import overlay_plates
 from validation.reports.figures.paper.planes import comparison_plate

@@ -11,7 +11,7 @@ from reconstruct.analyses.energy_recipes import UNCITED
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, trust_in
 from reconstruct.results import quantity_of
-from validation.campaigns.scoring.shares import wilson_interval
+from validation.campaigns.scores import wilson_interval
 from validation.campaigns.trials.rows import INTERVALS
 from validation.reports.text.formatting import (
     BLANK,

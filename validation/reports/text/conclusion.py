@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reconstruct.results import Support, quantity_of, unlabelled
-from validation.campaigns.scoring.planning import hours_needed
-from validation.campaigns.scoring.shares import wilson_interval
+from validation.campaigns.scores import hours_needed, wilson_interval
 from validation.campaigns.trials.rows import DISAGREE, LOWER_BOUND
 from validation.reports.tables.text_tables import of_users, share_cells
 from validation.reports.text.formatting import BLANK, number, with_error

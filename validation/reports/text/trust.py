@@ -8,7 +8,7 @@ from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import JOINT, PAPER, estimator_of
-from validation.campaigns.scoring.shares import wilson_interval
+from validation.campaigns.scores import wilson_interval
 from validation.reports.text.findings import EDGES, is_absurd, is_band_corrected, own_table
 from validation.reports.text.formatting import number, with_error
 

@@ -13,9 +13,10 @@ from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fract
 from reconstruct.methods.joint.method import draw_population
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
 from reconstruct.results import Estimate
-from validation.campaigns.scoring.normal_scores import ScoreScale, rank_of
-from validation.campaigns.scoring.uniformity import (
+from validation.campaigns.ranks import (
+    ScoreScale,
     ecdf_counts,
+    rank_of,
     simultaneous_band,
     uniformity_p_value,
 )

@@ -9,7 +9,6 @@ import pytest
 from programs import ROOT, frbsim, saved, small_campaign, wait_until
 
 from validation import load_campaign
-from validation.campaigns.running import cluster as clusters
 from validation.campaigns.running import execution, store
 from validation.campaigns.trials import trial
 
@@ -27,7 +26,7 @@ def cluster():
 
 @pytest.fixture
 def run(tmp_path, cluster, monkeypatch):
-    monkeypatch.setattr(clusters, "_RECOUNT_S", 0.05)
+    monkeypatch.setattr(execution, "_RECOUNT_S", 0.05)
     config = saved(small_campaign(trials=8, methods=["naive"]), tmp_path / "c.toml")
     command = ["campaign", config, "--out", tmp_path / "out", "--no-report"]
     return lambda code: frbsim(*command, "--scheduler", cluster.scheduler_address, code=code).stderr
@@ -78,7 +77,7 @@ def test_lost_workers_are_awaited_for_a_stated_time(cluster, run, monkeypatch, t
         wait_until(lambda: not cluster.scheduler.workers)
 
     with monkeypatch.context() as patch:
-        patch.setattr(clusters, "WORKER_WAIT_S", 0.3)
+        patch.setattr(execution, "WORKER_WAIT_S", 0.3)
         after_the_first_trial(patch, lose_all)
         errors = run(1)
     assert "Waiting 0.3 s for new ones" in errors
@@ -94,7 +93,7 @@ def test_a_lost_scheduler_is_reported(cluster, run, monkeypatch):
 
 
 def test_a_worker_with_another_version_is_refused(run, monkeypatch):
-    monkeypatch.setattr(clusters, "numerics", lambda: "9.9+0")
+    monkeypatch.setattr(execution, "numerics", lambda: "9.9+0")
     assert "and this machine has frbsim 9.9+0" in run(1)
 
 

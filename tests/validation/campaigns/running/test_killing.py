@@ -20,7 +20,7 @@ from programs import (
 )
 
 from validation import campaign
-from validation.campaigns.running import cluster as clusters
+from validation.campaigns.running import execution
 
 pytestmark = pytest.mark.slow
 
@@ -141,7 +141,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(tmp_path, command, unbroken, pr
 
 
 def test_a_scheduler_without_workers_gets_a_message(command, scheduler, monkeypatch):
-    monkeypatch.setattr(clusters, "SCHEDULER_WAIT_S", 2)
+    monkeypatch.setattr(execution, "SCHEDULER_WAIT_S", 2)
     assert (
         "has no workers"
         in frbsim(*command, "--scheduler", scheduler.scheduler_address, code=2).stderr
@@ -150,7 +150,7 @@ def test_a_scheduler_without_workers_gets_a_message(command, scheduler, monkeypa
 
 def test_an_unreachable_scheduler_gets_a_message(command, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(clusters, "SCHEDULER_WAIT_S", 1)
+    monkeypatch.setattr(execution, "SCHEDULER_WAIT_S", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from validation.campaigns.scoring.planning import hours_needed
+from validation.campaigns.scores import hours_needed
 from validation.reports.figures.campaigns import planning_plates
 from validation.reports.text.conclusion import (
     conclusion,

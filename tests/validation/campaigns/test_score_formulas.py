@@ -10,7 +10,7 @@ from frbsim.instrument.catalogue import TYPES
 from reconstruct.methods.interface import Result
 from reconstruct.results import BURST_LEVELS, BurstEstimates, Estimate
 from validation.campaigns.config import load_plan
-from validation.campaigns.scoring.scores import median_with_error, score_rows
+from validation.campaigns.scores import median_with_error, score_rows
 from validation.campaigns.trials.injection import Injection, simulate_scenario
 from validation.campaigns.trials.rows import ROW_NUMBERS, score_estimate, score_result
 from validation.campaigns.trials.trial import run_trial

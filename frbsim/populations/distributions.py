@@ -1,4 +1,4 @@
-"""Energy functions other than the log-normal, for a spectral population.
+"""The distributions that a population's file can state: normal ones, and energy functions.
 
 Every index is differential: dN/dF ∝ F^−index, so that N(>F) ∝ F^(1 − index).
 """
@@ -11,6 +11,16 @@ from scipy.special import log_ndtr
 
 from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings
+
+
+class Normal(Settings):
+    mean: float
+    sd: PositiveFloat
+
+
+DEFAULT_LN_FLUENCE = Normal(mean=4.6, sd=1.05)
+DEFAULT_LN_WIDTH = Normal(mean=1.34, sd=0.65)
+
 
 _NEEDS = {
     "power-law": set(),

@@ -5,14 +5,20 @@ Gaussian. The fluence is summed from the data; the fit fills in only what they d
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from frbsim.instrument.survey import Survey
+from frbsim.observing.rendering import DynamicSpectrum, channel_centres_mhz, render
 from frbsim.spectrum import LN_SQRT_2PI, ln_normal_mass
-from reconstruct.spectra.extraction import Spectrum
+from frbsim.support.arrays import Floats
+from frbsim.support.errors import InputError
 from reconstruct.spectra.gaussian import Gaussian
+from reconstruct.spectra.pulse import detect
+from reconstruct.spectra.shapes import Spectrum, extract, fit_gaussian_spectrum
 
 BELOW_THRESHOLD = "below the threshold throughout the survey's band"
 ONE_CHANNEL = "narrower than a channel"
@@ -57,3 +63,46 @@ def catalogue_entry(
     over_band = survey.catalogue.fluence_over == "band"
     averaged_mhz = telescope.band_width_mhz if over_band else high_mhz - low_mhz
     return Entry(low_mhz, high_mhz, width_ms, total * flux_scale_jy / averaged_mhz)
+
+
+def observe_through_spectra(
+    spectra_jy_ms: Callable[[Floats], Floats],
+    width_ms: Floats,
+    survey: Survey,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Render n bursts and measure them as `measure_spectra` would.
+
+    `spectra_jy_ms` maps channel frequencies (c,) to the bursts' spectra (n, c), and is called
+    once. The result has a row per burst, in order, which is NaN if the burst was not found,
+    was set aside, or stayed below the threshold.
+    """
+    freq_mhz = channel_centres_mhz(survey.telescope)
+    spectra = np.asarray(spectra_jy_ms(freq_mhz))
+    if spectra.shape != (len(width_ms), len(freq_mhz)):
+        raise InputError(
+            f"The spectra have shape {spectra.shape}, but there are {len(width_ms)} widths "
+            f"and {len(freq_mhz)} channels."
+        )
+    rows = np.full((len(width_ms), len(Entry._fields)), np.nan)
+    for row, spectrum, width in zip(rows, spectra, width_ms, strict=True):
+        entry = _strongest_entry(render(spectrum, width, survey.telescope, rng), survey)
+        if isinstance(entry, Entry):
+            row[:] = entry
+    return pd.DataFrame(rows, columns=list(Entry._fields))
+
+
+def _strongest_entry(data: DynamicSpectrum, survey: Survey) -> Entry | str | None:
+    try:
+        found = detect(data)
+    except InputError:  # so bright that the noise cannot be told from none
+        return None
+    pulse = max(found.pulses, key=lambda pulse: pulse.snr, default=None)
+    if pulse is None or pulse.reason:
+        return None
+    spectrum = extract(found, pulse, fwhms=2, sample_ms=data.sample_ms)
+    fit = fit_gaussian_spectrum(spectrum)
+    if fit is None:
+        return None
+    width_ms = pulse.boxcar_width * data.sample_ms
+    return catalogue_entry(spectrum, fit, width_ms=width_ms, flux_scale_jy=1.0, survey=survey)

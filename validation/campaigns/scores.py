@@ -15,13 +15,13 @@ import pandas as pd
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import warn
+from reconstruct.methods.own import SLOPES
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results import Support, labelled, quantity_of
 from validation.campaigns.config import Plan
+from validation.campaigns.ranks import uniformity_p_value
 from validation.campaigns.running.store import Store
 from validation.campaigns.scenario import Scenario
-from validation.campaigns.scoring.shares import share_columns
-from validation.campaigns.scoring.uniformity import uniformity_p_value
 from validation.campaigns.trials.rows import INTERVALS, LOWER_BOUND
 
 # The chance that a calibrated method fails the rank test of any one of its quantities.
@@ -212,3 +212,67 @@ def _pooled_mean(means: Floats, counts: Floats) -> tuple[float, float]:
     shares = counts / counts.sum()
     mean = float(shares @ means)
     return mean, float(np.linalg.norm(shares * (means - mean))) if len(means) > 1 else np.nan
+
+
+_NORMAL_95 = 1.959963984540054
+
+
+def wilson_interval(share: float, trials: float, z: float = _NORMAL_95) -> tuple[float, float]:
+    """The chances that lie within z of their own standard errors of `share` (Wilson 1927)."""
+    centre = (share * trials + z**2 / 2) / (trials + z**2)
+    half = z * np.sqrt(share * (1 - share) * trials + z**2 / 4) / (trials + z**2)
+    return float(np.clip(centre - half, 0, share)), float(np.clip(centre + half, share, 1))
+
+
+def share_columns(name: str, share: float, trials: float) -> dict[str, float]:
+    """With its Monte Carlo error, and its 95% interval.
+
+    At 0 or 1 the binomial error vanishes, so the reach of the interval for z = 1 stands in.
+    """
+    low, high = wilson_interval(share, trials) if np.isfinite(share) else (np.nan, np.nan)
+    error = 1 / (trials + 1) if share in (0, 1) else np.sqrt(share * (1 - share) / max(trials, 1))
+    return {name: share, f"{name}_mcse": error, f"{name}_low": low, f"{name}_high": high}
+
+
+SLOPE_GOAL = 0.1  # half the width of its 90% interval
+YES_GOAL = 0.9  # the share of trials that answer yes
+# With fewer, the trials that gave a slope at all are the lucky ones.
+_LEAST_ANSWERED = 0.8
+_COLUMNS = ["series", "method", "quantity", "goal", "hours", "side"]
+
+
+def hours_needed(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each slope and each yes-or-no question, of each series and method.
+
+    `side` is empty where `hours` is interpolated. It is "fewer" if the goal is met from the fewest
+    hours that gave an answer, and "more" if it is not met at the most; `hours` is then that end.
+    """
+    if "hours" not in summary:
+        return pd.DataFrame(columns=_COLUMNS)
+    timed = summary.dropna(subset="hours")
+    planned = (timed["trials"] + timed["failed"]).max()
+    found = []
+    for key, rows in timed.sort_values("hours").groupby(_COLUMNS[:3], sort=False):
+        answered = (rows["trials"] / planned).to_numpy()
+        if rows["share_yes"].notna().any():
+            goal, shortfall = YES_GOAL, YES_GOAL - rows["share_yes"].to_numpy() * answered
+        elif quantity_of(key[2]).name in SLOPES and rows["width90"].notna().any():
+            with np.errstate(divide="ignore"):
+                goal, shortfall = SLOPE_GOAL, np.log(rows["width90"].to_numpy() / 2 / SLOPE_GOAL)
+            shortfall = np.where(answered >= _LEAST_ANSWERED, shortfall, np.inf)
+        else:
+            continue
+        found.append((*key, goal, *_crossing(rows["hours"].to_numpy(), shortfall)))
+    return pd.DataFrame(found, columns=_COLUMNS)
+
+
+def _crossing(hours: Floats, shortfall: Floats) -> tuple[float, str]:
+    """Where the shortfall last falls to 0, along a straight line in ln(hours)."""
+    unmet = np.flatnonzero(~(shortfall <= 0))
+    after = unmet[-1] + 1 if len(unmet) else 0
+    if after == len(hours):
+        return float(hours[-1]), "more"
+    pair = [after, after - 1]
+    if not after or not np.isfinite(shortfall[pair]).all():
+        return float(hours[after]), "fewer"
+    return float(np.exp(np.interp(0, shortfall[pair], np.log(hours[pair])))), ""

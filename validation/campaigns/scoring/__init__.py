@@ -1,1 +1,0 @@
-"""Bias, coverage and ranks over many trials."""
