@@ -61,6 +61,7 @@ STUDY := results/study
 TRIALS ?= 30
 SEVERAL_TRIALS ?= 20
 KEY_TRIALS ?= 100
+FIELD_TRIALS ?= 200
 CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= 30
 KEY_CAMPAIGNS := epochs sessions injections edges spectral boundary
@@ -73,6 +74,7 @@ CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
 FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 
 study: $(READY)
+	$(call RUN,$(FIELD_TRIALS),field)
 	$(call RUN,$(KEY_TRIALS),$(KEY_CAMPAIGNS))
 	$(call RUN,$(TRIALS),$(CAMPAIGNS))
 	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 nancay-2022; do \
@@ -82,10 +84,10 @@ study: $(READY)
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
 	$(call RUN,$(TRIALS),real-bursts sbc)
-	$(BIN)/python -m benchmarks.published
-	$(BIN)/python -m benchmarks.spectral_shapes
-	$(BIN)/python -m benchmarks.study $(STUDY)
+	$(BIN)/python -m study.published
+	$(BIN)/python -m study.spectral_shapes
+	$(BIN)/python -m study.write $(STUDY)
 
 study-several: $(READY)
 	$(call RUN,$(SEVERAL_TRIALS),several sharing forecasts)
-	$(BIN)/python -m benchmarks.study $(STUDY)
+	$(BIN)/python -m study.write $(STUDY)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from benchmarks.markdown import ROOT, write_table
+from study.markdown import ROOT, write_table
 from validation.reports.text.formatting import number
 
 KEPT = ROOT / "results" / "bench"

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.markdown import write_table
 from benchmarks.run import catalogue_of, scenario_of, timed
 from frbsim.instrument.selection import stated_roll_off
 from frbsim.populations.boundary import EDGE_PARAMETERS
@@ -23,6 +22,7 @@ from reconstruct.methods.interface import FitOptions
 from reconstruct.methods.paper import binned_fit
 from reconstruct.sampling.diagnostics import diagnose
 from reconstruct.sampling.laplace import Approximation
+from study.markdown import write_table
 from validation.reports.text.formatting import number
 
 EFFECTIVE_SAMPLES = 1000

@@ -18,12 +18,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks import baseline, gradient_descent
-from benchmarks.markdown import write_table
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.interface import only
 from reconstruct.methods.registry import run_method
+from study.markdown import write_table
 from validation.campaigns.config import load_plan
 from validation.campaigns.running.runner import run_plan
 from validation.campaigns.trials.injection import simulate_scenario

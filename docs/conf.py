@@ -33,6 +33,7 @@ numpydoc_xref_ignore = "all"  # link only the types below
 numpydoc_xref_aliases = {
     name.rpartition(".")[2]: name
     for name in (
+        "frbsim.Channels",
         "frbsim.Imperfections",
         "frbsim.InputError",
         "frbsim.Simulation",

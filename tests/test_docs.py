@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from programs import ROOT, frbsim
 
-from benchmarks import study
-from benchmarks.markdown import pages, write_table
 from frbsim import load_survey
+from study.markdown import pages, write_table
+from study.write import CAMPAIGN_TABLES
 from validation import load_campaign, load_result
 from validation.campaigns.config import load_plan
 
@@ -69,6 +69,7 @@ def test_the_page_on_extending_runs(tmp_path, monkeypatch):
     names = {"__name__": "notebook"}
     exec("\n".join(code), names)
     assert names["two_tones"].failures.empty
+    assert set(names["in_the_field"].scores_by("edges")["value"]) == {"box", "eye"}
     expected = [x.bursts for x in load_plan(tomllib.loads(plan)).scenarios.values()]
     assert expected[::2] == [200, 600, 1800]
     assert expected[1] < expected[0]
@@ -98,9 +99,9 @@ def test_each_table_of_the_study_has_one_place_and_is_filled():
     text = "".join(page.read_text() for page in PAGES)
     places = re.findall(r"<!-- table: (\S+) -->\n\n\| .*?\n\n<!-- end -->", text, re.DOTALL)
     assert len(places) == len(set(places)) == text.count("<!-- table: ")
-    assert set(study.CAMPAIGN_TABLES) <= set(places)
+    assert set(CAMPAIGN_TABLES) <= set(places)
     makefile = (ROOT / "Makefile").read_text()
-    for _, *sources in study.CAMPAIGN_TABLES.values():
+    for _, *sources in CAMPAIGN_TABLES.values():
         assert all(x in makefile and (ROOT / f"configs/{x}.toml").exists() for x in sources)
 
 

@@ -44,6 +44,8 @@ class Simulation:
         leaves the missed bursts out, and this is the expected number emitted, found or not.
     population : population
         The source. Where its settings are ranges, this is the one that was drawn from them.
+    observer : Observer
+        Whoever made the catalogue, with the true settings of the receiver and the search.
     """
 
     catalogue: pd.DataFrame

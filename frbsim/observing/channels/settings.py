@@ -34,6 +34,8 @@ class Channels(Drawable):
 
     Attributes
     ----------
+    kind : "channels"
+        Its name in an ``[observer]`` table.
     band_fraction : optional
         The band's width over its centre frequency. By default the survey's band is kept.
     spectra : default all four

@@ -17,8 +17,8 @@ def pages(root: Path = ROOT) -> list[Path]:
 
 
 def score_cell(scores: Mapping[str, float] | pd.Series, score: str) -> str:
-    """With its Monte Carlo error, and in percent if it is a coverage."""
-    scale = 100 if score.startswith("coverage") else 1
+    """With its Monte Carlo error, and in percent if it is a share of trials."""
+    scale = 100 if score.startswith(("coverage", "bound_held")) else 1
     return with_error(scale * scores[score], scale * scores[f"{score}_mcse"])
 
 

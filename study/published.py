@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.markdown import ROOT, write_table
 from frbsim import load_survey
 from frbsim.instrument.catalogue import TYPES
 from frbsim.populations.boundary import EDGE_PARAMETERS
@@ -15,6 +14,7 @@ from reconstruct import Reconstruction, rates, reconstruct
 from reconstruct.analyses import analyse
 from reconstruct.analyses.rates import EVERY_WAIT, OWN_RATES
 from reconstruct.likelihood.burst_posteriors import FLUENCE
+from study.markdown import ROOT, write_table
 from validation.reports.text.formatting import number, with_interval
 from validation.storage.fetching import fetch
 

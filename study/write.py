@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import flexible_tables, paper_and_joint_tables, real_tables
-from benchmarks.markdown import write_table
+from study import field_table, flexible_tables, paper_and_joint_tables, real_tables
+from study.markdown import write_table
 from validation import Campaign, load_campaign
 
-CAMPAIGN_TABLES = flexible_tables.TABLES | paper_and_joint_tables.TABLES
+CAMPAIGN_TABLES = field_table.TABLES | flexible_tables.TABLES | paper_and_joint_tables.TABLES
 
 
 def provenance(campaigns: list[Campaign]) -> pd.DataFrame:

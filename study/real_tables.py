@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.markdown import write_table
 from reconstruct import Reconstruction
+from study.markdown import write_table
 from validation import load_result
 from validation.reports.tables.text_tables import estimate_cells
 from validation.reports.text.findings import leading_rows, slope_range

@@ -1,6 +1,6 @@
 """The picture in docs/concepts.md: one spectrum of each type, cut by the band and the threshold.
 
-python -m benchmarks.concept_figure
+python -m study.concept_figure
 """
 
 from pathlib import Path

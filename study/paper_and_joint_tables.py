@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from benchmarks.flexible_tables import Campaigns
-from benchmarks.markdown import ROOT, score_cell
+from study.flexible_tables import Campaigns
+from study.markdown import ROOT, score_cell
 from validation.reports.figures.campaigns import overview_plate, scenario_plates
 from validation.reports.figures.style import journal_style
 

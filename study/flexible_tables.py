@@ -5,13 +5,13 @@ from functools import cache, partial
 
 import pandas as pd
 
-from benchmarks.markdown import score_cell
-from benchmarks.run import CONFIGS, catalogue_of
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.results import unlabelled
+from study.markdown import ROOT, score_cell
 from validation import Campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scores import score_rows
+from validation.campaigns.trials.injection import Injection
 from validation.campaigns.trials.rows import DISAGREE
 
 TOTAL, BURSTS, COUNT = "total_fluence_jy_ms_mhz", "burst_energy", "count_above_1e38_erg"
@@ -146,12 +146,12 @@ def answers(campaigns: Campaigns) -> pd.DataFrame:
 
 def is_warned_of(config: str, trials: pd.DataFrame) -> pd.Series:
     """For each row, whether `reconstruct` would call its catalogue outside the validated range."""
-    plan = load_plan(CONFIGS / f"{config}.toml")
+    plan = load_plan(ROOT / f"configs/{config}.toml")
 
     @cache
     def warned(label: str, trial: int) -> bool:
         scenario = plan.scenarios[label]
-        catalogue = catalogue_of(scenario, scenario.trial_seed(plan.seed, trial))
+        catalogue = Injection.of(scenario, scenario.trial_seed(plan.seed, trial)).catalogue
         return bool(validity_warnings(catalogue, scenario.survey.catalogue.kind))
 
     return pd.Series(map(warned, trials["scenario"], trials["trial"].tolist()), trials.index)

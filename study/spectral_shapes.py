@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.markdown import write_table
 from frbsim.instrument.survey import load_survey
 from frbsim.observing.rendering import THRESHOLD_SNR, DynamicSpectrum, channel_centres_mhz, render
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.spectra import measure_spectra, observe_through_spectra
 from reconstruct.spectra.pulse import detect
+from study.markdown import write_table
 from validation.reports.text.formatting import with_error
 
 SEED = 1

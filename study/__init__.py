@@ -1,0 +1,1 @@
+"""The writers of the manual's measured tables and figures. Run `make study`."""
