@@ -17,6 +17,7 @@ from frbsim.support.arrays import Floats, Mask
 
 Frequencies = Floats | float
 _SENSITIVITY_STEP = 0.1  # the most that its log changes across one piece
+_BORDER = 0.004  # of the band's width: an edge this near a mask, about a channel, is at it
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,49 @@ class Band:
         ln_share = _ln_sum(ends, linear, peak_mhz, sigma_mhz)
         ln_square = _ln_sum(ends, square, peak_mhz, sigma_mhz, math.sqrt(2))
         return ln_share, 2 * math.sqrt(math.pi) * sigma_mhz * np.exp(2 * ln_share - ln_square)
+
+    @cached_property
+    def whole_masks(self) -> list[tuple[float, float]]:
+        """The ranges in which no channel is left, joined where they meet."""
+        ranges: list[tuple[float, float]] = []
+        for low, high, share in sorted(self.masks):
+            if share == 1 and ranges and low <= ranges[-1][1]:
+                ranges[-1] = ranges[-1][0], max(high, ranges[-1][1])
+            elif share == 1:
+                ranges.append((low, high))
+        return ranges
+
+    def edge_interval(self, edge_mhz: Floats) -> tuple[Floats, Floats]:
+        """An edge in a whole mask, or at its border, is known only to lie in that mask."""
+        first = last = edge_mhz
+        for low, high in (x for x in self.whole_masks if self.overlap_mhz(*np.array(x)) > 0):
+            hidden = (
+                np.abs(edge_mhz - (low + high) / 2) <= (high - low) / 2 + self.width_mhz * _BORDER
+            )
+            first, last = np.where(hidden, low, first), np.where(hidden, high, last)
+        return first, last
+
+    def unmasked_span(self, low_mhz: Floats, high_mhz: Floats) -> tuple[Floats, Floats]:
+        """Edges as they can be seen: one in a whole mask moves to that mask's inner border."""
+        low = self.edge_interval(low_mhz)[1]
+        return low, np.maximum(self.edge_interval(high_mhz)[0], low)
+
+    def ln_masking(self, peak_mhz: Floats, sigma_mhz: Floats, window: Sequence[Floats]) -> Floats:
+        """ln of a window's listed mean, over what it would be with no masks."""
+        if not self.masks:
+            return np.zeros_like(peak_mhz)
+        spectra = peak_mhz, sigma_mhz, window
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.nan_to_num(self.ln_share(*spectra) - Band(self.limits_mhz).ln_share(*spectra))
+
+    def depth(self, peak_mhz: Floats, sigma_mhz: Floats) -> Floats | float:
+        """A spectrum's squared S/N, over what it would be if every channel counted alike."""
+        if self.is_even:
+            return 1.0
+        (ours, our_mhz), (even, even_mhz) = (
+            x.searched(peak_mhz, sigma_mhz) for x in (self, Band(self.limits_mhz))
+        )
+        return np.exp(2 * (ours - even)) * even_mhz / our_mhz
 
     def unmasked_share(self, frequency_mhz: Floats) -> Floats:
         kept = np.ones_like(frequency_mhz)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import log_ndtr
 
-from frbsim.instrument.eye import MARKINGS, Marker, split_markings
+from frbsim.instrument.eye import BOX_SHARE, Boxer, Marker, box_luck, listed_snr
 from frbsim.instrument.spectral_fits import fit_gaussians, fit_running, ln_running_spectrum
 from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, Bursts
 from frbsim.support.arrays import Floats, Mask
@@ -104,6 +104,18 @@ class Kind(str):
         window, none = self.window(bursts, survey), np.full_like(bursts.sigma_mhz, np.nan)
         return Listing(none, none, _in_band(bursts, survey), window.bandwidth_mhz)
 
+    def fluence_factor(
+        self,
+        fluence: Floats,
+        bandwidth_mhz: Floats,
+        width_ms: Floats,
+        survey: "Survey",
+        *,
+        listed: bool,
+    ) -> Floats | float:
+        """A listed fluence over the true one, given the `listed` one or else the true."""
+        return 1.0
+
     def window_once_marked(
         self, bursts: Bursts, crossed: Window, marked: Listing, survey: "Survey"
     ) -> Window:
@@ -136,7 +148,9 @@ class _Edges(Kind):
         self, bursts: Bursts, survey: "Survey", blur: Blur, rng: np.random.Generator
     ) -> Listing:
         band = survey.telescope.band
-        low, high = np.sort([blur(band.clip(x)) for x in self.edges_mhz(bursts, survey)], 0)
+        low, high = band.unmasked_span(
+            *np.sort([blur(band.clip(x)) for x in self.edges_mhz(bursts, survey)], 0)
+        )
         return Listing(low, high, _in_band(bursts, survey, low, high), high - low)
 
 
@@ -156,7 +170,8 @@ class Crossings(_Edges):
         low, high = self.edges_mhz(bursts, survey)
         first, last = survey.telescope.band.clip([low, high])
         fluence, seen_mhz = _in_band(bursts, survey, first, last), last - first
-        return Window(low, high, fluence, seen_mhz, self.eligible(seen_mhz, survey))
+        depth = survey.telescope.band.depth(bursts.nu_peak_mhz, bursts.sigma_mhz)
+        return Window(low, high, fluence, seen_mhz / depth, self.eligible(seen_mhz, survey))
 
     def chance_kept(
         self, bursts: Bursts, window: Window, survey: "Survey", errors: RowErrors | None
@@ -204,7 +219,58 @@ class Marks(_Edges):
     ) -> tuple[Floats, Floats | None]:
         whole = _in_band(bursts, survey) if survey.catalogue.fluence_over == "band" else None
         marker, error = Marker.of(bursts, survey.telescope), errors.ln_ratio if errors else 1e-9
-        return split_markings(np.nan_to_num(marker.chance_kept(MARKINGS, whole, error)))
+        reach = np.abs(marker.mean_reaches)
+        chances = marker.chance_wide(reach) * marker.chance_bright(reach, whole, error)
+        return marker.split(np.nan_to_num(chances))
+
+
+class Boxes(_Edges):
+    """The edges are those of the box with the most S/N (eye.py)."""
+
+    def meaning(self, survey: "Survey") -> str:
+        in_time = ", in frequency and in time" if survey.catalogue.box_in_time else ""
+        return f"edges of the box that maximises each burst's S/N{in_time}"
+
+    def edges_mhz(self, bursts: Bursts, survey: "Survey") -> tuple[Floats, Floats]:
+        boxer = Boxer.of(bursts, survey.telescope)
+        return boxer.edges_mhz(*[boxer.mean_reaches[0]] * 2)
+
+    def eligible(self, seen_mhz: Floats, survey: "Survey") -> Mask:
+        return NONE.eligible(seen_mhz, survey)
+
+    def chance_kept(
+        self, bursts: Bursts, window: Window, survey: "Survey", errors: RowErrors | None
+    ) -> tuple[Floats, Floats | None]:
+        boxer = Boxer.of(bursts, survey.telescope)
+        return boxer.split(np.nan_to_num(boxer.chance_wide(boxer.mean_reaches)))
+
+    def listing(
+        self, bursts: Bursts, survey: "Survey", blur: Blur, rng: np.random.Generator
+    ) -> Listing:
+        boxer, band = Boxer.of(bursts, survey.telescope), survey.telescope.band
+        reaches = rng.normal(boxer.mean_reaches, boxer.scatter, (2, len(bursts.width_ms)))
+        low, high = band.unmasked_span(
+            *np.sort([blur(band.clip(x)) for x in boxer.edges_mhz(*reaches)], 0)
+        )
+        wide = high - low >= survey.telescope.min_bandwidth_mhz
+        return Listing(low, high, _in_band(bursts, survey, low, high), (high - low) * wide)
+
+    def fluence_factor(
+        self,
+        fluence: Floats,
+        bandwidth_mhz: Floats,
+        width_ms: Floats,
+        survey: "Survey",
+        *,
+        listed: bool,
+    ) -> Floats | float:
+        """A box gains from its noise, and one in time loses the wings of a Gaussian pulse."""
+        in_time = bool(survey.catalogue.box_in_time)
+        share, boxes = BOX_SHARE**in_time, in_time + (survey.catalogue.fluence_over == "burst")
+        snr = listed_snr(
+            fluence * (1 if listed else share), bandwidth_mhz, width_ms, survey.telescope
+        )
+        return share * box_luck(snr / math.sqrt(boxes), listed=listed) if boxes else 1.0
 
 
 class Fractions(_Edges):
@@ -278,7 +344,8 @@ class RunningFits(Kind):
 
 NONE, FITTED, RUNNING = Kind("none"), GaussianFits("fitted"), RunningFits("running")
 THRESHOLD, EYE, FRACTION = Crossings("threshold"), Marks("eye"), Fractions("fraction")
-_KINDS: dict[str, Kind] = {x: x for x in (NONE, FITTED, RUNNING, THRESHOLD, EYE, FRACTION)}
+BOX = Boxes("box")
+_KINDS: dict[str, Kind] = {x: x for x in (NONE, FITTED, RUNNING, THRESHOLD, EYE, FRACTION, BOX)}
 
 
 def kind_named(name: str | None) -> Kind:

@@ -33,11 +33,11 @@ Role = Literal[
     "spectral_index_error", "spectral_running_error",
 ]  # fmt: skip
 # What a table's edges are (docs/catalogues.md). "running" is CHIME/FRB's index and running.
-Edges = Literal["threshold", "fitted", "fraction", "none", "running"]
+Edges = Literal["threshold", "box", "fitted", "fraction", "none", "running"]
 # The settings that say how bursts were measured, and so hold for simulated catalogues too.
 _OF_MEASUREMENT = {
     "fluence_over", "edges", "edge_fraction", "fluence_error", "width_error", "edge_error_mhz",
-    "nu_centre_error_mhz", "sigma_error",
+    "nu_centre_error_mhz", "sigma_error", "box_in_time",
 }  # fmt: skip
 
 
@@ -119,6 +119,7 @@ class Conventions(Settings):
     fluence_over: Literal["burst", "band"] = "burst"
     edges: Edges | None = None  # None after reading: neither the user nor the table has said
     edge_fraction: float = Field(default=0.1, gt=0, lt=1)
+    box_in_time: bool | None = None  # with boxes: the fluence was summed inside one in time too
     # One standard error for every row that has none of its own. Without a unit it is a share.
     fluence_error: float | None = Field(default=None, ge=0, le=1)
     width_error: float | None = Field(default=None, ge=0, le=1)
@@ -139,6 +140,12 @@ class Conventions(Settings):
     # Unlike `select`, this applies to a Blinkverse export only, so a preset reads any table.
     blinkverse_reference: str | None = None
     columns: dict[Role, Column] = {}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _boxes_agree(self) -> Self:
+        if self.box_in_time and self.edges != "box":
+            raise ValueError('box_in_time is for edges = "box"; state those, or remove it')
+        return self
 
     @property
     def kind(self) -> Kind:

@@ -23,6 +23,9 @@ FILES = ("injections", "completeness", "log")
 # Unit conversions leave an edge a few ulps from the limit that it means.
 SLACK_MHZ = 1e-6
 THRESHOLD_SNR = 6.0  # of a burst at the threshold that fills the band
+_MOST_RANGES = 64
+_Point = tuple[PositiveFloat, PositiveFloat]
+_Mask = Annotated[tuple[PositiveFloat, ...], Field(min_length=2, max_length=3)]
 _shared_band = lru_cache(maxsize=64)(Band)  # so that its pieces are found once
 
 
@@ -38,6 +41,10 @@ class Telescope(Settings):
     threshold_width_ms: PositiveFloat = 1.0
     min_bandwidth_mhz: NonNegativeFloat = 0.0
     edge_tolerance_mhz: NonNegativeFloat | tuple[NonNegativeFloat, NonNegativeFloat] = 0.0
+    # Each mask is [lower, upper], or has the share of its channels too. [] says that there is none.
+    masked_mhz: tuple[_Mask, ...] | None = Field(default=None, max_length=_MOST_RANGES)
+    # [MHz, relative 1 / SEFD], straight between the points.
+    sensitivity: tuple[_Point, ...] | None = Field(default=None, max_length=_MOST_RANGES)
     hours_observed: PositiveFloat | None = None
     # The search's roll-off in S/N (frbsim/instrument/selection.py). What is left out is fitted.
     detection_snr: PositiveFloat | None = None
@@ -57,6 +64,7 @@ class Telescope(Settings):
     def _fits_in_band(self) -> Self:
         if self.band_width_mhz <= 0:
             raise ValueError("band_mhz must be [lower, upper], in that order")
+        self._take_masks()
         if self.min_bandwidth_mhz >= self.band_width_mhz:
             raise ValueError("min_bandwidth_mhz must be less than the band's width; both are MHz")
         if 2 * max(self.tolerances_mhz) >= self.band_width_mhz:
@@ -65,9 +73,33 @@ class Telescope(Settings):
             raise ValueError("give injections or a completeness curve, not both")
         return self
 
+    def _take_masks(self) -> None:
+        """Check them and the sensitivity. A whole mask that touches a limit moves that limit."""
+        (low, high), masks = self.band_mhz, self.band.masks
+        for first, last, share in masks:
+            if first >= last or share > 1:
+                raise ValueError("a mask is [lower, upper] in MHz, then perhaps a share up to 1")
+        if masks and not any(first <= high and last >= low for first, last, _ in masks):
+            raise ValueError("no range of masked_mhz meets the band; both are in MHz")
+        if points := self.sensitivity:
+            mhz, values = np.transpose(points)
+            if (np.diff(mhz) <= 0).any() or mhz[0] > high or mhz[-1] < low:
+                raise ValueError("sensitivity needs [MHz, value] pairs that rise through the band")
+            if values.max() > 100 * values.min():
+                raise ValueError("sensitivity changes over 100-fold; mask the dead part instead")
+        for first, last in self.band.whole_masks:
+            low, high = (
+                last if first <= low < last else low,
+                first if first < high <= last else high,
+            )
+        if low >= high:
+            raise ValueError("masked_mhz covers the whole band")
+        object.__setattr__(self, "band_mhz", (low, high))
+
     @property
     def band(self) -> Band:
-        return _shared_band(self.band_mhz)
+        masks = tuple((*x, 1.0)[:3] for x in self.masked_mhz or ())
+        return _shared_band(self.band_mhz, masks, self.sensitivity or ())
 
     @property
     def band_width_mhz(self) -> float:

@@ -15,7 +15,7 @@ from frbsim.instrument.catalogue import (
     TYPES,
 )
 from frbsim.instrument.catalogue import type_index as type_of
-from frbsim.instrument.kinds import EDGES, Listing, Window
+from frbsim.instrument.kinds import EDGES, THRESHOLD, Listing, Window
 from frbsim.instrument.selection import RollOff, ln_snr, search_terms, window_of
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
@@ -86,6 +86,8 @@ def observe(
     window_fluence = spectra.fluence_between(low, high)
 
     window = Window(low, high, window_fluence, high - low, is_detected(fate))
+    if not telescope.band.is_even:
+        window = replace(THRESHOLD.window(bursts, survey), eligible=window.eligible)
     if flaws.marks_by_eye:
         low, high = telescope.band.clip(flaws.edges_by_eye(bursts, telescope, rng))
         window_fluence = bursts.fluence_between(low, high)
@@ -97,7 +99,7 @@ def observe(
     if flaws.marks_by_eye:
         fate[found] = type_of(*telescope.clipped(low, high))[found]
     if pipeline is None:
-        measured = _measure(spectra, low, high, bursts.width_ms, survey, flaws, rng)
+        measured = _measure(bursts, spectra, low, high, survey, flaws, rng)
     else:
         shaped = spectra if isinstance(spectra, ShapedSpectra) else None
         at = (shaped or ShapedSpectra(bursts, flaws, telescope, rng)).at
@@ -175,7 +177,11 @@ def _listed(
         summed = np.exp(bursts.ln_fluence + ln_share)
         bandwidth_mhz = np.full_like(summed, telescope.band_width_mhz)
         listed |= kind.columns != EDGES
-    width_ms = flaws.measured_width(bursts.width_ms, rng)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factor = kind.fluence_factor(
+            summed, row.bandwidth_mhz, bursts.width_ms, survey, listed=False
+        )
+    summed, width_ms = summed * factor, flaws.measured_width(bursts.width_ms, rng)
     fluence_jy_ms = flaws.measured_fluence(summed / np.where(listed, bandwidth_mhz, np.nan), rng)
     measured = row.low_mhz, row.high_mhz, width_ms, fluence_jy_ms
     more = {k: x for k, x in row.columns.items() if flaws.lists_fit_errors or "error" not in k}
@@ -212,17 +218,18 @@ def _truth(
 
 
 def _measure(
+    bursts: Bursts,
     spectra: Bursts | ShapedSpectra,
     low_mhz: Floats,
     high_mhz: Floats,
-    width_ms: Floats,
     survey: Survey,
     flaws: Imperfections,
     rng: np.random.Generator,
 ) -> Floats:
     """An observer marks two edges, then averages the spectrum between them; shape (4, n)."""
     telescope = survey.telescope
-    low, high = np.sort([flaws.measured_edge(x, telescope, rng) for x in (low_mhz, high_mhz)], 0)
+    edges = np.sort([flaws.measured_edge(x, telescope, rng) for x in (low_mhz, high_mhz)], 0)
+    low, high = telescope.band.unmasked_span(*edges)
     over_band = survey.catalogue.fluence_over == "band"
     averaged_mhz = (
         telescope.band_width_mhz if over_band else np.where(high > low, high - low, np.nan)
@@ -231,7 +238,13 @@ def _measure(
         over_band and flaws.marks_by_eye
     )  # nothing is summed between edges that are only a guide
     summed = [np.full_like(low, x) for x in telescope.band_mhz] if whole else (low, high)
-    fluence_jy_ms = spectra.fluence_between(*summed) / averaged_mhz
+    ln_masking = telescope.band.ln_masking(bursts.nu_peak_mhz, bursts.sigma_mhz, summed)
+    fluence_jy_ms = spectra.fluence_between(*summed) * np.exp(ln_masking) / averaged_mhz
     return np.array(
-        [low, high, flaws.measured_width(width_ms, rng), flaws.measured_fluence(fluence_jy_ms, rng)]
+        [
+            low,
+            high,
+            flaws.measured_width(bursts.width_ms, rng),
+            flaws.measured_fluence(fluence_jy_ms, rng),
+        ]
     )

@@ -184,6 +184,8 @@ class ModelObserver:
             changes["telescope.threshold_jy_ms"] = threshold * flaws.threshold_factor
         if survey.catalogue.edges is None and not flaws.marks_by_eye:
             changes["catalogue.edges"] = "threshold"
+        if survey.telescope.masked_mhz is None:
+            changes["telescope.masked_mhz"] = ()  # it knows that it has none
         if flaws.detection_unknown:
             changes |= {f"telescope.detection_{x}": None for x in RollOff.model_fields}
         survey, roll_off = survey.changed(changes), self._roll_off(population)

@@ -64,9 +64,8 @@ class FoundBursts:
         self, population: FlexiblePopulation, count: int, rng: np.random.Generator
     ) -> tuple[Bursts, float]:
         """Bursts of which about `count` will be listed once marked, and the sum of `weights`."""
-        weights = listed = self.weights(population)
-        if self.nodes.markings is not None:
-            weights = listed / np.maximum(self._chance_listed(population), _RARELY_LISTED)
+        listed = self.weights(population)
+        weights = listed / np.maximum(self._chance_listed(population), _RARELY_LISTED)
         size = round(count * weights.sum() / listed.sum())
         chosen = rng.choice(len(weights), size, p=weights / weights.sum())
         return self.nodes.bursts[:, 0][chosen], float(listed.sum())

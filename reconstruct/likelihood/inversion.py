@@ -14,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx
 
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import warn
 
 _MAX_STEPS = 60
 # Newton converges quadratically: after a step this small the error is its square.
@@ -57,6 +59,13 @@ def invert(
         ln_fluence=LN_SQRT_2PI + np.log(sigma_mhz * threshold_jy_ms) + s,
         ln_jacobian=-np.log(2 * half_mhz * slope),
     )
+
+
+def warn_if_receiver_ignored(method: str, survey: Survey) -> None:
+    """For a method that rests on this inversion alone, which takes every channel as alike."""
+    if not survey.telescope.band.is_even:
+        text = f"The {method} method ignores the masks and the sensitivity. Quote the flexible one."
+        warn("receiver-ignored", text)
 
 
 def _solve(a: Floats, b: Floats, ln_ratio: Floats) -> tuple[Floats, Floats]:

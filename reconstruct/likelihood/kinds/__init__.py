@@ -7,7 +7,7 @@ from frbsim.instrument import kinds
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
-from reconstruct.likelihood.kinds.eye import EyeEdges
+from reconstruct.likelihood.kinds.eye import BoxEdges, EyeEdges
 from reconstruct.likelihood.kinds.fits import AsObserved, GaussianFits, RunningFits, UnknownSpectra
 from reconstruct.likelihood.kinds.measurement import Measurement
 
@@ -15,6 +15,7 @@ KINDS: dict[kinds.Kind, type[Measurement]] = {
     kinds.THRESHOLD: ThresholdEdges,
     kinds.FRACTION: FractionEdges,
     kinds.EYE: EyeEdges,
+    kinds.BOX: BoxEdges,
     kinds.FITTED: GaussianFits,
     kinds.RUNNING: RunningFits,
     kinds.NONE: UnknownSpectra,

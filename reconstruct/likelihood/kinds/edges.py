@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import snr_terms
@@ -20,11 +21,12 @@ from reconstruct.likelihood.kinds.measurement import NEGLIGIBLE, UNIFORM_SD, Mea
 from reconstruct.likelihood.nodes import Limits, Nodes
 
 FARTHEST_BANDS = 300
+_SIDES = ("low", "high")
 _MEAN_OVERSHOOT = 1 / math.sqrt(2 * math.pi)  # of a unit normal beyond 0
 
 
 class ListedEdges(Measurement):
-    """An edge is an interval: a measured one has no width, and a `hidden` one has no outer end."""
+    """An edge is an interval: a point if measured, a mask, or `hidden` and with no outer end."""
 
     def __init__(self, bursts: Catalogue, survey: Survey) -> None:
         self.hidden = bool(bursts.low_clipped[0]), bool(bursts.high_clipped[0])
@@ -40,25 +42,48 @@ class ListedEdges(Measurement):
             stated_errors(catalogue, survey),
             rounding_of(catalogue, survey).edge_grid_mhz,
         )
-        own = {
-            f"{x}_error_mhz": np.hypot(stated[x], UNIFORM_SD * grid_mhz) for x in ("low", "high")
-        }
+        own = {f"{x}_error_mhz": np.hypot(stated[x], UNIFORM_SD * grid_mhz) for x in _SIDES}
+        found = super().errors(catalogue, survey)
+        for side, edge_mhz in zip(
+            _SIDES, (catalogue.nu_low_mhz, catalogue.nu_high_mhz), strict=True
+        ):
+            if (masked := np.less(*survey.telescope.band.edge_interval(edge_mhz))).any():
+                found[f"{side}_masked"] = 1.0 * masked
         if np.quantile(np.maximum(*own.values()) / catalogue.bandwidth_mhz, 0.9) <= NEGLIGIBLE:
-            return super().errors(catalogue, survey)
+            return found
         # An edge just inside the band can be measured at its limit.
         margin_mhz = grid_mhz / 2 + _MEAN_OVERSHOOT * np.median([stated["low"], stated["high"]])
         own["clipping_margin_mhz"] = np.full(len(catalogue), margin_mhz)
-        return super().errors(catalogue, survey) | own
+        return found | own
 
     def types(self, catalogue: Catalogue) -> Integers:
-        return catalogue.type_index
+        low, high = (catalogue.extras.get(f"{x}_masked", 0) > 0 for x in _SIDES)
+        return catalogue.type_index + 4 * low + 8 * high
+
+    def error_names(self) -> list[str]:
+        """Where in its mask an edge lies is a coordinate too."""
+        seen = (f"{x}_masked" for x, hidden in zip(_SIDES, self.hidden, strict=True) if not hidden)
+        return super().error_names() + [x for x in seen if self.bursts.extras.get(x, [0])[0]]
+
+    def seen_edges(self, offsets: dict[str, Floats]) -> list[Floats]:
+        """The listed edges, with each one that is in a mask spread evenly over it."""
+        edges = [self.bursts.nu_low_mhz, self.bursts.nu_high_mhz]
+        for i, side in enumerate(_SIDES):
+            if (score := offsets.get(f"{side}_masked")) is not None:
+                first, last = self.band.edge_interval(edges[i])
+                edges[i] = first + (last - first) * ndtr(score)
+        return edges
 
     def with_listed_fluence(
         self, at: Placed, peak_mhz: Floats, sigma_mhz: Floats, window: Sequence[Floats]
     ) -> Bursts:
         """The spectra that give the listed fluence over the band, or else over `window`."""
         window = () if self.survey.catalogue.fluence_over == "band" else window
-        ln_fluence = np.log(at.fluence) - self.band.ln_share(peak_mhz, sigma_mhz, window)
+        seen, survey = self.bursts, self.survey
+        factor = survey.catalogue.kind.fluence_factor(
+            at.fluence, seen.bandwidth_mhz, at.width_ms, survey, listed=True
+        )
+        ln_fluence = np.log(at.fluence / factor) - self.band.ln_share(peak_mhz, sigma_mhz, window)
         return Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms)
 
 
@@ -96,8 +121,8 @@ class _ExactEdges(ListedEdges):
             half_mhz = np.exp(t[0])
             peak_mhz = self.clipping_mhz.mean() + t[1] * half_mhz
             return peak_mhz - half_mhz, peak_mhz + half_mhz, math.log(2) + 2 * t[0]
-        low = self.bursts.nu_low_mhz + offsets.get("low_error_mhz", 0)
-        high = self.bursts.nu_high_mhz + offsets.get("high_error_mhz", 0)
+        low, high = self.seen_edges(offsets)
+        low, high = low + offsets.get("low_error_mhz", 0), high + offsets.get("high_error_mhz", 0)
         if self.hidden[0]:
             low = high - np.exp(t[0])
         if self.hidden[1]:
@@ -120,24 +145,30 @@ class ThresholdEdges(_ExactEdges):
     """The spectrum crosses the threshold at the edges (eq7, eq8)."""
 
     def realise(self, at: Placed) -> Nodes:
-        telescope, fluence, width_ms = self.telescope, at.fluence, at.width_ms
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
-        seen_mhz = self.band.overlap_mhz(low, high)
-        threshold = telescope.threshold_at(width_ms)
-        # Between a measured edge and the true one, the spectrum is near the threshold.
-        first, last = self.summed_between(low, high)
-        true_fluence = fluence + threshold * (seen_mhz - (last - first))
-        solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
-        spectra = invert(low, high, self.band.limits_mhz, threshold, solvable)
+        peak_mhz, seen_mhz = (low + high) / 2, self.band.overlap_mhz(low, high)
+        threshold, summed = self.telescope.threshold_at(at.width_ms), self.summed_between(low, high)
+        fluence, least = at.fluence, (at.fluence + threshold * (summed[1] - summed[0])) / 2
+        # What the masks did to the mean depends on σ, which depends on the mean only weakly.
+        for _ in range(1 + 2 * bool(self.band.masks)):
+            # Between a measured edge and the true one, the spectrum is near the threshold.
+            true_fluence = fluence + threshold * (seen_mhz - (summed[1] - summed[0]))
+            solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
+            spectra = invert(low, high, self.band.limits_mhz, threshold, solvable)
+            ln_jacobian = spectra.ln_jacobian, np.log(fluence / true_fluence)
+            if self.band.masks:
+                masking = np.exp(self.band.ln_masking(peak_mhz, spectra.sigma_mhz, summed))
+                fluence = np.maximum(at.fluence / masking, least)  # still above the threshold
+        bandwidth_mhz = seen_mhz / self.band.depth(peak_mhz, spectra.sigma_mhz)
         return Nodes(
             rows=at.rows,
-            ln_weight=ln_weight + spectra.ln_jacobian + np.log(fluence / true_fluence),
+            ln_weight=ln_weight + ln_jacobian[0] + ln_jacobian[1],
             ln_fluence=spectra.ln_fluence,
             nu_low_mhz=low,
             nu_high_mhz=high,
             sigma_mhz=spectra.sigma_mhz,
-            width_ms=width_ms,
-            snr_terms=snr_terms(true_fluence, seen_mhz, threshold, telescope),
+            width_ms=at.width_ms,
+            snr_terms=snr_terms(true_fluence, bandwidth_mhz, threshold, self.telescope),
         )
 
 

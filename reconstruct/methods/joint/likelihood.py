@@ -47,7 +47,8 @@ _WIDEST_LN_SCALE = 2.5
 
 
 def threshold_rule(catalogue: Catalogue, telescope: Telescope) -> BurstRule:
-    """The burst nodes of this method, which takes every measurement as exact."""
+    """The burst nodes of this method, which takes every measurement as exact, and no masks."""
+    telescope = telescope.model_copy(update={"masked_mhz": None, "sensitivity": None})
     return BurstRule.start(catalogue, measurement_of(Survey(telescope=telescope)))
 
 

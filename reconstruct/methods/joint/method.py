@@ -14,6 +14,7 @@ from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import collecting, warn
 from reconstruct.likelihood.burst_posteriors import missed_quantities, summarise_bursts
+from reconstruct.likelihood.inversion import warn_if_receiver_ignored
 from reconstruct.methods.interface import (
     HARDLY_SEEN,
     MIN_DETECTED_FRACTION,
@@ -44,6 +45,7 @@ _MOST_PER_DRAW = 10_000
 def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
+    warn_if_receiver_ignored("joint", survey)
     if options.population and options.population.has_mixture:
         given = cast(SpectralPopulation, options.population)
         return _with_given_population(catalogue, survey, given, options, rng)

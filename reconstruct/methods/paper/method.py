@@ -12,6 +12,7 @@ from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import note, warn
 from reconstruct.likelihood.burst_posteriors import FLUENCE, energy_quantities, pool_over_draws
+from reconstruct.likelihood.inversion import warn_if_receiver_ignored
 from reconstruct.likelihood.nodes import Nodes
 from reconstruct.methods.interface import (
     HARDLY_SEEN,
@@ -41,6 +42,7 @@ _BRIEF_ORDERS, _FULL_ORDERS = (32, 11), (64, 22)  # of the nodes that give inter
 def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
+    warn_if_receiver_ignored("paper", survey)
     convergence, chains = None, 0
     if options.population and options.population.describes_edges:
         draws = cast(BoundaryPopulation, options.population).edge_parameters[None]
