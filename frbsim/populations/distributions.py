@@ -31,6 +31,23 @@ _OPTIONAL = ("break_fluence", "upper_index", "cutoff_fluence")
 _E_FOLDS = 40
 
 
+def power_law(u: Floats, index: Floats | float) -> Floats:
+    """Like the other forms, ln dN/du up to a constant, where u is the log of an energy."""
+    return (1 - index) * u
+
+
+def broken_power_law(
+    u: Floats, lower: Floats | float, upper: Floats | float, at: Floats | float, softness: float = 0
+) -> Floats:
+    """The index changes over about `softness` in u."""
+    beyond = softness * np.logaddexp(0, (u - at) / softness) if softness else np.maximum(u - at, 0)
+    return power_law(u, lower) - (upper - lower) * beyond
+
+
+def schechter(u: Floats, index: Floats | float, over_cutoff: Floats) -> Floats:
+    return power_law(u, index) - over_cutoff
+
+
 class Energies(Settings):
     """The `[population.energies]` table. Fluences are total ones, in Jy ms MHz."""
 
@@ -55,13 +72,12 @@ class Energies(Settings):
 
     def ln_density(self, ln_fluence: Floats) -> Floats:
         """ln dN/dlnF above `min_fluence`, up to a constant."""
-        value = (1 - self.index) * ln_fluence
         if self.break_fluence and self.upper_index:
-            beyond = np.maximum(ln_fluence - np.log(self.break_fluence), 0)
-            value = value - (self.upper_index - self.index) * beyond
+            at = np.log(self.break_fluence)
+            return broken_power_law(ln_fluence, self.index, self.upper_index, at)
         if self.cutoff_fluence:
-            value = value - np.exp(ln_fluence) / self.cutoff_fluence
-        return value
+            return schechter(ln_fluence, self.index, np.exp(ln_fluence) / self.cutoff_fluence)
+        return power_law(ln_fluence, self.index)
 
     def at_score(self, score: Floats) -> Floats:
         """The ln F whose rank is that of a normal score."""

@@ -20,6 +20,10 @@ class Between(Settings):
     max: float
 
 
+def is_range(table: Mapping[str, Any]) -> bool:
+    return table.keys() == Between.model_fields.keys()
+
+
 def number(least: float, most: float) -> Any:
     return Annotated[float, Field(ge=least, le=most, strict=True)]
 
@@ -32,7 +36,7 @@ def drawable(default: Any, value_type: Any) -> Any:
         if not isinstance(given, Mapping | Between):
             return values.validate_python(given)
         ends = dict(given)
-        if set(ends) != {"min", "max"} or not all(type(option(x)) is float for x in ends.values()):
+        if not (is_range(ends) and all(type(option(x)) is float for x in ends.values())):
             raise ValueError("a range is of numbers, as in { min = 0.1, max = 0.5 }")
         if ends["min"] > ends["max"]:
             raise ValueError("its min is above its max")

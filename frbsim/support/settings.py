@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -114,11 +114,13 @@ def require_shallow(table: Mapping[str, Any], origin: str) -> None:
         raise InputError(f"{origin} {_TOO_DEEP}")
 
 
-def dotted_items(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each leaf of nested tables, with its dotted name."""
+def dotted_items(
+    table: Mapping[str, Any], prefix: str = "", whole: Callable[[Any], bool] = lambda _: False
+) -> Iterator[tuple[str, Any]]:
+    """Each leaf of nested tables, with its dotted name. A table that is `whole` is a leaf."""
     for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from dotted_items(value, f"{prefix}{key}.")
+        if isinstance(value, Mapping) and not whole(value):
+            yield from dotted_items(value, f"{prefix}{key}.", whole)
         else:
             yield f"{prefix}{key}", value
 

@@ -43,8 +43,7 @@ def catalogue_entry(
     telescope = survey.telescope
     threshold = float(telescope.threshold_at(np.asarray(width_ms))) / flux_scale_jy
     half_mhz = fit.sigma * math.sqrt(2 * max(fit.ln_height - math.log(threshold), 0))
-    low_mhz = max(fit.centre - half_mhz, telescope.band_mhz[0])
-    high_mhz = min(fit.centre + half_mhz, telescope.band_mhz[1])
+    low_mhz, high_mhz = telescope.band.clip(fit.centre + np.array([-half_mhz, half_mhz])).tolist()
     if high_mhz <= low_mhz:
         return BELOW_THRESHOLD
 

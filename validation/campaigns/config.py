@@ -17,6 +17,7 @@ from frbsim.instrument.telescope import FILES
 from frbsim.observing.channels.settings import Channels
 from frbsim.populations import Population, parse_population
 from frbsim.populations.own import ObjectPopulation, TablePopulation
+from frbsim.support.drawing import is_range
 from frbsim.support.errors import InputError, about
 from frbsim.support.inputs import noting_inputs
 from frbsim.support.limits import (
@@ -173,9 +174,9 @@ def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, An
         require_at_most(cells, MAX_SCENARIOS, "sweep cells")
         require_at_most(cells * run.trials, MAX_TRIALS, "trials in all")
     for title, table in (run.scenarios or {"": {}}).items():
-        named = dict(dotted_items(table))
+        named = dict(dotted_items(table, whole=is_range))
         if "population.kind" in named:  # a whole population, not a change to the shared one
-            named = dict(dotted_items(table | {"population": None}))
+            named = dict(dotted_items(table | {"population": None}, whole=is_range))
             named["population"] = table.get("population")
         for choice in product(*(enumerate(values) for values in sweep.values())):
             swept = {name: value for name, (_, value) in zip(sweep, choice, strict=True)}

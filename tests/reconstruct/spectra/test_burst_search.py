@@ -118,8 +118,8 @@ def test_drift_and_excess_noise_are_reported(rng):
     noisy = wrap(inject(rng) + rng.standard_normal(400), name="b")
     result = measure_spectra([drifting, noisy])
     assert result.table["id"].tolist() == ["a"]
-    assert any(line.startswith("a: the baseline drifts") for line in result.warnings)
-    assert any(line.startswith("b: the profile scatters") for line in result.warnings)
+    assert any(x.code == "baseline-drifts" and x.startswith("a: ") for x in result.warnings)
+    assert any(x.code == "noise-not-white" and x.startswith("b: ") for x in result.warnings)
 
 
 def test_data_without_noise_are_refused():

@@ -27,4 +27,4 @@ def drifting(seed, samples_per_100_mhz, snr):
 def test_a_drift_that_widens_the_pulse_is_named(slope, snr, warns):
     for seed in range(3):
         result = measure_spectra([drifting(seed, slope, snr)])
-        assert any("drifts with frequency" in text for text in result.warnings) == warns
+        assert any(x.code == "pulse-drifts" for x in result.warnings) == warns

@@ -92,7 +92,7 @@ def test_a_catalogue_needs_a_scale_and_a_threshold(survey, scale_jy, lacking):
     data = replace(rendered(bell()), flux_scale_jy=None)
     result = measure_spectra([data], survey=survey, flux_scale_jy=scale_jy)
     assert result.catalogue is None
-    assert any("no catalogue" in line and lacking in line for line in result.warnings)
+    assert any(x.code == "no-catalogue" and lacking in x for x in result.warnings)
 
 
 def test_a_survey_may_be_named():

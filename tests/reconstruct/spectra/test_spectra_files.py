@@ -77,7 +77,7 @@ def test_several_bursts_have_their_own_ids_and_times(tmp_path):
     after_ms = (result.catalogue["mjd"] - 59000) * 86_400_000
     np.testing.assert_allclose(after_ms, np.array([100.5, 300.5]) * SAMPLE_MS, atol=0.05)
     assert result.sha256 == {str(path): hashlib.sha256(path.read_bytes()).hexdigest()}
-    assert "count twice" in result.warnings[0]
+    assert result.warnings[0].code == "source-skipped"
 
 
 def test_a_file_without_a_burst_gives_empty_tables(tmp_path):
@@ -85,21 +85,21 @@ def test_a_file_without_a_burst_gives_empty_tables(tmp_path):
     result = measure_spectra([path], survey=ARECIBO)
     assert result.table.empty and result.fits.empty and result.catalogue.empty
     assert "best_model" in result.table
-    assert result.warnings == [f"{path}: no burst reaches 5σ."]
+    assert [x.code for x in result.warnings] == ["no-burst"]
 
 
 @pytest.mark.parametrize(
-    ("changes", "options", "message"),
+    ("changes", "options", "code"),
     [
-        ({"duration": 100}, {}, "follow dt"),
-        ({"dt": SAMPLE_MS}, {}, "state time_unit"),
-        ({}, {"flux_scale_jy": 2}, "stated unit"),
-        ({"dfs": FREQ_MHZ - 150}, {"survey": ARECIBO}, "does not cover"),
+        ({"duration": 100}, {}, "duration-disagrees"),
+        ({"dt": SAMPLE_MS}, {}, "slow-samples"),
+        ({}, {"flux_scale_jy": 2}, "flux-scale-replaced"),
+        ({"dfs": FREQ_MHZ - 150}, {"survey": ARECIBO}, "band-not-covered"),
     ],
 )
-def test_contradictions_are_reported(tmp_path, changes, options, message):
+def test_contradictions_are_reported(tmp_path, changes, options, code):
     result = measure_spectra([save(tmp_path / "burst.npz", **changes)], **options)
-    assert any(message in line for line in result.warnings)
+    assert code in [x.code for x in result.warnings]
 
 
 @pytest.mark.parametrize("options", [{"flux_scale_jy": 0}, {"narrow_band_mhz": (1600, 1200)}])

@@ -93,11 +93,11 @@ def test_a_flat_spectrum_gets_no_flat_index():
 def test_doubtful_numbers_come_with_a_caution(spectrum, snr, caution):
     result = measured(spectrum, snr)
     assert caution in result.table["notes"][0]
-    assert any(caution in line for line in result.warnings)
+    assert caution.code in [x.code for x in result.warnings]
     assert result.table["sigma_mhz"].isna()[0] == (measuring.NO_PEAK in result.table["notes"][0])
 
 
 def test_a_narrow_band_without_the_burst_is_not_ranked():
     result = measured(bell(1650, 25), snr=100, narrow_band_mhz=(1200, 1400))
     assert set(result.fits["band"]) == {"full"}
-    assert any("narrow band" in line for line in result.warnings)
+    assert "narrow-band-unranked" in [x.code for x in result.warnings]

@@ -101,6 +101,13 @@ def test_a_sweep_fixes_what_would_be_drawn():
     assert set(drawn["slope"]) == {-1}
 
 
+def test_a_scenario_puts_a_range_in_place_of_a_value_or_a_list():
+    ranges = dict.fromkeys(["side_ratio", "snr_cut"], {"min": 8, "max": 9})  # noqa: RUF024
+    scenarios = {"wide": {"observer": ranges | {"spectra": "skewed"}}}
+    drawn = run(SMALL | {"scenarios": scenarios}, trials=2).drawn
+    assert drawn[list(ranges)].stack().between(8, 9, inclusive="neither").all()
+
+
 @pytest.mark.parametrize(
     ("changes", "named"),
     [

@@ -84,9 +84,7 @@ def test_a_slope_is_scored_over_the_range_that_it_comes_with():
     truths = own.trials.query("quantity == 'cumulative_slope'").groupby("method")["truth"].agg(list)
     assert truths["ranged"] == list(fixed.trials["truth"])
     assert np.isnan(truths["bare"]).all()
-    assert [x.partition(", so")[0] for x in own.warnings] == [
-        "default, bare: there is no truth for cumulative_slope"
-    ]
+    assert [(x.code, "bare" in x) for x in own.warnings] == [("no-truth", True)]
 
 
 def test_any_other_quantity_is_kept_and_truths_scores_it():

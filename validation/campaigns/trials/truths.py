@@ -60,7 +60,7 @@ def true_quantities(
             values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
 
     fluences = listed[FLUENCE].to_numpy()
-    inside = fluences[listed["nu_peak_mhz"].between(*survey.telescope.band_mhz)].sum()
+    inside = fluences[survey.telescope.band.contains(listed["nu_peak_mhz"].to_numpy())].sum()
     values["peak_in_band_fluence_jy_ms_mhz"] = inside
     values["peak_in_band_energy_erg"] = inside * survey.source.erg_per_jy_ms_mhz
     observed, in_band = catalogue.window_fluence, catalogue.in_band

@@ -5,10 +5,12 @@ Each is ln dN/dlnE against u = ln(E / lower limit). Every index is differential:
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
 
+from frbsim.populations.distributions import broken_power_law, power_law, schechter
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.spline import Pullback, Spline
@@ -30,11 +32,6 @@ class Form:
     starts: tuple[tuple[float, ...], ...]
 
 
-def _broken(u: Floats, lower: Floats, upper: Floats, at: Floats) -> Floats:
-    beyond = _BREAK_SOFTNESS * np.logaddexp(0, (u - at) / _BREAK_SOFTNESS)
-    return (1 - lower) * u - (upper - lower) * beyond
-
-
 def _normal(u: Floats, peak: Floats, sd: Floats) -> Floats:
     return -(((u - peak) / sd) ** 2) / 2
 
@@ -51,19 +48,17 @@ def _two_normals(u: Floats, *values: Floats) -> Floats:
 
 
 FORMS = {
-    "power law": Form(
-        ("index",), lambda _, a: (2.2 + a,), lambda u, index: (1 - index) * u, ((0,),)
-    ),
+    "power law": Form(("index",), lambda _, a: (2.2 + a,), power_law, ((0,),)),
     "broken power law": Form(
         ("lower_index", "upper_index", "break_energy"),
         lambda span, a, b, at: (1.8 + 1.5 * a, 2.5 + 1.5 * b, span * (0.05 + 0.9 * ndtr(at))),
-        _broken,
+        partial(broken_power_law, softness=_BREAK_SOFTNESS),
         ((0, 0, -0.7), (0, 0, 0.7)),
     ),
     "Schechter": Form(
         ("index", "cutoff_energy"),
         lambda span, a, at: (1.7 + 1.2 * a, span + 2 * at),
-        lambda u, index, at: (1 - index) * u - np.exp(np.minimum(u - at, 7)),
+        lambda u, index, at: schechter(u, index, np.exp(np.minimum(u - at, 7))),
         ((0, 0),),
     ),
     "log-normal": Form(("peak_energy", "sd_ln"), _normal_values, _normal, ((0, 0.3),)),
