@@ -1,10 +1,9 @@
 """The one way that a catalogue travels, for the command line and for Python alike."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -12,218 +11,200 @@ from threadpoolctl import threadpool_limits
 from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.survey import Survey, SurveyLike, load_surveys
 from frbsim.populations import PopulationLike
+from frbsim.support import notices
 from frbsim.support.cores import using_cores
 from frbsim.support.errors import InputError, about
 from frbsim.support.jobs import checked_jobs
-from frbsim.support.limits import MAX_BURSTS, MAX_EFFECTIVE_SAMPLES, require_at_most
-from frbsim.support.notices import UNEQUAL_DAYS, Notice, collecting
+from frbsim.support.limits import MAX_BURSTS, require_at_most
+from frbsim.support.notices import Notices, collecting, concerning, note, warn
 from reconstruct.analyses import analyse
 from reconstruct.analyses.rates import with_weibull
 from reconstruct.catalogues import Reading, read_catalogue
 from reconstruct.catalogues.piled_fits import without_piled_fits
 from reconstruct.catalogues.reading import TableLike
-from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify
+from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
 from reconstruct.catalogues.several import read_several
 from reconstruct.checks.guards import guarded
-from reconstruct.checks.suite import check_together
-from reconstruct.combining import joined
-from reconstruct.methods.epochs import spans, split, with_epochs
+from reconstruct.checks.suite import check
+from reconstruct.combining import Results, Tables, combined, part_of
+from reconstruct.methods.epochs import spans, split
 from reconstruct.methods.flexible.epochs import compare_epochs
-from reconstruct.methods.interface import Components, Observation, Observations
+from reconstruct.methods.interface import Components, Observations, without_spread
 from reconstruct.methods.own import MethodLike
-from reconstruct.methods.reconstruction import Reconstruction, assembled
-from reconstruct.methods.registry import FLEXIBLE, named_generator, require_enough, run_method
-from reconstruct.methods.settings import FitSettings, fit_settings, suited_to
-
-_PILED_FITS_KEPT = (
-    "Fitted centres pile up at the band's limit, which hides energy beyond it. This folder was "
-    "begun with those fits taken as exact, and goes on so. To mend that, choose another --out."
+from reconstruct.methods.reconstruction import Inputs, Reconstruction
+from reconstruct.methods.registry import (
+    DEFAULT_METHODS,
+    FLEXIBLE,
+    PAPER,
+    named_generator,
+    require_enough,
+    run_method,
 )
+from reconstruct.methods.settings import FitSettings, fit_settings, unsuited
+
+Announce = Callable[[str], None]
+_NOT_RUN = "method-not-run"
 
 
-class Destination:
-    """The steps that need a folder or a screen. This one has neither, and so skips them."""
-
-    def announce(self, step: str) -> None:
-        pass
-
-    def was_begun_with(self, reading: Reading) -> bool:
-        """Whether it already holds a fit of this table, with its surveys just as they were read."""
-        return False
-
-    def claimed(
-        self, reading: Reading, settings: FitSettings
-    ) -> AbstractContextManager[tuple[Reading, FitSettings]]:
-        """Refuse now, before the long steps, if the result would have nowhere to go.
-
-        Yields what to fit, and how: a folder may have been begun under older defaults.
-        """
-        return nullcontext((reading, settings))
-
-    def stored_fit(
-        self, reading: Reading, settings: FitSettings, *, checked: bool
-    ) -> Reconstruction | None:
-        """An earlier fit of the same catalogue, if the run should go on from it."""
-        return None
-
-    def calibrate(self, result: Reconstruction) -> Reconstruction:
-        return result
-
-    def stored(self, result: Reconstruction) -> AbstractContextManager[object]:
-        """What is drawn inside this context is kept together with the result, or not at all."""
-        return nullcontext()
-
-    def draw(self, result: Reconstruction) -> None:
-        pass
-
-
-def process(
+def prepare(
     tables: Sequence[TableLike],
     surveys: Sequence[Survey],
-    settings: FitSettings,
-    destination: Destination,
-    *,
-    checks: bool,
-) -> Reconstruction:
-    """Read, classify, fit, check, analyse, guard, calibrate, store, draw."""
-    require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
+    earlier: FitSettings | None = None,
+    **options: Any,
+) -> Inputs:
+    """Read and classify the tables, and choose the methods. It is quick, and refuses what it can.
+
+    `options` are those of `fit_settings`, and `earlier` are the settings of a run to go on with.
+    """
+    settings = fit_settings(surveys, earlier=earlier, **options)
     with collecting() as said:
-        reading = _read(tables, surveys, settings)
-        reading = _without_piled_fits(reading, keep=destination.was_begun_with(reading))
-    parts, notes = reading.parts or {"": reading}, []
-    classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
-    for name, part in parts.items():
-        settings, more = suited_to(settings, part, usable(classified[name], part.survey))
-        if more and name:
-            raise InputError(f"{name}: {' '.join(more)} A fit to several surveys needs it.")
-        notes += more
-    if settings.epochs_mjd:
-        _epochs(reading, classified, settings)  # a refusal comes before the long steps
-    for note in notes:
-        destination.announce(note)
-    with destination.claimed(reading, settings) as (reading, settings):
-        result = destination.stored_fit(reading, settings, checked=checks)
-        if not result:
-            with collecting() as heard:
-                said.pass_on()
-                even = all(x.code != UNEQUAL_DAYS for x in said.warnings)
-                announce = destination.announce
-                result = _fit(reading, classified, notes, settings, announce, checks, even)
-            result = replace(
-                result,
-                warnings=[*result.warnings, *heard.warnings],
-                notes=[*result.notes, *heard.notes],
-                details=[*heard.details, *result.details],
-            )
-        result = destination.calibrate(result)
-        with destination.stored(result):
-            destination.draw(result)
-    return result
+        whole, parts = _read(tables, surveys, settings)
+        resolved = {name: x.survey for name, x in parts.items()}
+        classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
+        inputs = Inputs(whole.name, whole.sha256, resolved, classified, settings, said)
+        left_out: dict[str, str] = {}
+        for name, observation in inputs.observations.items():
+            left_out = unsuited(settings, observation)
+            if left_out and name:
+                why = " ".join(left_out.values())
+                raise InputError(f"{name}: {why} A fit to several surveys needs it.")
+        methods = tuple(name for name in settings.methods if name not in left_out)
+        if not methods:
+            raise InputError(f"{whole.name}: {' '.join(left_out.values())}")
+        if FLEXIBLE.name in methods and not (earlier or options.get("methods")):
+            settings = fit_settings(surveys, **options | {"methods": DEFAULT_METHODS})
+            methods, left_out = settings.methods, {}
+        for text in left_out.values():
+            note(_NOT_RUN, text)
+        changes: dict[str, Any] = {"methods": methods}
+        if earlier and earlier.methods == methods:
+            changes["components"] = options.get("components") or earlier.components
+            changes["paper_analyses"] = settings.paper_analyses or earlier.paper_analyses
+        inputs = replace(inputs, settings=settings.model_copy(update=changes))
+        _epochs(inputs)
+        for name in inputs.surveys:
+            with concerning(survey=name):
+                _screen(inputs, name)
+    return inputs
 
 
-def _read(tables: Sequence[TableLike], surveys: Sequence[Survey], settings: FitSettings) -> Reading:
+def fit(inputs: Inputs, *, checks: bool, announce: Announce = lambda _: None) -> Reconstruction:
+    """Run the methods, check them, analyse each survey's part, combine the parts, and guard."""
+    for text in inputs.notices.notes:
+        if text.code == _NOT_RUN:
+            announce(text)
+    with collecting() as said, threadpool_limits(1):
+        inputs.notices.pass_on()
+        results, parts = _run_methods(inputs, checks, announce), {}
+        checked = check(inputs, results, announce) if checks else {}
+        for name in inputs.surveys:
+            with concerning(survey=name):
+                tables = checked.get(name, {}) | _epoch_tables(inputs, announce)
+                part = with_weibull(part_of(inputs, name, results, tables))
+                Notices(part.warnings, part.notes).pass_on()  # TRANSITION
+                parts[name] = analyse(part) if checks and inputs.settings.paper_analyses else part
+    said.warnings.sort(key=lambda x: x.code != notices.CHECK_FAILED)
+    return guarded(combined(inputs, results, parts, said))
+
+
+def _read(
+    tables: Sequence[TableLike], surveys: Sequence[Survey], settings: FitSettings
+) -> tuple[Reading, dict[str, Reading]]:
+    """The whole, and each survey's part of it."""
     if len(tables) == len(surveys) == 1:
-        reading = read_catalogue(tables[0], surveys[0])
-        if not (reading.survey.catalogue.kind.has_spectra or settings.given_populations):
-            reading = replace(reading, survey=reading.survey.without_spectra())
+        whole = read_catalogue(tables[0], surveys[0])
+        if not (whole.survey.catalogue.kind.columns or settings.given_populations):
+            whole = replace(whole, survey=whole.survey.without_spectra())
     elif settings.given_populations:
         raise InputError("--population is for one survey. Drop it, or the others.")
     else:
-        reading = read_several(tables, surveys)
-    with about(reading.name):
-        rows = sum(len(x.table) for x in (reading, *reading.parts.values()))
-        require_at_most(rows, MAX_BURSTS, "bursts")
-    return reading
+        whole = read_several(tables, surveys)
+        Notices(getattr(whole, "warnings", [])).pass_on()  # TRANSITION
+    parts = {}
+    for name, part in (whole.parts or {"": whole}).items():
+        with concerning(survey=name):
+            parts[name] = without_piled_fits(part)
+            lists = (getattr(parts[name], k, []) for k in ("warnings", "remarks", "notes"))
+            Notices(*lists).pass_on()  # TRANSITION
+    with about(whole.name):
+        require_at_most(sum(len(x.table) for x in parts.values()), MAX_BURSTS, "bursts")
+    return whole, parts
 
 
-def _without_piled_fits(reading: Reading, *, keep: bool) -> Reading:
-    """With `keep`, they stay, and get a warning."""
-    if reading.parts:
-        parts = {k: _without_piled_fits(x, keep=keep) for k, x in reading.parts.items()}
-        return replace(reading, parts=parts)
-    changed = without_piled_fits(reading)
-    if keep and changed is not reading:
-        return replace(reading, warnings=[*reading.warnings, _PILED_FITS_KEPT])
-    return changed
-
-
-def _epochs(
-    reading: Reading, classified: dict[str, pd.DataFrame], settings: FitSettings
-) -> Observations:
-    if reading.parts or settings.given_populations or FLEXIBLE.name not in settings.methods:
-        raise InputError(
-            "--epochs compares flexible fits to one survey. Run that method, on one table and "
-            "without --population."
+def _screen(inputs: Inputs, name: str) -> None:
+    """Refuse a survey that has too few bursts, and say what is odd about the others."""
+    (catalogue, survey), settings = inputs.observations[name], inputs.settings
+    with about(name or inputs.name), _with_discards(inputs.catalogues[name]):
+        for method in settings.methods:
+            require_enough(method, catalogue, survey, settings.options(method))
+    for column in without_spread(catalogue) if len(catalogue) > 2 else ():
+        warn(
+            "no-spread",
+            f"Every burst has the same {column.removesuffix('s') if column != 'edges' else column}."
+            " If that column is a placeholder, or the wrong one, so is all that follows from it.",
         )
-    with about(reading.name):
-        return split(classified[""], reading.survey, settings.epochs_mjd or ())
+    for outlier in find_outliers(catalogue):
+        warn("outlier", f"{outlier.described(inputs.ids(name))}. Check it in the table.")
+    if settings.given_populations:
+        what = "population was" if PAPER.takes_edges_of(survey) else "spectra were"
+        note("given", f"The {what} given, not fitted: no interval includes that uncertainty.")
+    else:
+        for text in validity_warnings(catalogue, survey.catalogue.kind):
+            warn("outside-validated-range", text)
+    if survey.telescope.threshold_jy_ms is not None and survey.source.redshift is None:
+        warn(
+            "no-redshift",
+            "There are fluences but no energies, because the source has no redshift (--redshift).",
+        )
 
 
-def _with_epochs_compared(
-    result: Reconstruction, epochs: Observations, announce: Callable[[str], None]
-) -> Reconstruction:
-    announce(f"Comparing {len(epochs)} epochs")
-    options = replace(result.settings.options(FLEXIBLE.name), announce=announce)
-    with threadpool_limits(1), about(result.name):
-        found = compare_epochs(epochs, options, named_generator(result.settings.seed, "epochs"))
-    return replace(
-        result,
-        tables=result.tables | {"epochs": found.tables["epochs"], "epoch_spans": spans(epochs)},
-        warnings=result.warnings + found.warnings,
-        notes=result.notes + found.notes,
-    )
-
-
-def _fit(
-    reading: Reading,
-    classified: dict[str, pd.DataFrame],
-    notes: list[str],
-    settings: FitSettings,
-    announce: Callable[[str], None],
-    checks: bool,
-    even: bool,
-) -> Reconstruction:
-    readings, results = reading.parts or {"": reading}, {}
-    observations = {
-        name: Observation(usable(classified[name], x.survey), x.survey)
-        for name, x in readings.items()
-    }
-    for (name, own), method in product(observations.items(), settings.methods):
-        with about(name or reading.name), _with_discards(classified[name]):
-            require_enough(method, *own, settings.options(method))
-    size = sum(len(x.catalogue) for x in observations.values())
-    forms = checks or settings.min_energy_erg is not None
+def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
+    settings, results = inputs.settings, {}
+    size = sum(len(x.catalogue) for x in inputs.observations.values())
     # Days of unequal sensitivity can put a break into one power law.
-    even &= all(
-        Notice.of(x).code != UNEQUAL_DAYS for own in readings.values() for x in own.warnings
-    )
-    with threadpool_limits(1), about(reading.name), _with_discards(pd.concat(classified)):
+    even = all(x.code != notices.UNEQUAL_DAYS for x in inputs.notices.warnings)
+    with about(inputs.name), _with_discards(pd.concat(inputs.catalogues)):
         for method in settings.methods:
             announce(f"Running the {method} method on {size} bursts")
             options = replace(
                 settings.options(method),
-                energy_forms=forms,
+                energy_forms=checks or settings.min_energy_erg is not None,
                 test_sharing=checks,
                 claims_features=even,
                 announce=announce,
             )
-            results[method] = run_method(
-                settings.estimator(method), observations, options, settings.seed
+            result = run_method(
+                settings.estimator(method), inputs.observations, options, settings.seed
             )
-    parts = {
-        name: assembled(
-            x, classified[name], settings, {k: v.part(name) for k, v in results.items()}
+            Notices(result.warnings, result.notes).pass_on()
+            results[method] = result
+    return results
+
+
+def _epochs(inputs: Inputs) -> Observations:
+    """Empty unless they are asked for."""
+    settings = inputs.settings
+    if not settings.epochs_mjd:
+        return {}
+    one_fit = len(inputs.surveys) == 1 and not settings.given_populations
+    if not (one_fit and FLEXIBLE.name in settings.methods):
+        raise InputError(
+            "--epochs compares flexible fits to one survey. Run that method, on one table and "
+            "without --population."
         )
-        for name, x in readings.items()
-    }
-    parts = {name: with_weibull(x) for name, x in parts.items()}
-    if checks:
-        checked = check_together(parts, results[settings.leading_method], announce)
-        parts = {name: analyse(x) for name, x in checked.items()}
-    result = joined(reading, parts, results[settings.leading_method])
-    if settings.epochs_mjd:
-        result = _with_epochs_compared(result, _epochs(reading, classified, settings), announce)
-    return guarded(replace(result, notes=notes + result.notes))
+    with about(inputs.name):
+        return split(inputs.catalogues[""], inputs.surveys[""], settings.epochs_mjd)
+
+
+def _epoch_tables(inputs: Inputs, announce: Announce) -> Tables:
+    if not (epochs := _epochs(inputs)):
+        return {}
+    announce(f"Comparing {len(epochs)} epochs")
+    options = replace(inputs.settings.options(FLEXIBLE.name), announce=announce)
+    with about(inputs.name):
+        found = compare_epochs(epochs, options, named_generator(inputs.settings.seed, "epochs"))
+    return {"epochs": found.tables["epochs"], "epoch_spans": spans(epochs)}
 
 
 @contextmanager
@@ -267,8 +248,10 @@ def reconstruct(
     methods : sequence of str or callable, optional
         Any of ``"naive"`` (no correction), ``"paper"`` (Hu, Huang et al.), ``"joint"`` (a
         Gaussian mixture) and ``"flexible"`` (the one for real catalogues), or your own
-        ``function(catalogue, survey, rng)``. By default all of the four that suit the data. Of
-        these, only ``"naive"`` and ``"flexible"`` take several surveys.
+        ``function(catalogue, survey, rng)``. ``"all"`` stands for those of the four that suit the
+        data. The default is ``"naive"`` and ``"flexible"``, or all if the flexible method does not
+        suit. Only those two take several surveys. ``"paper"``, ``"joint"`` and ``"all"`` bring
+        the paper's analyses and figures.
     components : {1, 2, 3, "auto"}, optional
         The number of Gaussians in the joint method's mixture. ``"auto"`` chooses it by the
         Bayesian information criterion. The default is 1 if the flexible method is fitted too, and
@@ -284,7 +267,7 @@ def reconstruct(
         Seeds the samplers and the checks.
     checks : bool, default True
         Test the fits against the data, fit named forms such as a power law to the energy function,
-        and run the paper's analyses. That takes longer than the fits themselves.
+        and run the analyses. That takes longer than the fits themselves.
     min_energy_erg : float, optional
         The energy in erg above which the named forms are fitted, even without ``checks``. By
         default it is where half of the bursts are detected. It needs a redshift.
@@ -328,21 +311,18 @@ def reconstruct(
     ['naive', 'paper']
     >>> intervals = energy[["estimate", "q05", "q95"]]
     """
-    surveys = load_surveys(survey)
-    settings = fit_settings(
-        surveys,
-        methods,
-        components,
-        population,
-        effective_samples,
-        seed,
-        min_energy_erg,
-        slope_range_erg,
-    )
-    settings = with_epochs(settings, epochs)
     several = isinstance(catalogue, list | tuple) and len(catalogue) > 0
-    tables = catalogue if several else [catalogue]
     with using_cores(checked_jobs(jobs)):
-        return process(
-            cast(list[TableLike], tables), surveys, settings, Destination(), checks=checks
+        inputs = prepare(
+            cast(list[TableLike], catalogue if several else [catalogue]),
+            load_surveys(survey),
+            methods=methods,
+            components=components,
+            population=population,
+            effective_samples=effective_samples,
+            seed=seed,
+            min_energy_erg=min_energy_erg,
+            slope_range_erg=slope_range_erg,
+            epochs=epochs,
         )
+        return fit(inputs, checks=checks)

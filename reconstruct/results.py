@@ -176,6 +176,7 @@ _LABELS = {
         "typical_width": "Typical width",
         "rate_per_hour": "Rate per hour",
         "weibull_shape": "Weibull shape of the waiting times, k",
+        "weibull_shape_within_sessions": "Weibull shape within sessions, k",
         "weibull_rate_per_hour": "Mean rate of detections (Weibull fit), per hour",
         "sigma_low": "S.d. of the lower edge, σ_l",
         "sigma_high": "S.d. of the upper edge, σ_h",

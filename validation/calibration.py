@@ -36,17 +36,17 @@ from validation.campaigns.running.runner import Campaign, run_plan
 from validation.campaigns.scores import share_columns
 from validation.campaigns.trials.rows import INTERVALS
 from validation.storage.numerics import numerics
-from validation.storage.posteriors import kept_posteriors
 from validation.storage.records import earlier_run
 from validation.storage.result_folder import KIND as RESULT_KIND
 
 _LEVELS = {"estimate": 0.5, **QUANTILES}
 # The ranks of a few hundred trials are far noisier than those from this many samples.
-_TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is dear to refit
+_TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is slow to refit
 # A few rare bursts drive the ratio of E(F) to the truth, so it is shown and not divided out.
 _ENERGIES = (*TOTALS, "energy_loss")
 _HEADLINE_WORDS = {"total_fluence_jy_ms_mhz": "the total", "cumulative_slope": "the slope"}
 _POOR = 0.75  # coverage of 90% intervals
+_AFTER_THE_FIT = ("epochs_mjd", "paper_analyses")
 _MEASURED = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
 
 
@@ -174,17 +174,11 @@ def require_a_fit(settings: FitSettings, trials: int) -> None:
     require_at_most(trials * len(fitting), MAX_TRIALS, "calibration trials in all")
 
 
-def shared_settings(settings: FitSettings, sha256: str) -> dict[str, Any]:
-    """What a calibration's store remembers of the fit that it serves."""
-    fitted_with = settings.model_copy(update={"epochs_mjd": None}).to_dict()
-    return dict(dotted_items({"catalogue": {"sha256": sha256}, **fitted_with}))
-
-
 def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
     """The same survey, size, edge grid and rounding, fitted with the same settings."""
     settings = reconstruction.settings
     require_a_fit(settings, trials)
-    posteriors = kept_posteriors(reconstruction)
+    posteriors = reconstruction.posteriors
     if not posteriors:
         raise InputError(
             "This result has no posterior to draw truths from; frbsim 0.1.0 stored none. "
@@ -206,10 +200,12 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
             estimators=own or None,
             slope_range_erg=settings.slope_range_erg,
             components=settings.components,
-            effective_samples=_TRIAL_EFFECTIVE_SAMPLES[estimator_of(method).dear_to_refit],
+            effective_samples=_TRIAL_EFFECTIVE_SAMPLES[estimator_of(method).slow_to_refit],
         )
         truths[_label(method)] = _truths(posterior)
-    shared = shared_settings(settings, reconstruction.sha256)
+    # The store remembers the fit that it serves, without what changes none of its trials.
+    fitted_with = {k: x for k, x in settings.to_dict().items() if k not in _AFTER_THE_FIT}
+    shared = dict(dotted_items({"catalogue": {"sha256": reconstruction.sha256}, **fitted_with}))
     shared["catalogue.bursts"] = _digest_of_bursts(reconstruction.catalogue)
     return Plan(settings.seed, trials, scenarios, shared, truths, reconstruction.sha256)
 

@@ -52,7 +52,7 @@ class Notice(str):
         return self.code, self.text, self.method, self.survey
 
     @classmethod
-    def of(cls, text: str, **changes: str) -> Self:
+    def of(cls, text: str, /, **changes: str) -> Self:
         """A copy with these fields changed. Plain text, as from an old folder, has no code."""
         fields = vars(text) if isinstance(text, Notice) else {"code": "", "text": text}
         return cls(**fields | changes)
@@ -69,7 +69,7 @@ class Notices:
     def pass_on(self, **about: str) -> None:
         """Give them to the collector that is open now. `about` is their `method` or `survey`."""
         for level, sentences in vars(self).items():
-            for notice in sentences:
+            for notice in map(Notice.of, sentences):
                 unstated = {key: x for key, x in about.items() if not getattr(notice, key)}
                 _give(level, Notice.of(notice, **unstated))
 

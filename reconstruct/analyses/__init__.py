@@ -1,11 +1,12 @@
-"""What is derived from a catalogue and its fits, and the one way in which that is run."""
+"""The paper's analyses of a result, and the one way in which they are run."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
+from frbsim.support.notices import Notices
 from reconstruct.analyses import (
     burst_rate,
     correlations,
@@ -14,11 +15,13 @@ from reconstruct.analyses import (
     energy_recipes,
     waiting_times,
 )
-from reconstruct.analyses.findings import Findings
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import named_generator
 
-ANALYSES: dict[str, Callable[[Reconstruction, np.random.Generator], Findings]] = {
+Analysis = Callable[[Reconstruction, np.random.Generator], dict[str, pd.DataFrame]]
+
+# A name seeds its analysis's random numbers.
+ANALYSES: dict[str, Analysis] = {
     "waiting_times": waiting_times.waiting_times,
     "correlations": correlations.correlations,
     "energy_fits": energy_fits.energy_fits,
@@ -29,14 +32,13 @@ ANALYSES: dict[str, Callable[[Reconstruction, np.random.Generator], Findings]] =
 }
 
 
-def analyse(reconstruction: Reconstruction) -> Reconstruction:
+def analyse(result: Reconstruction) -> Reconstruction:
     """A copy with the tables of every analysis that the data allow (docs/analyses.md)."""
-    tables = dict(reconstruction.tables)
-    warnings, notes = list(reconstruction.warnings), list(reconstruction.details)
-    with threadpool_limits(1):
-        for name, analysis in ANALYSES.items():
-            found = analysis(reconstruction, named_generator(reconstruction.settings.seed, name))
-            tables |= {key: table for key, table in found.tables.items() if len(table)}
-            warnings += [text for text in found.warnings if text not in warnings]
-            notes += [text for text in found.notes if text not in notes]
-    return replace(reconstruction, tables=tables, warnings=warnings, details=notes)
+    settings, tables = result.settings, dict(result.tables)
+    for name, analysis in ANALYSES.items():
+        found = analysis(result, named_generator(settings.seed, name))
+        if not isinstance(found, dict):  # TRANSITION
+            Notices(found.warnings, [], found.notes).pass_on()
+            found = found.tables
+        tables |= {key: table for key, table in found.items() if len(table)}
+    return replace(result, tables=tables)

@@ -15,7 +15,7 @@ from reconstruct.analyses.waiting_times import intervals
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import estimator_of
+from reconstruct.methods.registry import PAPER, estimator_of
 from reconstruct.results import EnergyScale
 
 ALL, CHIPPED = "all", "chipped"
@@ -31,7 +31,7 @@ def burst_quantities(catalogue: Catalogue, survey: Survey) -> pd.DataFrame:
     telescope = survey.telescope
     low, high, observed = catalogue.nu_low_mhz, catalogue.nu_high_mhz, catalogue.window_fluence
     sigma_mhz, fluence = np.full((2, len(catalogue)), np.nan)
-    if telescope.threshold_jy_ms is not None and survey.catalogue.kind.crosses_threshold:
+    if telescope.threshold_jy_ms is not None and PAPER.takes_edges_of(survey):
         rows = catalogue.in_band
         spectra = invert(
             low[rows],
@@ -43,7 +43,7 @@ def burst_quantities(catalogue: Catalogue, survey: Survey) -> pd.DataFrame:
         sigma_mhz[rows], fluence[rows] = spectra.sigma_mhz, np.exp(spectra.ln_fluence)
     over_band = survey.catalogue.fluence_over == "band"
     seen_mhz = np.where(high > low, high - low, np.nan)  # a fit may lie wholly outside the band
-    averaged_mhz = telescope.band_width_mhz if over_band else seen_mhz
+    averaged_mhz = telescope.band.width_mhz if over_band else seen_mhz
     return pd.DataFrame(
         {
             "type": np.array(TYPES)[catalogue.type_index],

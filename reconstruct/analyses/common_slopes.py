@@ -10,7 +10,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from frbsim.support.notices import ABSURD, Notice
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, named_generator
 from reconstruct.results import FEWEST_FOR_SLOPE, EnergyScale, Estimate, quantity_of
@@ -51,8 +50,8 @@ def slope_differences(results: Mapping[str, Reconstruction]) -> pd.DataFrame:
 def _counts(result: Reconstruction) -> pd.DataFrame:
     """Draws of the whole source's N(>E), where enough bursts lie above E for a slope."""
     method = result.settings.leading_method
-    absurd = any(x.code in ABSURD and x.method == method for x in map(Notice.of, result.warnings))
-    if absurd or not estimator_of(method).gives_energy_function or method not in result.draws:
+    has_counts = estimator_of(method).gives_energy_function and method in result.draws
+    if result.is_absurd() or not has_counts:
         return pd.DataFrame()
     draws = result.draws[method]
     names = [x for x in draws if quantity_of(x).above and not quantity_of(x).survey]

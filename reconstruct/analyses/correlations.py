@@ -25,6 +25,7 @@ from frbsim.populations import Population, SpectralPopulation
 from frbsim.populations.spectral import COORDINATES, Mixture
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import collecting, detail
 from reconstruct.analyses.burst_quantities import (
     ALL,
     CHIPPED,
@@ -36,13 +37,13 @@ from reconstruct.analyses.burst_quantities import (
     intrinsic_fluences,
     measured_quantities,
 )
-from reconstruct.analyses.findings import Findings
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.checks.verdict import two_sided_probability
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import JOINT, estimator_of
+from reconstruct.methods.registry import JOINT, PAPER, estimator_of, run_method
+from reconstruct.methods.settings import unsuited
 
 INTRINSIC = (FLUENCE, "nu_peak_mhz", "sigma_mhz")
 MEASURED = ("fluence_jy_ms", "bandwidth_mhz", WAITING_TIME, "width_ms")
@@ -55,6 +56,7 @@ _FAR_OUTSIDE_P = 0.01
 _POOL_PER_BURST, _POOL_RANGE = 60, (20_000, 200_000)
 _MOST_EMITTED = 1_000_000
 _MOST_ESTIMATED = 3000
+_NULL_EFFECTIVE_SAMPLES = 50  # only the best fit is used
 TRIALS = 399
 _LARGEST_TRIAL = 600
 _MIN_POOL = 30
@@ -72,11 +74,14 @@ class Pair:
     null: str = JOINT.name
 
 
-def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
-    if not reconstruction.survey.catalogue.kind.crosses_threshold:
-        return Findings(notes=["The paper's correlations need edges at the threshold."])
+def correlations(
+    reconstruction: Reconstruction, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
+    if not PAPER.takes_edges_of(reconstruction.survey):
+        detail("no-correlations", "The paper's correlations need edges at the threshold.")
+        return {}
     quantities, estimates = measured_quantities(reconstruction), intrinsic_fluences(reconstruction)
-    pools, notes = _pools(reconstruction, len(quantities), rng)
+    pools = _pools(reconstruction, len(quantities), rng)
     pooled = {
         method: burst_quantities(pool, reconstruction.survey).assign(
             **{WAITING_TIME: rng.random(len(pool))}  # the null's times ignore the bursts
@@ -99,13 +104,15 @@ def correlations(reconstruction: Reconstruction, rng: np.random.Generator) -> Fi
 
     table = pd.DataFrame(rows)
     if table.empty or "2b" not in set(table["figure"]):
-        notes.append(
+        detail(
+            "no-correlations",
             f"There are no correlations of F, ν_p and σ: they need a threshold and {MIN_BURSTS} "
-            "in-band bursts."
+            "in-band bursts.",
         )
-    elif JOINT.name not in reconstruction.populations:
-        notes.append("The correlations of F, ν_p and σ have no null test without the joint method.")
-    return Findings({"correlations": table}, notes=notes)
+    elif JOINT.name not in pools:
+        text = "The correlations of F, ν_p and σ have no null test without the joint method."
+        detail("no-null-test", text)
+    return {"correlations": table}
 
 
 def _pairs(reconstruction: Reconstruction, estimators: list[str], nulls: list[str]) -> list[Pair]:
@@ -125,23 +132,41 @@ def _pairs(reconstruction: Reconstruction, estimators: list[str], nulls: list[st
 
 def _pools(
     reconstruction: Reconstruction, size: int, rng: np.random.Generator
-) -> tuple[dict[str, Catalogue], list[str]]:
-    pools, notes = {}, []
-    summary = reconstruction.summary
-    for method, population in reconstruction.populations.items():
-        if not (population.describes_edges or population.has_mixture):  # no closed-form marginals
-            continue
-        shares = summary.query("method == @method and quantity == 'detected_fraction'")["estimate"]
-        affordable = _MOST_EMITTED * (shares.iloc[0] if len(shares) else 1)
-        bursts = int(min(np.clip(_POOL_PER_BURST * size, *_POOL_RANGE), affordable))
+) -> dict[str, Catalogue]:
+    pools = {}
+    for method, (population, detected) in _null_populations(reconstruction).items():
+        bursts = int(min(np.clip(_POOL_PER_BURST * size, *_POOL_RANGE), _MOST_EMITTED * detected))
         try:
             pools[method] = null_pool(population, reconstruction.survey, bursts, rng)
         except InputError:
-            notes.append(
+            detail(
+                "no-null-test",
                 f"There is no null test from the {method} method's population: made independent, "
-                "it would hardly be detected."
+                "it would hardly be detected.",
             )
-    return pools, notes
+    return pools
+
+
+def _null_populations(reconstruction: Reconstruction) -> dict[str, tuple[Population, float]]:
+    """Those with closed-form marginals, and the share of each that is detected.
+
+    The paper's pairs need the joint method's. If that was not run, it is fitted for this alone.
+    """
+    settings, found = reconstruction.settings, {}
+    shares = reconstruction.summary.query("quantity == 'detected_fraction'").set_index("method")
+    for method, population in reconstruction.populations.items():
+        if population.describes_edges or population.has_mixture:
+            found[method] = population, shares["estimate"].get(method, 1)
+    observations = only(reconstruction.usable, reconstruction.survey)
+    by_joint = settings.model_copy(update={"methods": (JOINT.name,)})
+    lacking = PAPER.name in reconstruction.draws and JOINT.name not in found
+    if lacking and not unsuited(by_joint, observations[""]):
+        options = FitOptions(1, _NULL_EFFECTIVE_SAMPLES, brief=True, patient=False)
+        with suppress(InputError):
+            fit = run_method(JOINT, observations, options, settings.seed)
+            assert fit.posterior
+            found[JOINT.name] = fit.posterior.best, fit.quantities["detected_fraction"].value
+    return found
 
 
 def _estimated(
@@ -159,7 +184,7 @@ def _estimated(
         population = reconstruction.populations[method]
         options = FitOptions(effective_samples=2, population=population, brief=True)
         # A fit at the very limit of detection may be refused; its pair is then not tested.
-        with suppress(InputError), np.errstate(over="ignore", invalid="ignore"):
+        with suppress(InputError), collecting(), np.errstate(over="ignore", invalid="ignore"):
             result = estimator_of(method).fit(only(chipped, survey), options, rng)
             quantities[FLUENCE] = result.bursts[FLUENCE].values
     return quantities

@@ -19,9 +19,10 @@ from frbsim.instrument.catalogue import IN_BAND
 from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.notices import detail, warn
 from reconstruct.analyses.burst_quantities import ALL, CHIPPED, OBSERVED, energies, energies_of
-from reconstruct.analyses.findings import Findings
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import PAPER
 from reconstruct.sampling.diagnostics import Sample
 from reconstruct.sampling.independence import sample_on_grid
 from reconstruct.sampling.laplace import Approximation, by_differences, climb
@@ -108,11 +109,13 @@ class LogNormalFit:
         return np.where(np.isfinite(values), values, -np.inf)
 
 
-def energy_fits(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
+def energy_fits(
+    reconstruction: Reconstruction, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     series, unit = energies(reconstruction)
     if not series:
-        return Findings()
-    by_type = (IN_BAND, CHIPPED) if reconstruction.survey.catalogue.kind.crosses_threshold else ()
+        return {}
+    by_type = (IN_BAND, CHIPPED) if PAPER.takes_edges_of(reconstruction.survey) else ()
     samples = {name: energies_of(reconstruction, name) for name in (ALL, *by_type)}
     rows, draws, too_few = [], [], []
     # The methods agree on bursts in band, and then so should their fits.
@@ -137,22 +140,31 @@ def energy_fits(reconstruction: Reconstruction, rng: np.random.Generator) -> Fin
                     mu, sigma, _ = parameters.T
                     draws.append(pd.DataFrame({"method": method, "mu": mu, "sigma": sigma}))
 
-    notes = []
     if too_few:
-        notes.append(
+        detail(
+            "no-log-normal",
             f"No log-normal is fitted to {' or '.join(dict.fromkeys(too_few))} bursts: a fit needs "
-            f"{MIN_BURSTS_TO_FIT} energies, not all equal."
+            f"{MIN_BURSTS_TO_FIT} energies, not all equal.",
         )
     if not rows:
-        return Findings(notes=notes)
+        return {}
     table = pd.DataFrame(rows)
     if (table["method"] != OBSERVED).any():
-        notes.append(
+        detail(
+            "log-normal-takes-energies-as-exact",
             "The log-normal fits take each burst's estimated energy as exact, as the paper does. "
-            "Their intervals leave out the uncertainty of the reconstruction."
+            "Their intervals leave out the uncertainty of the reconstruction.",
         )
-    tables = {"energy_fits": table, "energy_fit_draws": pd.concat(draws, ignore_index=True)}
-    return Findings(tables, _warnings(table), notes + doubts(table))
+    for method, count in table.groupby("method", sort=False)["left_out"].max().items():
+        if count:
+            warn(
+                "infinite-energies",
+                f"The {method} method's energy is infinite for {count} bursts. Its log-normal fits "
+                "and its figures leave them out.",
+            )
+    for text in doubts(table):
+        detail("doubtful-log-normal", text)
+    return {"energy_fits": table, "energy_fit_draws": pd.concat(draws, ignore_index=True)}
 
 
 def _fit(values: Floats, model: str, rng: np.random.Generator) -> tuple[dict, Floats]:
@@ -173,15 +185,6 @@ def _fit(values: Floats, model: str, rng: np.random.Generator) -> tuple[dict, Fl
     row |= vars(found.convergence)
     row["verdict"] = "; ".join(text for text, failed in faults.items() if failed) or SOUND
     return row, fit.parameters(found.thinned(_KEPT_DRAWS))
-
-
-def _warnings(table: pd.DataFrame) -> list[str]:
-    return [
-        f"The {method} method's energy is infinite for {count} bursts. Its log-normal fits and "
-        "its figures leave them out."
-        for method, count in table.groupby("method", sort=False)["left_out"].max().items()
-        if count
-    ]
 
 
 def doubts(table: pd.DataFrame) -> list[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
-from reconstruct.analyses.findings import Findings
+from frbsim.support.notices import detail
 from reconstruct.methods.naive import slope_span, slopes_above
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import FLEXIBLE
@@ -22,7 +22,7 @@ _HZ_PER_MHZ = 1e6
 
 
 @dataclass(frozen=True)
-class Convention:
+class EnergyConvention:
     """`per_erg` carries a cut in erg into this convention's unit."""
 
     used_by: str
@@ -31,22 +31,24 @@ class Convention:
     per_erg: float = 1.0
 
 
-def conventions(catalogue: Catalogue, survey: Survey) -> dict[str, Convention]:
+def conventions(catalogue: Catalogue, survey: Survey) -> dict[str, EnergyConvention]:
     """Those that the table allows. The source must have a redshift."""
     telescope, source = survey.telescope, survey.source
     assert source.redshift is not None
     per_mhz = source.erg_per_jy_ms_mhz * catalogue.extras["fluence_jy_ms"]
-    stretch, band_mhz = 1 + source.redshift, telescope.band_width_mhz
+    stretch, whole_mhz = 1 + source.redshift, telescope.band.width_mhz
     found = {
-        "band centre": Convention("Li 2021", per_mhz * telescope.band_centre_mhz),
-        "band width": Convention("Zhang 2023", per_mhz * band_mhz),
+        "band centre": EnergyConvention("Li 2021", per_mhz * telescope.band.centre_mhz),
+        "band width": EnergyConvention("Zhang 2023", per_mhz * whole_mhz),
     }
-    if survey.catalogue.kind.has_spectra:
+    if survey.catalogue.kind.columns:
         own = per_mhz * catalogue.bandwidth_mhz
-        found["burst bandwidth"] = Convention(UNCITED, own)
-        found["burst bandwidth, no 1+z"] = Convention("Aggarwal 2021", own * stretch)
-    per_erg = 1 / (band_mhz * _HZ_PER_MHZ * stretch)
-    found["spectral"] = Convention("Kirsten 2024", per_mhz * band_mhz * per_erg, "erg/Hz", per_erg)
+        found["burst bandwidth"] = EnergyConvention(UNCITED, own)
+        found["burst bandwidth, no 1+z"] = EnergyConvention("Aggarwal 2021", own * stretch)
+    per_erg = 1 / (whole_mhz * _HZ_PER_MHZ * stretch)
+    found["spectral"] = EnergyConvention(
+        "Kirsten 2024", per_mhz * whole_mhz * per_erg, "erg/Hz", per_erg
+    )
     return found
 
 
@@ -78,15 +80,19 @@ def recipe_rows(catalogue: Catalogue, survey: Survey, min_energy_erg: float | No
     return rows
 
 
-def energy_recipes(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
+def energy_recipes(
+    reconstruction: Reconstruction, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     catalogue, survey = reconstruction.usable, reconstruction.survey
     if None in (survey.source.redshift, survey.telescope.threshold_jy_ms):
-        return Findings(notes=["Without energies, the published conventions are not compared."])
+        detail("no-recipes", "Without energies, the published conventions are not compared.")
+        return {}
     rows = recipe_rows(catalogue, survey, reconstruction.settings.min_energy_erg)
     if not rows:
         needs = f"more than {FEWEST_FOR_SLOPE} differing energies above the cut"
-        return Findings(notes=[f"The usual recipes give no slope: they need {needs}."])
-    return Findings({"energy_recipes": pd.DataFrame(_flexible_rows(reconstruction) + rows)})
+        detail("no-recipes", f"The usual recipes give no slope: they need {needs}.")
+        return {}
+    return {"energy_recipes": pd.DataFrame(_flexible_rows(reconstruction) + rows)}
 
 
 def _flexible_rows(reconstruction: Reconstruction) -> list[dict]:

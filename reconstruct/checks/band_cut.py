@@ -12,6 +12,7 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR, Catalogue
 from frbsim.instrument.survey import Survey
+from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
@@ -24,15 +25,15 @@ _HIDDEN_SHARE = 0.1
 _FEWEST_CLIPPED = 5
 
 
+def _strip_mhz(survey: Survey) -> float:
+    telescope = survey.telescope
+    return max(_HIDDEN_SHARE * telescope.band.width_mhz, 2.5 * max(telescope.tolerances_mhz))
+
+
 def narrowed(survey: Survey) -> Survey:
     """The survey without a tenth of its band at each end, beyond the edge tolerance."""
-    telescope = survey.telescope
-    strip_mhz = max(_HIDDEN_SHARE * telescope.band_width_mhz, 2.5 * max(telescope.tolerances_mhz))
     changes = {
-        "telescope.band_mhz": [
-            telescope.band_mhz[0] + strip_mhz,
-            telescope.band_mhz[1] - strip_mhz,
-        ],
+        "telescope.band_mhz": list(survey.telescope.band.inset((_strip_mhz(survey),) * 2)),
         "telescope.edge_tolerance_mhz": 0,
         "catalogue.fluence_over": "burst",
     }
@@ -48,10 +49,7 @@ def cut_catalogue(
     spectrum: exactly for a burst in band, and with hidden edges drawn from `result` otherwise.
     """
     narrow = narrowed(survey)
-    low, high = (
-        np.clip(x, *narrow.telescope.band_mhz)
-        for x in (catalogue.nu_low_mhz, catalogue.nu_high_mhz)
-    )
+    low, high = narrow.telescope.band.clip([catalogue.nu_low_mhz, catalogue.nu_high_mhz])
     table = pd.DataFrame({"nu_low_mhz": low, "nu_high_mhz": high, "width_ms": catalogue.width_ms})
     if THRESHOLD_FACTOR in catalogue.extras:
         table[THRESHOLD_FACTOR] = catalogue.extras[THRESHOLD_FACTOR]
@@ -84,14 +82,13 @@ def censored(catalogue: Catalogue, survey: Survey) -> tuple[Catalogue, Survey]:
     Such an edge lies at a level relative to the maximum in band, so one that was marked in the
     whole band is not what a narrower band would have given.
     """
-    low, high = narrowed(survey).telescope.band_mhz
+    low, high = narrowed(survey).telescope.band.limits_mhz
     hidden = replace(
         catalogue,
         low_clipped=catalogue.nu_low_mhz <= low,
         high_clipped=catalogue.nu_high_mhz >= high,
     )
-    strip_mhz = low - survey.telescope.band_mhz[0]
-    return hidden, survey.changed({"telescope.edge_tolerance_mhz": strip_mhz})
+    return hidden, survey.changed({"telescope.edge_tolerance_mhz": _strip_mhz(survey)})
 
 
 def band_cut_checks(
@@ -99,16 +96,14 @@ def band_cut_checks(
 ) -> Evidence:
     """`replicates` come from the refit's posterior, seen through the full band."""
     narrow = narrowed(survey).telescope
-    clipped, ending = _strip_counts(catalogue, narrow.band_mhz, narrow.min_bandwidth_mhz)
-    replicated = np.array(
-        [_strip_counts(x, narrow.band_mhz, narrow.min_bandwidth_mhz) for x in replicates]
-    )
+    clipped, ending = _strip_counts(catalogue, narrow)
+    replicated = np.array([_strip_counts(x, narrow) for x in replicates])
     verdicts, rows = [], []
     for i, side in enumerate(("lower", "upper")):
         if clipped[i] < _FEWEST_CLIPPED:
             continue
         some = replicated[replicated[:, 0, i] > 0]
-        refitted = f"Refitted on {narrow.band_mhz[0]:.0f}–{narrow.band_mhz[1]:.0f} MHz, the model"
+        refitted = "Refitted on {:.0f}–{:.0f} MHz, the model".format(*narrow.band.limits_mhz)
         if 2 / (len(some) + 1) > FALSE_ALARM:  # no p-value from so few could fail
             text = (
                 f"{refitted} expects {replicated[:, 0, i].mean():.1f} bursts clipped at the {side} "
@@ -133,13 +128,11 @@ def band_cut_checks(
     return Evidence(verdicts, {"band_cut": pd.DataFrame(rows)})
 
 
-def _strip_counts(
-    catalogue: Catalogue, band_mhz: tuple[float, float], min_bandwidth_mhz: float
-) -> Floats:
+def _strip_counts(catalogue: Catalogue, narrow: Telescope) -> Floats:
     """Rows: bursts that the cut clips, and those that end in the strip. Columns: lower, upper."""
     low, high = catalogue.nu_low_mhz, catalogue.nu_high_mhz
-    visible_mhz = np.minimum(high, band_mhz[1]) - np.maximum(low, band_mhz[0])
-    seen = (visible_mhz > 0) & (visible_mhz >= min_bandwidth_mhz)
-    clipped = seen & np.array([low <= band_mhz[0], high >= band_mhz[1]])
+    visible_mhz = narrow.band.overlap_mhz(low, high)
+    seen = (visible_mhz > 0) & (visible_mhz >= narrow.min_bandwidth_mhz)
+    clipped = seen & np.array(narrow.clipped(low, high))
     ending = clipped & ~np.array([catalogue.low_clipped, catalogue.high_clipped])
     return np.array([clipped.sum(axis=1), ending.sum(axis=1)], dtype=float)

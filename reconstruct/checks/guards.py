@@ -54,17 +54,7 @@ def guarded(result: Reconstruction) -> Reconstruction:
         for name, x in result.tables.items()
         if absurd and {"converged", "method"} <= set(x)
     }
-    fits = {
-        method: replace(x, convergence=replace(x.convergence, converged=False))
-        for method, x in result.results.items()
-        if method in absurd and x.convergence
-    }
-    return replace(
-        result,
-        warnings=[*found, *result.warnings],
-        tables=result.tables | tables,
-        results=result.results | fits,
-    )
+    return replace(result, warnings=[*found, *result.warnings], tables=result.tables | tables)
 
 
 def _notice(code: str, text: str, method: str, survey: str) -> Notice:
@@ -113,7 +103,7 @@ def _of_bursts(part: Reconstruction, method: str) -> Iterator[Finding]:
     widths = rows[f"{FLUENCE}_q95"] - rows[f"{FLUENCE}_q05"]
     summary = _rows(part.summary, method).set_index("quantity")
     if FLUENCE in summary.index and _has_no_width(summary)[FLUENCE]:
-        clipped = part.survey.catalogue.kind.has_measured_edges & (rows["type"] != IN_BAND)
+        clipped = ("nu_low_mhz" in part.survey.catalogue.kind.columns) & (rows["type"] != IN_BAND)
         if widths.max() > _VISIBLE * seen.sum() or clipped.mean() > 0.5:
             text = (
                 "the total's interval has no width, though not every burst's energy is known. "

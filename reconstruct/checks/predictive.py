@@ -44,7 +44,7 @@ def catalogue_snr(
     catalogue: Catalogue, telescope: Telescope, bandwidth_index: float = MATCHED
 ) -> Floats:
     """q from the table's own columns. Edges that are not measured ones make it approximate."""
-    bandwidth_mhz = np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band_width_mhz)
+    bandwidth_mhz = np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band.width_mhz)
     terms = snr_terms(catalogue.window_fluence, bandwidth_mhz, catalogue.threshold_jy_ms, telescope)
     return np.exp(ln_snr(terms, bandwidth_index))
 
@@ -103,7 +103,7 @@ def summarise_replicates(
     quantiles of all the catalogues together.
     """
     replicates = list(replicates) if out_of_sample else replicates
-    has_edges = survey.catalogue.kind.has_spectra
+    has_edges = bool(survey.catalogue.kind.columns)
     distributions = dict(_OF_EDGES) if has_edges else {}
     if with_fluence:
         distributions["fluences"] = "Jy ms MHz", lambda x: x.window_fluence

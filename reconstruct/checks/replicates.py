@@ -14,8 +14,8 @@ from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.rows.rounding import rounding_of, stated_errors
-from reconstruct.likelihood.errors import has_independent_fit_errors
 from reconstruct.likelihood.found_bursts import FoundBursts
+from reconstruct.likelihood.kinds import with_errors
 from reconstruct.likelihood.thresholds import by_threshold
 from reconstruct.methods.interface import Posterior
 
@@ -92,7 +92,7 @@ def matched_observer(catalogue: Catalogue, survey: Survey) -> tuple[Survey, Impe
     }
     told = {f"catalogue.{name}": x for (name, _), x in noise.items() if x}
     made: dict[str, Any] = {name: x for (_, name), x in noise.items() if x}
-    if survey.catalogue.kind.lists_gaussians and has_independent_fit_errors(catalogue, survey):
+    if "peak_error_mhz" in with_errors(catalogue, survey).extras:
         told["catalogue.nu_centre_error_mhz"] = typical["centre"]
         told["catalogue.sigma_error"] = min(typical["sigma"], 1)
     elif "sigma_error_mhz" in catalogue.extras:

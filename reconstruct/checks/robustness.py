@@ -159,7 +159,7 @@ def sensitivity_checks(
     """
     telescope = survey.telescope
     assert telescope.threshold_jy_ms is not None
-    minimum, band = telescope.min_bandwidth_mhz, telescope.band_width_mhz
+    minimum, band = telescope.min_bandwidth_mhz, telescope.band.width_mhz
     thresholds = [telescope.threshold_jy_ms * x for x in (0.7, 1.3)]
     minima = [minimum / 2, minimum * 1.5] if minimum else [band / 20, band / 10]
     variants = {

@@ -1,20 +1,19 @@
-"""Run every check that a reconstruction allows, and put the failures among its warnings."""
+"""Run every check that the fits allow, and warn of the failures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from frbsim.instrument.catalogue import DISCARDED, Catalogue
+from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.cores import side_by_side
 from frbsim.support.errors import InputError
-from frbsim.support.notices import CHECK_FAILED, Notice
+from frbsim.support.notices import CHECK_FAILED, concerning, warn
 from reconstruct.catalogues.rows.classification import as_read
 from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
 from reconstruct.checks.predictive import injection_checks, predictive_checks, summarise_replicates
@@ -28,9 +27,9 @@ from reconstruct.checks.robustness import (
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.checks.verdict import Evidence, Verdict
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.interface import Observation, Observations, Posterior, Result
-from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import estimator_of, named_generator, run_method
+from reconstruct.methods.interface import Observation, Posterior, Result
+from reconstruct.methods.reconstruction import Inputs
+from reconstruct.methods.registry import PAPER, estimator_of, named_generator, run_method
 from reconstruct.results import EnergyScale
 
 # For a Gaussian, and for a model whose draws each cost twenty times as much.
@@ -40,79 +39,50 @@ _TOO_LITTLE_LEFT = (
 )
 
 
-def check_together(
-    parts: dict[str, Reconstruction], shared: Result, announce: Callable[[str], None]
-) -> dict[str, Reconstruction]:
-    """Check each survey's part of a fit. `shared` is the result that pools them."""
-    observations = {name: Observation(x.usable, x.survey) for name, x in parts.items()}
-    settings = next(iter(parts.values())).settings
-    with threadpool_limits(1):
-        verdicts = list(
-            sharing_checks(observations, shared, named_generator(settings.seed, "sharing"))
-        )
-    return {
-        name: check(x, announce, (name, observations), [v for k, v in verdicts if k == name])
-        for name, x in parts.items()
-    }
-
-
 def check(
-    reconstruction: Reconstruction,
-    announce: Callable[[str], None] = lambda _: None,
-    among: tuple[str, Observations] = ("", {}),
-    of_sharing: Sequence[Verdict] = (),
-) -> Reconstruction:
-    """A copy with the table `checks` and the tables behind it.
-
-    `among` has its name, and all the observations of the fit. A refit changes only this one.
-    """
-    findings = [Evidence(list(of_sharing))]
-    with threadpool_limits(1):
-        for method, result in reconstruction.results.items():
-            if result.posterior is None:
-                continue
-            announce(f"Checking the {method} fit against {among[0] or 'the data'}")
-            findings += _check_method(reconstruction, method, result.posterior, among)
-    verdicts = list(dict.fromkeys(verdict for found in findings for verdict in found.verdicts))
-    tables = {"checks": pd.DataFrame(verdicts)}
-    for name in dict.fromkeys(name for found in findings for name in found.tables):
-        tables[name] = pd.concat(
-            [x.tables[name] for x in findings if name in x.tables], ignore_index=True
-        )
-    failures = [
-        Notice(CHECK_FAILED, f"Check failed ({x.method}, {x.check}): {x.verdict}", x.method)
-        for x in verdicts
-        if not x.passed
-    ]
-    return replace(
-        reconstruction,
-        tables=reconstruction.tables
-        | {name: table for name, table in tables.items() if len(table)},
-        warnings=failures + reconstruction.warnings,
-    )
+    inputs: Inputs, results: dict[str, Result], announce: Callable[[str], None] = lambda _: None
+) -> dict[str, dict[str, pd.DataFrame]]:
+    """For each survey, the table `checks` and the tables behind it. `results` are by method."""
+    settings, tables = inputs.settings, {}
+    rng = named_generator(settings.seed, "sharing")
+    of_sharing = list(sharing_checks(inputs.observations, results[settings.leading_method], rng))
+    for name in inputs.surveys:
+        found = [Evidence([verdict for survey, verdict in of_sharing if survey == name])]
+        for method, whole in results.items():
+            if (result := whole.part(name)).posterior:
+                announce(f"Checking the {method} fit against {name or 'the data'}")
+                found += _check_method(inputs, name, method, result, result.posterior)
+        verdicts = list(dict.fromkeys(verdict for x in found for verdict in x.verdicts))
+        own = {"checks": pd.DataFrame(verdicts)}
+        for key in dict.fromkeys(key for x in found for key in x.tables):
+            behind = [x.tables[key] for x in found if key in x.tables]
+            own[key] = pd.concat(behind, ignore_index=True)
+        tables[name] = {key: table for key, table in own.items() if len(table)}
+        with concerning(survey=name):
+            for x in verdicts:
+                if not x.passed:
+                    text = f"Check failed ({x.method}, {x.check}): {x.verdict}"
+                    warn(CHECK_FAILED, text, x.method)
+    return tables
 
 
 def _check_method(
-    reconstruction: Reconstruction,
-    method: str,
-    posterior: Posterior,
-    among: tuple[str, Observations],
+    inputs: Inputs, name: str, method: str, result: Result, posterior: Posterior
 ) -> Iterator[Evidence]:
-    result, survey = reconstruction.results[method], reconstruction.survey
-    settings, observer = reconstruction.settings, matched_observer(reconstruction.usable, survey)
-    catalogue, table = reconstruction.usable, reconstruction.catalogue
+    """Of the survey of this `name`. A refit changes only that survey's observation."""
+    (catalogue, survey), ids = inputs.observations[name], inputs.ids(name)
+    settings, observer = inputs.settings, matched_observer(catalogue, survey)
     estimator = estimator_of(method)
     options = replace(settings.options(method), brief=True, patient=False)
     # A refit that changed the model would mix two effects.
     components: Any = next((row["components"] for row in result.models if row["chosen"]), 1)
-    dear = components > 1 or estimator.dear_to_refit
+    slow = components > 1 or estimator.slow_to_refit
     options = replace(
-        options, components=components, effective_samples=_REFIT_EFFECTIVE_SAMPLES[dear]
+        options, components=components, effective_samples=_REFIT_EFFECTIVE_SAMPLES[slow]
     )
 
     def refit(other: Catalogue, other_survey: Survey = survey, **changes: Any) -> Result:
-        name, observations = among
-        changed = {**observations, name: Observation(other, other_survey)}
+        changed = {**inputs.observations, name: Observation(other, other_survey)}
         return run_method(method, changed, replace(options, **changes), settings.seed).part(name)
 
     def refit_over(other: Catalogue, span: tuple[float, ...]) -> Result:
@@ -149,9 +119,8 @@ def _check_method(
             found.tables["band_cut_draws"] = pd.DataFrame(draws)
         return found
 
-    ids = table["id"][table["type"] != DISCARDED].to_numpy()
     # The band cut and the sensitivity test what a threshold implies for the edges.
-    has_threshold, fitted = survey.catalogue.kind.crosses_threshold, options.population is None
+    has_threshold, fitted = PAPER.takes_edges_of(survey), options.population is None
     tasks: list[tuple[Callable[[], Evidence], bool]] = [
         (predictive, True),
         (injections, estimator.gives_energy_function and result.convergence is not None),
@@ -166,7 +135,9 @@ def _check_method(
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
         if has_threshold:
-            yield sensitivity_checks(method, as_read(table), survey, result, refit)
+            yield sensitivity_checks(
+                method, as_read(inputs.catalogues[name]), survey, result, refit
+            )
 
 
 def _unless_unseen(method: str, task: Callable[[], Evidence]) -> Evidence:

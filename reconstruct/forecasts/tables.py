@@ -107,7 +107,7 @@ def forecast(
     ['fast-2019']
     """
     parts, fitted_hours = result.parts, result.survey.telescope.hours_observed
-    posterior = result.posterior_of(FLEXIBLE.name)
+    posterior = result.posteriors.get(FLEXIBLE.name)
     if posterior is None:
         raise InputError(
             "A forecast needs a flexible fit. Run `frbsim reconstruct` with that method."

@@ -12,22 +12,6 @@ from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
 from reconstruct.catalogues.rows.classification import usable
 from reconstruct.methods.interface import Observation, Observations
-from reconstruct.methods.settings import FitSettings
-
-
-def with_epochs(settings: FitSettings, epochs: str | float | Sequence[float] | None) -> FitSettings:
-    """`epochs` are the MJDs between them, as numbers or as text such as "59880,59900"."""
-    if epochs is None:
-        return settings
-    try:
-        values = np.array(epochs.split(",") if isinstance(epochs, str) else epochs, dtype=float)
-    except (ValueError, TypeError):
-        values = np.array([])
-    if not (values.size and np.isfinite(values).all()):
-        raise InputError(
-            f"--epochs takes the MJDs between the epochs, such as 59880,59900, not {epochs!r}."
-        )
-    return settings.model_copy(update={"epochs_mjd": tuple(np.unique(values).tolist())})
 
 
 def split(classified: pd.DataFrame, survey: Survey, epochs_mjd: Sequence[float]) -> Observations:

@@ -11,6 +11,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import Notice
 from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.diagnostics import Convergence
 
@@ -92,8 +93,8 @@ class Offset:
 class Result:
     """A method's answer. `bursts` follows the catalogue's order.
 
-    `models` has a row of headline numbers for each rival model that was tried. `warnings`
-    say why a number may be wrong; `notes` say why one is absent.
+    `models` has a row of headline numbers for each rival model that was tried. `warnings` and
+    `notes` are what `run_method` heard the fit say.
 
     Of several observations it holds what they share, and `parts` has each one's own results, on
     its own flux scale. `alone` and `offsets` are what `FitOptions.test_sharing` adds.
@@ -104,8 +105,8 @@ class Result:
     posterior: Posterior | None = None
     convergence: Convergence | None = None
     models: list[dict[str, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     parts: dict[str, "Result"] = field(default_factory=dict)
     alone: dict[str, "Result"] = field(default_factory=dict)
@@ -161,7 +162,7 @@ class Estimator:
     models_fluence: bool = False
     gives_energy_function: bool = False  # and with it the roll-off, and forecasts
     pools_surveys: bool = False
-    dear_to_refit: bool = False
+    slow_to_refit: bool = False
     draw_from_prior: PriorDraw | None = None
 
     @property
@@ -171,6 +172,9 @@ class Estimator:
     @property
     def fits_population(self) -> bool:
         return self.population_kind is not None
+
+    def takes_edges_of(self, survey: Survey) -> bool:
+        return self.any_edges or survey.catalogue.kind.cuts_sharply
 
 
 def each_alone(

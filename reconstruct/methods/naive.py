@@ -45,7 +45,7 @@ def fit(
     quantities = {name: Estimate(float(x)) for name, x in moments.items() if np.isfinite(x)}
     quantities["out_of_band_count"] = Estimate(0.0)
     bursts = {"nu_peak_mhz": BurstEstimates((low + high) / 2)}
-    if not survey.catalogue.kind.has_spectra:
+    if not survey.catalogue.kind.columns:
         quantities, bursts = {}, {}
     if survey.telescope.threshold_jy_ms is not None:
         quantities["below_threshold_count"] = Estimate(0.0)

@@ -87,11 +87,12 @@ FLEXIBLE = Estimator(
     models_fluence=True,
     gives_energy_function=True,
     pools_surveys=True,
-    dear_to_refit=True,
+    slow_to_refit=True,
     draw_from_prior=lambda survey, _, rng: draw_flexible_population(survey, rng),
 )
 # From the least to the most trusted.
 METHODS = {x.name: x for x in (NAIVE, PAPER, JOINT, FLEXIBLE)}
+DEFAULT_METHODS = (NAIVE.name, FLEXIBLE.name)
 _USERS_COLOURS = ("#56B4E9", "#D55E00", "#000000", "#999999")
 
 
@@ -174,8 +175,9 @@ def choose_methods(
     *,
     read: bool = True,
     own: Collection[str] = (),
+    with_rest: bool = False,
 ) -> list[str]:
-    """The methods asked for, or else all that the survey and any given populations allow.
+    """The methods asked for. Without any, or `with_rest`, all that survey and populations allow.
 
     Until the table is `read`, the choice keeps whatever its kind may yet allow.
     """
@@ -190,20 +192,20 @@ def choose_methods(
         obstacle = obstacle_to(name, survey, edges, given_kinds)
         if obstacle and wanted and name in wanted:
             raise InputError(f"The {name} method needs {obstacle}.")
-        if not obstacle and (not wanted or name in wanted):
+        if not obstacle and (with_rest or not wanted or name in wanted):
             chosen.append(name)
     return chosen
 
 
-def pooling_methods(wanted: Sequence[str] | None) -> Sequence[str]:
-    """The methods for several surveys. The naive one treats each by itself."""
-    fitting = [x for x in map(estimator_of, wanted or ()) if x.fits_population]
-    if wanted and not (fitting and all(x.pools_surveys for x in fitting)):
+def pooling_methods(wanted: list[str]) -> list[str]:
+    """Refuses those that cannot fit several surveys. The naive one treats each by itself."""
+    fitting = [x for x in map(estimator_of, wanted) if x.fits_population]
+    if not (fitting and all(x.pools_surveys for x in fitting)):
         raise InputError(
             "Only the flexible method fits several surveys, with naive or your own beside it. "
             "For another, reconstruct each survey alone, and use `frbsim compare`."
         )
-    return wanted or (NAIVE.name, FLEXIBLE.name)
+    return wanted
 
 
 def flat_columns(name: str, catalogue: Catalogue) -> str | None:
@@ -225,13 +227,10 @@ def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: Fit
     if estimator_of(name).needs_one_threshold and THRESHOLD_FACTOR in catalogue.extras:
         raise InputError(f"The {name} method needs {ONE_THRESHOLD}.")
     # Without threshold edges, a given population supplies only the spectra.
-    given_whole = options.population is not None and survey.catalogue.kind.crosses_threshold
-    if (
-        estimator_of(name).fits_population
-        and not given_whole
-        and len(catalogue) < MIN_BURSTS_TO_FIT
-    ):
-        other = ", or give --population" if survey.catalogue.kind.crosses_threshold else ""
+    replaceable = PAPER.takes_edges_of(survey)
+    fits = estimator_of(name).fits_population and not (options.population and replaceable)
+    if fits and len(catalogue) < MIN_BURSTS_TO_FIT:
+        other = ", or give --population" * replaceable
         raise InputError(
             f"{len(catalogue)} usable bursts are too few: the {name} method needs "
             f"{MIN_BURSTS_TO_FIT} to fit a population. Add bursts{other}."
@@ -241,11 +240,10 @@ def require_enough(name: str, catalogue: Catalogue, survey: Survey, options: Fit
 def run_method(
     method: str | Estimator, observations: Observations, options: FitOptions, seed: int
 ) -> Result:
+    """What the fit says stays with its result, so that a refit or a trial warns nobody."""
     estimator = estimator_of(method) if isinstance(method, str) else method
     for catalogue, survey in observations.values():
         require_enough(estimator.name, catalogue, survey, options)
     with collecting() as said:
         result = estimator.fit(observations, options, named_generator(seed, estimator.name))
-    return replace(
-        result, warnings=[*result.warnings, *said.warnings], notes=[*result.notes, *said.notes]
-    )
+    return replace(result, warnings=said.warnings, notes=said.notes)

@@ -35,8 +35,6 @@ from reconstruct.methods.flexible.method import require_poolable
 from reconstruct.methods.registry import (
     FLEXIBLE,
     JOINT,
-    NAIVE,
-    PAPER,
     choose_methods,
     estimator_of,
     pooling_methods,
@@ -45,8 +43,6 @@ from validation.campaigns.pieces import Pieces
 from validation.campaigns.scenario import OtherSurvey, Scenario
 
 DEFAULT_LABEL = "default"
-# The default methods of 0.1.0. A folder that was begun with them goes on with them.
-FIRST_METHODS = (NAIVE.name, PAPER.name, JOINT.name)
 # With a list of surveys, each of these may be a list too.
 _OF_EACH_SURVEY = ("survey", "bursts", "hours", "imperfections", "population")
 _LONGEST_VALUE_IN_LABEL = 40
@@ -129,10 +125,6 @@ def load_plan(
         series={label: series for label, series, _ in cells},
         notices=said,
     )
-
-
-def first_methods(methods: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in methods if name in FIRST_METHODS)
 
 
 def _shared(seed: int, scenarios: dict[str, Scenario], varied: set[str]) -> dict[str, Any]:

@@ -1,16 +1,19 @@
 """The command line. It only declares options: each command imports its work when it runs."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from validation.campaigns.running.signals import terminate_as_interrupt
 from validation.cli.survey_declarations import SurveyName, SurveyNames, with_survey_options
+
+if TYPE_CHECKING:
+    from validation.cli.output import Output
 
 app = typer.Typer(
     help="Simulate fast radio bursts, reconstruct what a telescope cut off, and test the answer.",
@@ -59,6 +62,12 @@ def _plain_errors(after_interrupt: str = "Nothing was written.") -> Iterator[Non
 _RESUME = "Finished trials are kept: run the same command to resume."
 
 
+def _output(out: Path | None, force: bool, report: bool) -> "Output":
+    from validation.cli.output import Output
+
+    return Output(out, force, report)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         from validation.storage.numerics import numerics
@@ -90,7 +99,8 @@ def simulate(
     with _plain_errors():
         from validation.cli.commands import simulating
 
-        simulating.run(config, out, survey, bursts, seed, observer, force=force, report=report)
+        output = _output(out, force, report)
+        simulating.run(config, survey, output, bursts=bursts, seed=seed, observer=observer)
 
 
 @app.command()
@@ -104,8 +114,8 @@ def reconstruct(
         list[str] | None,
         Option(
             metavar="M",
-            help="naive, paper, joint, flexible, or your own as FILE.py:FUNCTION; repeatable "
-            "[default: all of ours].",
+            help="naive, paper, joint, flexible, all, or your own as FILE.py:FUNCTION; repeatable. "
+            "paper brings its analyses [default: flexible and naive].",
         ),
     ] = None,
     components: Annotated[
@@ -135,56 +145,42 @@ def reconstruct(
     calibrate: Annotated[
         int | None, Option(metavar="N", min=1, help="Calibrate with N matched trials.")
     ] = None,
-    effective_samples: Annotated[int, Option(help="Sample until there are this many.")] = 1000,
+    effective_samples: Annotated[
+        int | None, Option(help="Sample until there are this many [default: 1000].")
+    ] = None,
     checks: Annotated[
-        bool, Option(help="Run the checks, the named forms and the paper's analyses.")
+        bool, Option(help="Run the checks, the named forms and the analyses.")
     ] = True,
-    seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
+    seed: Annotated[int | None, Option(min=0, help="Random seed [default: 1].")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
     report: Report = True,
 ) -> None:
-    """Reconstruct a catalogue's hidden energies and bandwidths."""
+    """Reconstruct a catalogue's hidden energies and bandwidths.
+
+    Run again on its folder, it takes the settings that it does not state from run.json.
+    """
     with _plain_errors(_RESUME if calibrate else "Nothing was written."):
-        from frbsim.instrument.telescope import FILES
-        from frbsim.support.inputs import noting_inputs
-        from reconstruct.methods.epochs import with_epochs
-        from reconstruct.methods.settings import FitSettings, fit_settings
-        from validation.campaigns.config import first_methods
-        from validation.cli import survey_options
+        from frbsim.support.cores import using_cores
+        from frbsim.support.jobs import checked_jobs
         from validation.cli.commands import reconstructing
-        from validation.cli.destination import Request
-        from validation.storage.records import RUN_FILE, read_run
 
-        def settings_for(methods: Sequence[str] | None) -> FitSettings:
-            count: Any = int(components) if components in ("1", "2", "3") else components
-            ranges = (min_energy, slope_range)
-            chosen = fit_settings(
-                resolved, methods, count, population, effective_samples, seed, *ranges
+        of_fit = {
+            "methods": method,
+            "components": int(components) if components in ("1", "2", "3") else components,
+            "population": population,
+            "epochs": epochs,
+            "effective_samples": effective_samples,
+            "seed": seed,
+            "min_energy_erg": min_energy,
+            "slope_range_erg": slope_range,
+        }
+        how: dict[str, Any] = {"trials": calibrate, "jobs": jobs, "scheduler": scheduler}
+        with using_cores(checked_jobs(jobs)):
+            reconstructing.run(
+                file, context.params, of_fit, _output(out, force, report), checks=checks, **how
             )
-            return with_epochs(chosen, epochs)
-
-        if population and (population / RUN_FILE).exists():
-            read_run(population)  # which refuses a damaged folder
-        with noting_inputs() as inputs:
-            resolved = survey_options.required_surveys(context.params)
-            settings = settings_for(method)
-        named = [getattr(x.telescope, key) for x in resolved for key in FILES]
-        request = Request(
-            settings=settings,
-            fallback=None
-            if method or resolved[1:]
-            else settings_for(first_methods(settings.methods)),
-            inputs=inputs | {Path(x) for x in (*file, population, *named) if x},
-            checks=checks,
-            calibration_trials=calibrate,
-            jobs=jobs,
-            scheduler=scheduler,
-            force=force,
-            report=report,
-        )
-        reconstructing.run(file, resolved, out, request)
 
 
 @app.command()
@@ -203,7 +199,7 @@ def forecast(
     with _plain_errors():
         from validation.cli.commands import forecasting
 
-        forecasting.run(result, survey or [], hours, out, seed=seed, force=force, report=report)
+        forecasting.run(result, survey or [], hours, seed, _output(out, force, report))
 
 
 @app.command()
@@ -228,8 +224,8 @@ def rates(
     with _plain_errors():
         from validation.cli.commands import timing
 
-        reading = {"survey": survey, "select": select or [], "column": column or []}
-        timing.run(file, log, out, reading, seed=seed, force=force, report=report)
+        reading = {"survey": survey, "select": select, "column": column}
+        timing.run(file, log, reading, seed, _output(out, force, report))
 
 
 @app.command()
@@ -262,10 +258,11 @@ def campaign(
         if scenario is not None and rerun is None:
             raise InputError("--scenario only names the scenario of --rerun. Add that, or drop it.")
         plan: dict[str, Any] = {"seed": seed, "slope_range_erg": slope_range, "observer": observer}
+        output = _output(out, force, report)
         if rerun is not None:
-            raise typer.Exit(campaigning.rerun(config, out, scenario, rerun, **plan))
+            raise typer.Exit(campaigning.rerun(config, output, scenario, rerun, **plan))
         plan |= {"trials": trials, "jobs": jobs, "scheduler": scheduler}
-        campaigning.run(config, out, report=report, all_scores=all_scores, force=force, **plan)
+        campaigning.run(config, output, all_scores=all_scores, **plan)
 
 
 @app.command()
@@ -306,7 +303,7 @@ def compare(
     with _plain_errors():
         from validation.cli.commands import comparing
 
-        comparing.run(results, out, force=force, report=report)
+        comparing.run(results, _output(out, force, report))
 
 
 @app.command()
@@ -328,16 +325,16 @@ def spectra(
     with _plain_errors():
         from validation.cli.commands import measuring
 
-        measuring.run(files, out, survey, flux_scale, narrow_band, force=force, report=report)
+        measuring.run(files, survey, flux_scale, narrow_band, _output(out, force, report))
 
 
 @app.command()
 def report(folder: Annotated[Path, Argument(help="A folder that frbsim wrote.")]) -> None:
     """Redraw a folder's figures and report.html, with no refit."""
     with _plain_errors():
-        from validation.cli.commands import redrawing
+        from validation.cli.output import redraw
 
-        redrawing.run(folder)
+        print(f"\nReport: {redraw(folder)}")
 
 
 def main() -> None:

@@ -15,48 +15,81 @@ SurveyNames = Annotated[
     list[str] | None, Option(metavar="S", help="A preset's name or a TOML file; repeatable.")
 ]
 
-# Each option's type, the placeholder for its value, and its help.
-_DECLARED: dict[str, tuple[Any, str | None, str]] = {
-    "band": (tuple[float, float], "LOW HIGH", "The band in MHz."),
-    "threshold": (float, "JY_MS", "The fluence threshold."),
-    "threshold_width": (float, "MS", "The width that it holds at."),
-    "min_bandwidth": (float, "MHZ", "The narrowest burst detected."),
-    "edge_tolerance": (str, "MHZ[,MHZ]", "Edges this near a limit are clipped; or lower,upper."),
-    "detection_snr": (float, "SNR", "Half are detected at this S/N [default: fitted]."),
-    "detection_softness": (float, "X", "The roll-off's width in ln S/N [default: fitted]."),
-    "detection_bandwidth_index": (float, "K", "How S/N depends on bandwidth [default: fitted]."),
-    "detection_ceiling": (float, "SHARE", "The share found of even the brightest bursts."),
-    "injections": (str, "FILE", "Injected bursts, and which of them the search found."),
-    "completeness": (str, "FILE", "The share found against fluence or S/N."),
-    "log": (str, "FILE", "The observing log: sessions, and perhaps their thresholds."),
-    "redshift": (float, "Z", "The source's redshift."),
-    "distance": (float, "MPC", "Its luminosity distance."),
-    "hours": (float, "H", "Hours observed, for the burst rate."),
-    "fluence_over": (str, "burst|band", "What fluences are averaged over."),
-    "edges": (str, "KIND", "threshold, fitted, fraction, running or none [default: recognised]."),
-    "edge_fraction": (float, "X", "For fraction: of the maximum [default: 0.1]."),
-    "sub_bursts": (str, "merged|separate", "What becomes of a burst's components."),
-    "fluence_error": (float, "SHARE", "For rows without their own: 0.2 is 20%."),
-    "width_error": (float, "SHARE", "Likewise, of widths."),
-    "sigma_error": (float, "SHARE", "Of a fitted sigma."),
-    "edge_error": (float, "MHZ", "Of an edge."),
-    "nu_centre_error": (float, "MHZ", "Of a fitted centre."),
-    "symmetrise": (bool, None, "Make the edges symmetric about the peak."),
-    "column": (list[str], "ROLE=NAME[:UNIT]", "Name a column; repeatable."),
-    "select": (list[str], "COLUMN=TEXT", "Keep rows by their text (== for all), or as MJD<59880."),
-    "burstfit_s": (str, "fwhm|band", "The bandwidth that burstfit's S was scaled by."),
-    "unmasked_bandwidth": (float, "MHZ", "Of the channels that burstfit used [default: the band]."),
+# For each option: its key in the survey's section if that is another name, its type, the
+# placeholder for its value, and its help.
+_Declared = dict[str, tuple[str | None, Any, str, str]]
+_TELESCOPE: _Declared = {
+    "band": ("band_mhz", tuple[float, float], "LOW HIGH", "The band in MHz."),
+    "threshold": ("threshold_jy_ms", float, "JY_MS", "The fluence threshold."),
+    "threshold_width": ("threshold_width_ms", float, "MS", "The width that it holds at."),
+    "min_bandwidth": ("min_bandwidth_mhz", float, "MHZ", "The narrowest burst detected."),
+    "edge_tolerance": (
+        "edge_tolerance_mhz",
+        str,
+        "MHZ[,MHZ]",
+        "Edges this near a limit are clipped; or lower,upper.",
+    ),
+    "detection_snr": (None, float, "SNR", "Half are detected at this S/N [default: fitted]."),
+    "detection_softness": (None, float, "X", "The roll-off's width in ln S/N [default: fitted]."),
+    "detection_bandwidth_index": (
+        None,
+        float,
+        "K",
+        "How S/N depends on bandwidth [default: fitted].",
+    ),
+    "detection_ceiling": (None, float, "SHARE", "The share found of even the brightest bursts."),
+    "injections": (None, str, "FILE", "Injected bursts, and which of them the search found."),
+    "completeness": (None, str, "FILE", "The share found against fluence or S/N."),
+    "log": (None, str, "FILE", "The observing log: sessions, and perhaps their thresholds."),
+    "hours": ("hours_observed", float, "H", "Hours observed, for the burst rate."),
+}
+_SOURCE: _Declared = {
+    "redshift": (None, float, "Z", "The source's redshift."),
+    "distance": ("distance_mpc", float, "MPC", "Its luminosity distance."),
+}
+_CATALOGUE: _Declared = {
+    "fluence_over": (None, str, "burst|band", "What fluences are averaged over."),
+    "edges": (
+        None,
+        str,
+        "KIND",
+        "threshold, fitted, fraction, running or none [default: recognised].",
+    ),
+    "edge_fraction": (None, float, "X", "For fraction: of the maximum [default: 0.1]."),
+    "sub_bursts": (None, str, "merged|separate", "What becomes of a burst's components."),
+    "fluence_error": (None, float, "SHARE", "For rows without their own: 0.2 is 20%."),
+    "width_error": (None, float, "SHARE", "Likewise, of widths."),
+    "sigma_error": (None, float, "SHARE", "Of a fitted sigma."),
+    "edge_error": ("edge_error_mhz", float, "MHZ", "Of an edge."),
+    "nu_centre_error": ("nu_centre_error_mhz", float, "MHZ", "Of a fitted centre."),
+    "symmetrise": ("symmetrise_edges", bool, "", "Make the edges symmetric about the peak."),
+    "column": ("columns", list[str], "ROLE=NAME[:UNIT]", "Name a column; repeatable."),
+    "select": (
+        None,
+        list[str],
+        "COLUMN=TEXT",
+        "Keep rows by their text (== for all), or as MJD<59880.",
+    ),
+    "burstfit_s": (None, str, "fwhm|band", "The bandwidth that burstfit's S was scaled by."),
+    "unmasked_bandwidth": (
+        "unmasked_bandwidth_mhz",
+        float,
+        "MHZ",
+        "Of the channels that burstfit used [default: the band].",
+    ),
+    "discard_bad_rows": (None, bool, "", "Discard impossible rows; do not stop."),
+    "keep_flagged": (None, bool, "", "Keep rows that the table's own flags exclude."),
+    "keep_hours": (None, bool, "", "Keep the survey's hours, though only some rows are used."),
+}
+_SECTIONS = {"telescope": _TELESCOPE, "source": _SOURCE, "catalogue": _CATALOGUE}
+SETTING_OF = {
+    name: f"{section}.{key or name}"
+    for section, options in _SECTIONS.items()
+    for name, (key, *_) in options.items()
 }
 _OPTIONS: dict[str, Any] = {
-    name: Annotated[kind | None, Option(metavar=placeholder, help=text)]
-    for name, (kind, placeholder, text) in _DECLARED.items()
-}
-_OPTIONS |= {
-    name: Annotated[bool | None, Option(f"--{name.replace('_', '-')}", help=text)]
-    for name, text in (
-        ("discard_bad_rows", "Discard impossible rows; do not stop."),
-        ("keep_flagged", "Keep rows that the table's own flags exclude."),
-    )
+    name: Annotated[kind | None, Option(metavar=placeholder or None, help=text)]
+    for name, (_, kind, placeholder, text) in (_TELESCOPE | _SOURCE | _CATALOGUE).items()
 }
 
 

@@ -2,62 +2,50 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from frbsim.instrument.survey import Conventions, Survey, load_survey, preset_names
-from frbsim.instrument.telescope import FILES
+from frbsim.instrument.survey import Conventions, Survey, SurveyLike, load_survey, preset_names
 from frbsim.support.errors import InputError
 from frbsim.support.settings import with_changes
+from validation.cli.survey_declarations import SETTING_OF
 
 _ORIGIN = "The survey's options"
 _BOUND = re.compile(r"([^<>=]+)([<>]=?)([^<>=]+)")
 _BETWEEN = re.compile(r"([^<>=]+)(<=?)([^<>=]+)(<=?)([^<>=]+)")
-_SETTING_OF = {
-    "band": "telescope.band_mhz",
-    "threshold": "telescope.threshold_jy_ms",
-    "threshold_width": "telescope.threshold_width_ms",
-    "min_bandwidth": "telescope.min_bandwidth_mhz",
-    "edge_tolerance": "telescope.edge_tolerance_mhz",
-    **{x: f"telescope.{x}" for x in ("detection_snr", "detection_softness", "detection_ceiling")},
-    **{x: f"telescope.{x}" for x in FILES},
-    "detection_bandwidth_index": "telescope.detection_bandwidth_index",
-    "hours": "telescope.hours_observed",
-    "redshift": "source.redshift",
-    "distance": "source.distance_mpc",
-    **{x: f"catalogue.{x}" for x in ("fluence_over", "edges", "edge_fraction", "sub_bursts")},
-    **{f"{x}_error": f"catalogue.{x}_error" for x in ("fluence", "width", "sigma")},
-    "edge_error": "catalogue.edge_error_mhz",
-    "nu_centre_error": "catalogue.nu_centre_error_mhz",
-    "symmetrise": "catalogue.symmetrise_edges",
-    **{x: f"catalogue.{x}" for x in ("discard_bad_rows", "keep_flagged", "burstfit_s")},
-    "unmasked_bandwidth": "catalogue.unmasked_bandwidth_mhz",
-}
+
+
+def stated_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's options that change a survey, and that were given."""
+    return {name: x for name in SETTING_OF if (x := options.get(name)) not in (None, (), [])}
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def optional_survey(options: Mapping[str, Any]) -> Survey | Conventions:
     """Without a band there is no survey, but the options may still say how to read the table."""
-    changes = {
-        name: options[key] for key, name in _SETTING_OF.items() if options[key] not in (None, ())
-    }
-    if options["edge_tolerance"] is not None:
-        changes[_SETTING_OF["edge_tolerance"]] = _tolerances_mhz(options["edge_tolerance"])
-    fraction = options["edge_fraction"] is not None
-    if fraction and changes.setdefault("catalogue.edges", "fraction") != "fraction":
+    stated = stated_options(options)
+    columns, select = stated.pop("column", []), stated.pop("select", [])
+    if "edge_tolerance" in stated:
+        stated["edge_tolerance"] = _tolerances_mhz(stated["edge_tolerance"])
+    if "edge_fraction" in stated and stated.setdefault("edges", "fraction") != "fraction":
         raise InputError("--edge-fraction goes with --edges fraction. Drop one of the two.")
-    if options["survey"] is None:
+    changes = {SETTING_OF[name]: x for name, x in stated.items()}
+    if options.get("survey") is None:
         table = with_changes({}, changes, _ORIGIN)
     else:
         survey = load_survey(options["survey"]).changed(changes, _ORIGIN)
         table = survey.model_dump(mode="json", exclude_unset=True)
     reading = table.setdefault("catalogue", {})
-    for role, column in _pairs(options["column"], "--column ROLE=NAME[:UNIT]"):
+    for role, column in _pairs(columns, "--column ROLE=NAME[:UNIT]"):
         name, colon, unit = column.rpartition(":")
         reading.setdefault("columns", {})[role] = (
             {"name": name, "unit": unit or None} if colon else column
         )
-    if options["select"]:
-        reading["select"] = reading.get("select", {}) | selection_of(options["select"])
+    if select:
+        reading["select"] = reading.get("select", {}) | selection_of(select)
     if "band_mhz" in table.get("telescope", {}):
         survey = Survey.parse(table, _ORIGIN)
         survey.source.check()
@@ -69,16 +57,15 @@ def optional_survey(options: Mapping[str, Any]) -> Survey | Conventions:
     return Conventions.parse(reading, _ORIGIN)
 
 
-def required_surveys(options: Mapping[str, Any]) -> list[Survey]:
-    """With several, an option applies to each, and so cannot describe one telescope."""
-    names = options["survey"] or [None]
-    of_one = [k for k, x in _SETTING_OF.items() if x.startswith("telescope.") or k == "edges"]
-    if names[1:] and (given := [k for k in of_one if options[k] not in (None, ())]):
-        raise InputError(
-            f"--{given[0].replace('_', '-')} describes one survey, and there are several. "
-            f"Set {_SETTING_OF[given[0]]} in that survey's file."
-        )
-    return [_required_survey({**options, "survey": name}) for name in names]
+def required_surveys(named: Sequence[SurveyLike], stated: Mapping[str, Any]) -> list[Survey]:
+    """With several, a `stated` option applies to each, and so cannot describe one telescope."""
+    for name in stated if named[1:] else ():
+        if SETTING_OF[name].startswith("telescope.") or name == "edges":
+            raise InputError(
+                f"{flag_of(name)} describes one survey, and there are several. "
+                f"Set {SETTING_OF[name]} in that survey's file."
+            )
+    return [_required_survey({**stated, "survey": survey}) for survey in named or [None]]
 
 
 def _required_survey(options: Mapping[str, Any]) -> Survey:
@@ -120,8 +107,8 @@ def _tolerances_mhz(text: str) -> float | list[float]:
     return values if len(values) == 2 else values[0]
 
 
-def _pairs(given: list[str] | None, usage: str) -> list[tuple[str, str]]:
-    pairs = [text.partition("=") for text in given or ()]
+def _pairs(given: list[str], usage: str) -> list[tuple[str, str]]:
+    pairs = [text.partition("=") for text in given]
     for key, equals, value in pairs:
         if not (key and value):
             raise InputError(f"'{key}{equals}{value}' is incomplete. Write {usage}.")

@@ -60,8 +60,8 @@ class Report:
         Parameters
         ----------
         *names : str
-            File names without a suffix, such as ``"energy_function"``. With none, all that the data
-            allow are drawn. Those of one survey among several begin as in ``"survey-1-"``.
+            File names without a suffix, such as ``"energy_function"``. With none, those of the
+            report are drawn. Those of one survey among several begin as in ``"survey-1-"``.
 
         Returns
         -------

@@ -22,7 +22,6 @@ from frbsim.support.errors import InputError
 from frbsim.support.text import decode
 from reconstruct.catalogues import read_own_csv
 from reconstruct.results import QUANTILES, labelled
-from validation.storage.posteriors import posterior_name
 
 Run = dict[str, Any]
 
@@ -56,7 +55,7 @@ def require_whole(record: Path, run: Run) -> None:
     if key := next(_lacking_keys(run), None):
         raise damaged(record, f"has no proper '{key}'", run)
     paths = result_files(folder, run) if kind == "reconstruct" else []
-    paths += [table_file(folder, x) for x in run["tables"]] if kind == "rates" else []
+    paths += [folder / table_name(x) for x in run["tables"]] if kind == "rates" else []
     paths += [
         folder / x for x in _TABLES.get(kind, ()) if x != TRIALS_FILE or (folder / x).exists()
     ]
@@ -86,8 +85,12 @@ def damaged(path: Path, fault: str, run: Run) -> InputError:
     )
 
 
-def table_file(folder: Path, name: str) -> Path:
-    return folder / "tables" / f"{name}.csv"
+def table_name(name: str) -> str:
+    return f"tables/{name}.csv"
+
+
+def posterior_name(method: str) -> str:
+    return f"posterior-{method}.jsonl.gz"
 
 
 def result_files(folder: Path, run: Run) -> list[Path]:
@@ -95,7 +98,7 @@ def result_files(folder: Path, run: Run) -> list[Path]:
     paths = [folder / name for name in MAIN_TABLES.values()]
     paths += [population_file(folder, kind) for kind in run["populations"].values()]
     paths += [folder / f"draws-{method}.csv" for method in run["draws"]]
-    paths += [table_file(folder, name) for name in run["tables"]]
+    paths += [folder / table_name(name) for name in run["tables"]]
     return paths + [folder / posterior_name(method) for method in run["posteriors"]]
 
 
@@ -113,7 +116,7 @@ def _lacking_keys(run: Run) -> Iterator[str]:
     if run["kind"] == "reconstruct":
         several = isinstance(run.get("settings"), dict) and "surveys" in run["settings"]
         keys["settings.surveys" if several else "settings.survey"] = dict
-        keys |= {"sha256": object} if run["format_version"] > 1 else {}
+        keys |= {"sha256": object} if run["format_version"] == 2 else {}
     keys |= {"digests": dict} if run["format_version"] > 2 else {}
     for key, kind in keys.items():
         *parents, last = key.split(".")

@@ -15,34 +15,40 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+import tomli_w
 from filelock import FileLock, SoftFileLock, Timeout
 
 from frbsim.support.errors import InputError
-from validation.storage.damage import SUFFIXES, digests_of
+from frbsim.support.message_text import shortened
+from reconstruct.catalogues import write_csv
+from validation.storage.damage import SUFFIXES, Run, digests_of
 from validation.storage.records import RUN_FILE, as_stored, differences, earlier_run, for_storing
 
 REPORT_FILE = "report.html"
 STAGING_PREFIX = ".frbsim-staging-"
 
-Run = dict[str, Any]
+# By their names in a folder: tables for CSV, settings for TOML, and text or bytes as they are.
+Files = dict[str, pd.DataFrame | dict[str, Any] | str | bytes]
 LOCK_FILE = ".lock"
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 # Without flock the file itself is the lock, and names its holder: a process and its host.
 _HOLDER = re.compile(rb"(\d{1,10})\n(\S+)\n(?:\d+\n)?")
 
 
-def unlike(run: Run, identity: Run, restated: Callable[[Any], Any]) -> list[str]:
-    """The keys of `identity` in which `run` differs.
+def unlike(run: Run, identity: Run, restated: Callable[[Any], Any]) -> dict[str, str]:
+    """The keys of `identity` in which `run` differs, each with words on its first difference.
 
     `restated` writes stored settings as they would be written today, with any newer defaults.
     """
     if run["kind"] != identity["kind"]:
-        return ["kind"]
+        return {"kind": ""}
     try:
         run = run | {"settings": restated(run["settings"])}
     except (InputError, KeyError, TypeError):
-        return ["settings"]
-    return [key for key, x in identity.items() if differences({key: run.get(key)}, {key: x})]
+        return {"settings": ""}
+    found = {key: differences({key: run.get(key)}, {key: x}) for key, x in identity.items()}
+    return {key: next(iter(x.values())).removeprefix(f"{key}.") for key, x in found.items() if x}
 
 
 @contextmanager
@@ -72,7 +78,8 @@ def claimed(
         if run is None and not begun and any(x.name != LOCK_FILE for x in folder.glob("*")):
             raise _occupied(folder, "other files")
         if run and (different := unlike(run, identity, restated)):
-            how = "" if "kind" in different else f" (not the same {', '.join(different)})"
+            first = f": {shortened(x)}" if (x := different.get("settings")) else ""
+            how = "" if "kind" in different else f" (not the same {', '.join(different)}{first})"
             raise _occupied(folder, f"the output of another `frbsim {run['kind']}`{how}")
     with locked(folder):
         yield
@@ -123,6 +130,18 @@ def staged(
         text = json.dumps(record | listed, indent=2, ensure_ascii=False)
         (scratch / "run.part").write_text(text + "\n", encoding="utf-8")
         (scratch / "run.part").replace(scratch / RUN_FILE)
+
+
+def write_files(files: Files, folder: Path) -> None:
+    for name, contents in files.items():
+        (path := folder / name).parent.mkdir(exist_ok=True)
+        if isinstance(contents, pd.DataFrame):
+            write_csv(contents, path)
+        elif isinstance(contents, bytes):
+            path.write_bytes(contents)
+        else:
+            text = contents if isinstance(contents, str) else tomli_w.dumps(contents)
+            path.write_text(text, encoding="utf-8")
 
 
 @contextmanager

@@ -1,35 +1,36 @@
 """A reconstruction on disk: CSV, TOML and JSON, and nothing pickled."""
 
-from collections.abc import Collection
+import gzip
+import json
+import zlib
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from frbsim.instrument.survey import Survey, all_bands
-from frbsim.populations import load_population, population_file
-from reconstruct.catalogues import Reading, read_own_csv, write_csv
-from reconstruct.methods.reconstruction import Reconstruction
+from frbsim.populations import Population, load_population, parse_population, population_file
+from frbsim.support.errors import InputError
+from reconstruct.catalogues import read_own_csv
+from reconstruct.methods.interface import Posterior
+from reconstruct.methods.reconstruction import Inputs, Reconstruction
 from reconstruct.methods.registry import FLEXIBLE
 from reconstruct.methods.settings import FitSettings
-from validation.storage.damage import MAIN_TABLES, table_file
-from validation.storage.migrations import with_sharing_marked
-from validation.storage.posteriors import (
-    kept_posteriors,
+from validation.storage.damage import (
+    MAIN_TABLES,
+    Run,
+    digest_of_result,
     posterior_name,
-    read_posterior,
-    write_posterior,
+    table_name,
 )
+from validation.storage.folders import Files
+from validation.storage.migrations import with_sharing_marked
 from validation.storage.records import read_run, run_record
 
 KIND = "reconstruct"
 CALIBRATION_FOLDER = "calibration"
 SURVEY_FILE = "survey.toml"
-
-
-def write_toml(table: dict[str, Any], path: Path) -> None:
-    path.write_text(tomli_w.dumps(table), encoding="utf-8")
 
 
 def survey_files(surveys: Collection[Survey]) -> dict[str, Survey]:
@@ -38,18 +39,20 @@ def survey_files(surveys: Collection[Survey]) -> dict[str, Survey]:
     return {f"survey-{place}.toml": x for place, x in enumerate(surveys, 1)}
 
 
-def surveys_of(whole: Reading | Reconstruction) -> list[Survey]:
-    return [x.survey for x in whole.parts.values()] or [whole.survey]
-
-
-def result_identity(whole: Reading | Reconstruction, settings: FitSettings) -> dict[str, Any]:
+def result_identity(inputs: Inputs) -> Run:
     """The part of run.json that is equal when the same reconstruction is run again."""
-    resolved = _resolved(surveys_of(whole), settings)
-    return {"kind": KIND, "settings": resolved, "input_sha256": whole.sha256}
+    resolved = _resolved(list(inputs.surveys.values()), inputs.settings)
+    return {"kind": KIND, "settings": resolved, "input_sha256": inputs.sha256}
 
 
 def restated_settings(stored: dict[str, Any]) -> dict[str, Any]:
-    return _resolved(_stored_surveys(stored, KIND), FitSettings.parse(stored["fit"], KIND))
+    return _resolved(*surveys_and_fit(stored, KIND))
+
+
+def surveys_and_fit(stored: dict[str, Any], origin: str) -> tuple[list[Survey], FitSettings]:
+    """From the `settings` of a result's run.json."""
+    tables = stored["surveys"].values() if "surveys" in stored else [stored["survey"]]
+    return [Survey.parse(x, origin) for x in tables], FitSettings.parse(stored["fit"], origin)
 
 
 def _resolved(surveys: list[Survey], settings: FitSettings) -> dict[str, Any]:
@@ -62,13 +65,8 @@ def _resolved(surveys: list[Survey], settings: FitSettings) -> dict[str, Any]:
     return resolved | {"fit": settings.to_dict()}
 
 
-def _stored_surveys(stored: dict[str, Any], origin: str) -> list[Survey]:
-    tables = stored["surveys"].values() if "surveys" in stored else [stored["survey"]]
-    return [Survey.parse(table, origin) for table in tables]
-
-
 def result_record(result: Reconstruction) -> dict[str, Any]:
-    settings = result_identity(result, result.settings)["settings"]
+    settings = _resolved([x.survey for x in result.parts.values()], result.settings)
     scores = result.tables.get("calibration_scores")
     trials = 0 if scores is None else int((scores["trials"] + scores["failed"]).max())
     return run_record(KIND, settings, result.settings.seed, result.sha256, result.warnings) | {
@@ -78,34 +76,36 @@ def result_record(result: Reconstruction) -> dict[str, Any]:
         "details": result.details,
         "populations": {method: x.kind for method, x in result.populations.items()},
         "draws": list(result.draws),
-        "posteriors": list(kept_posteriors(result)),
+        "posteriors": list(result.posteriors),
         "tables": list(result.tables),
     }
 
 
-def write_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
-    (folder / "tables").mkdir(exist_ok=True)
-    for name, table in tables.items():
-        write_csv(table, table_file(folder, name))
+def table_files(tables: Mapping[str, pd.DataFrame]) -> Files:
+    return {table_name(name): table for name, table in tables.items()}
 
 
 def read_tables(names: list[str], folder: Path) -> dict[str, pd.DataFrame]:
-    return {name: read_own_csv(table_file(folder, name)) for name in names}
+    return {name: read_own_csv(folder / table_name(name)) for name in names}
 
 
-def write_result(result: Reconstruction, folder: Path) -> None:
-    """Everything but run.json."""
-    for field, name in MAIN_TABLES.items():
-        write_csv(getattr(result, field), folder / name)
-    write_tables(result.tables, folder)
-    for method, draws in result.draws.items():
-        write_csv(draws, folder / f"draws-{method}.csv")
+def files_of(result: Reconstruction) -> Files:
+    """All that `load_result` reads but run.json, and the surveys."""
+    files: Files = {name: getattr(result, field) for field, name in MAIN_TABLES.items()}
+    files |= table_files(result.tables)
+    files |= {f"draws-{method}.csv": draws for method, draws in result.draws.items()}
     for population in result.populations.values():
-        write_toml({"population": population.to_dict()}, population_file(folder, population.kind))
-    for method, posterior in kept_posteriors(result).items():
-        write_posterior(posterior, folder / posterior_name(method))
-    for name, survey in survey_files(surveys_of(result)).items():
-        write_toml(survey.to_dict(), folder / name)
+        files[population_file(Path(), population.kind).name] = {"population": population.to_dict()}
+    for method, posterior in result.posteriors.items():
+        lines = (json.dumps(posterior.draw(i).to_dict()) + "\n" for i in range(posterior.size))
+        files[posterior_name(method)] = gzip.compress("".join(lines).encode(), mtime=0)
+    surveys = survey_files([x.survey for x in result.parts.values()])
+    return files | {name: survey.to_dict() for name, survey in surveys.items()}
+
+
+def result_digest(folder: Path) -> str:
+    """By which a comparison knows that a result is still the one that it compared."""
+    return digest_of_result(folder, read_run(folder, KIND))
 
 
 def load_result(folder: str | Path) -> Reconstruction:
@@ -152,7 +152,7 @@ def load_result(folder: str | Path) -> Reconstruction:
     populations = {
         k: load_population(population_file(folder, kind)) for k, kind in run["populations"].items()
     }
-    surveys = _stored_surveys(run["settings"], str(folder))
+    surveys, settings = surveys_and_fit(run["settings"], str(folder))
     tables = read_tables(run["tables"], folder)
     if run["format_version"] < 3 and "checks" in tables:
         tables["checks"] = with_sharing_marked(tables["checks"])
@@ -160,7 +160,7 @@ def load_result(folder: str | Path) -> Reconstruction:
         name=run["input"],
         sha256=run["input_sha256"],
         survey=all_bands(surveys) if surveys[1:] else surveys[0],
-        settings=FitSettings.parse(run["settings"]["fit"], str(folder)),
+        settings=settings,
         catalogue=read_own_csv(folder / MAIN_TABLES["catalogue"]),
         summary=read_own_csv(folder / MAIN_TABLES["summary"]),
         bursts=read_own_csv(folder / MAIN_TABLES["bursts"]),
@@ -171,9 +171,20 @@ def load_result(folder: str | Path) -> Reconstruction:
         notes=run["notes"],
         details=run["details"],
         posteriors={
-            method: read_posterior(folder / posterior_name(method), populations[method])
+            method: _read_posterior(folder / posterior_name(method), populations[method])
             for method in run["posteriors"]
         },
         numerics=run["numerics"],
         surveys={str(x.name): x for x in surveys if surveys[1:]},
     )
+
+
+def _read_posterior(path: Path, best: Population) -> Posterior:
+    """Each draw of the population is one line of JSON."""
+    try:
+        tables = [json.loads(line) for line in gzip.decompress(path.read_bytes()).splitlines()]
+    except (OSError, EOFError, ValueError, zlib.error):
+        tables = []
+    if not tables:
+        raise InputError(f"{path} is missing or damaged. Run `frbsim reconstruct` again.")
+    return Posterior(best, len(tables), lambda i: parse_population(tables[i], str(path)))

@@ -5,7 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stderr
 
-from validation.cli.console import progress
+from validation.cli.output import progress
 
 
 class SlowTerminal(io.StringIO):

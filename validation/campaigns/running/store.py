@@ -65,14 +65,6 @@ def is_store(path: Path) -> bool | None:
     return names >= _TABLES or not path.stat().st_size
 
 
-def stored_settings(path: Path) -> dict[str, Any]:
-    """The `Plan.shared` of the store at `path`; empty if there is none to read."""
-    if not is_store(path) or not path.stat().st_size:
-        return {}
-    with closing(sqlite3.connect(path, timeout=_ATTEMPT_S)) as database:
-        return _shared(database)
-
-
 def _shared(database: sqlite3.Connection) -> dict[str, Any]:
     return {name: json.loads(value) for name, value in database.execute("SELECT * FROM shared")}
 

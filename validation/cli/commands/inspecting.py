@@ -7,7 +7,7 @@ from typing import Any
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from reconstruct.catalogues import describe_catalogue
-from validation.cli.console import warn
+from validation.cli.output import print_warnings
 from validation.cli.survey_options import optional_survey
 
 
@@ -18,6 +18,6 @@ def run(file: Path, options: Mapping[str, Any]) -> None:
     else:
         found = describe_catalogue(file, None, conventions=given)
     print(found.text)
-    warn(found.warnings)
+    print_warnings(found.warnings)
     if found.refusal:
         raise InputError(found.refusal)

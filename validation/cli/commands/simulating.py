@@ -8,17 +8,17 @@ from frbsim.instrument.survey import Survey, load_survey
 from frbsim.populations import load_population
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import noting_inputs
-from frbsim.support.notices import collecting
+from frbsim.support.notices import collecting, warn
 from frbsim.support.settings import read_toml
-from reconstruct.catalogues import write_csv
 from reconstruct.methods.registry import METHODS, NAIVE
-from validation.campaigns.config import Scenario, load_plan
+from validation.campaigns.config import Plan, Scenario, load_plan
 from validation.campaigns.trials.injection import simulate_scenario
-from validation.cli.console import RESULTS_FOLDER, print_location, print_table, warn
+from validation.cli.output import Output
 from validation.reports.tables.text_tables import fate_table
-from validation.storage.folders import REPORT_FILE, claimed, staged
+from validation.reports.text.formatting import aligned
+from validation.storage.folders import Files
 from validation.storage.records import run_record
-from validation.storage.result_folder import SURVEY_FILE, load_result, write_toml
+from validation.storage.result_folder import SURVEY_FILE, load_result
 
 KIND = "simulate"
 _ONLY_FOUND = (
@@ -27,31 +27,48 @@ _ONLY_FOUND = (
 )
 
 
-def run(
-    config: Path,
-    out: Path | None,
-    survey: str | None,
-    bursts: int | None,
-    seed: int | None,
-    observer: str | None,
-    *,
-    force: bool,
-    report: bool,
-) -> None:
+def run(config: Path, survey: str | None, output: Output, **overrides: Any) -> None:
+    """`overrides` are the `bursts`, `seed` and `observer` that replace the file's, or None."""
     with noting_inputs() as inputs:
         chosen = None if survey is None else load_survey(survey)
-    warnings: list[str] = []
+    with collecting() as said:
+        plan = _plan(config, chosen, overrides)
+        (scenario,) = plan.scenarios.values()
+        if not config.is_dir():  # a stored result's source stands as it was fitted
+            scenario.survey.source.check()
+        simulation = simulate_scenario(scenario, plan.seed)
+        if simulation.emitted is not None:
+            warn("only-found-listed", _ONLY_FOUND.format(simulation.emitted))
+    sha256 = None if config.is_dir() else hashlib.sha256(config.read_bytes()).hexdigest()
+    record = run_record(KIND, _settings(scenario), plan.seed, sha256, said.warnings)
+    # The settings may hold only the ranges from which these were drawn.
+    record |= {"population": simulation.population.to_dict(), "drawn": simulation.drawn}
+    truth, detected = simulation.truth, len(simulation.catalogue)
+    files: Files = {"catalogue.csv": simulation.catalogue, "truth.csv": truth}
+    files[SURVEY_FILE] = simulation.survey.to_dict()
+    emitted = len(truth) if simulation.emitted is None else round(simulation.emitted)
+    text = f"{detected} of {emitted} emitted bursts were detected.\n\n{aligned(fate_table(truth))}"
+    out, same = output.folder(f"{config.resolve().stem}-simulated"), ["settings", "seed"]
+    inputs |= plan.inputs
+    output.publish(
+        out, record, files, text, same=same, inputs=inputs, restated=_restated, truth=truth
+    )
+
+
+def _plan(config: Path, survey: Survey | None, overrides: dict[str, Any]) -> Plan:
+    """Of one scenario."""
     if config.is_dir():
-        table, sha256 = _from_result(config, chosen), None
+        table = _from_result(config, survey)
     else:
-        table = read_toml(config) | ({"survey": chosen} if chosen else {})
-        sha256 = hashlib.sha256(config.read_bytes()).hexdigest()
-        if [table.pop(key) for key in ("sweep", "scenarios") if key in table]:
-            warnings.append(
-                f"{config}: sweeps and scenarios are for campaigns; "
-                "this is one catalogue without them."
-            )
-    if "hours" not in table and not ("survey" in table and ("bursts" in table or bursts)):
+        table = read_toml(config) | ({"survey": survey} if survey else {})
+    if [table.pop(key) for key in ("sweep", "scenarios") if key in table]:
+        warn(
+            "scenarios-left-out",
+            f"{config}: sweeps and scenarios are for campaigns; "
+            "this is one catalogue without them.",
+        )
+    has_bursts = "bursts" in table or overrides["bursts"]
+    if "hours" not in table and not ("survey" in table and has_bursts):
         raise InputError(
             f"{config} must name a survey and a number of bursts. Add them, "
             "or give --survey and --bursts."
@@ -63,39 +80,7 @@ def run(
     listed = table.get("methods", ()) if table.get("mode") == "sbc" else ()
     with_prior = [name for name, x in METHODS.items() if x.draw_from_prior and name in listed]
     table["methods"] = with_prior[-1:] or [NAIVE.name]
-    plan = load_plan(table, origin=config, bursts=bursts, seed=seed, observer=observer)
-    (scenario,) = plan.scenarios.values()
-    if not config.is_dir():  # a stored result's source stands as it was fitted
-        with collecting() as said:
-            scenario.survey.source.check()
-        warnings += said.warnings
-
-    out = out or RESULTS_FOLDER / f"{config.resolve().stem}-simulated"
-    record = run_record(KIND, _settings(scenario), plan.seed, sha256, warnings)
-    identity = {key: record[key] for key in ("kind", "settings", "seed")}
-    names = ["catalogue.csv", "truth.csv", SURVEY_FILE, *[REPORT_FILE] * report]
-    inputs |= plan.inputs
-    with (
-        claimed(out, identity, names, force=force, inputs=inputs, restated=_restated),
-        staged(out, record, inputs=inputs) as scratch,
-    ):
-        simulation = simulate_scenario(scenario, plan.seed)
-        record["population"] = simulation.population.to_dict()  # the settings may hold only ranges
-        record["drawn"] = simulation.drawn
-        if simulation.emitted is not None:
-            record["warnings"] = warnings = [*warnings, _ONLY_FOUND.format(simulation.emitted)]
-        write_csv(simulation.catalogue, scratch / "catalogue.csv")
-        write_csv(simulation.truth, scratch / "truth.csv")
-        write_toml(simulation.survey.to_dict(), scratch / SURVEY_FILE)
-        if report:
-            from validation.reports.pages.short_pages import write_simulation_report
-
-            write_simulation_report(simulation.truth, record, scratch)
-    emitted = len(simulation.truth) if simulation.emitted is None else round(simulation.emitted)
-    print(f"{len(simulation.catalogue)} of {emitted} emitted bursts were detected.\n")
-    print_table(fate_table(simulation.truth))
-    warn(warnings)
-    print_location(out, report)
+    return load_plan(table, origin=config, **overrides)
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:

@@ -12,17 +12,17 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import expit, logit
 
 from frbsim.instrument.catalogue import TYPES
-from frbsim.instrument.selection import band_share, ln_snr, snr_terms
+from frbsim.instrument.selection import ln_snr, snr_terms
 from frbsim.support.arrays import Floats
 from reconstruct.checks.predictive import catalogue_snr
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import FLEXIBLE, NAIVE
+from reconstruct.methods.registry import FLEXIBLE, NAIVE, PAPER
 from validation.reports.figures.scatter import draw_points
 from validation.reports.figures.style import (
-    BAND_COLOUR,
     COLUMN_WIDTH_INCHES,
     PAGE_WIDTH_INCHES,
     Plate,
+    mark_limits,
     method_colour,
     plain_log_ticks,
 )
@@ -54,8 +54,8 @@ def check_plates(result: Reconstruction) -> Iterator[Plate]:
         if name in ("fluences", "S/N"):
             axes.set_xscale("log")
             plain_log_ticks(axes.xaxis, steps=(1, 3))
-        for limit in result.survey.telescope.band_mhz if name.endswith("edges") else ():
-            axes.axvline(limit, color=BAND_COLOUR, linestyle="--", linewidth=0.8)
+        if name.endswith("edges"):
+            mark_limits(axes, result.survey.telescope.band)
     for unused in panels:
         unused.set_axis_off()
     colours = {f"{x} model": method_colour(x) for x in table["method"].unique()} | {"data": "black"}
@@ -102,8 +102,8 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         return
     half, softness, index = fitted[names]
     snr, bandwidth_mhz = _snr_and_bandwidth(result, index)
-    kind, band_mhz = result.survey.catalogue.kind, result.survey.telescope.band_width_mhz
-    columns = 2 if kind.has_spectra else 1
+    listed, whole_mhz = result.survey.catalogue.kind.columns, result.survey.telescope.band.width_mhz
+    columns = 2 if listed else 1
     figure = Figure(figsize=(PAGE_WIDTH_INCHES * columns / 2, 2.9), layout="constrained")
     counts, *planes = figure.subplots(1, columns, squeeze=False)[0]
 
@@ -130,10 +130,10 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
     )
 
     for axes in planes:
-        draw_points(axes, bandwidth_mhz, snr * (bandwidth_mhz / band_mhz) ** index)
+        draw_points(axes, bandwidth_mhz, snr * (bandwidth_mhz / whole_mhz) ** index)
         across = np.array([bandwidth_mhz.min() / 1.15, bandwidth_mhz.max() * 1.15])
         for level, line in _LEVELS.items():
-            height = half * np.exp(softness * logit(level)) * (across / band_mhz) ** index
+            height = half * np.exp(softness * logit(level)) * (across / whole_mhz) ** index
             axes.plot(across, height, line, color=_COLOUR, label=f"{level * ceiling:.0%} found")
         axes.set(xscale="log", yscale="log", xlim=across, xlabel="Bandwidth in band (MHz)")
         axes.set_ylabel("S/N over the whole band")
@@ -141,7 +141,8 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
         caption += " Right: the faintest bursts should follow the lines of equal chance."
-    if kind.ends_at_fraction or EDGES in fitted.index or (index and not kind.has_spectra):
+    crossings = PAPER.takes_edges_of(result.survey) and EDGES not in fitted.index
+    if not (crossings or "sigma_mhz" in listed) and (listed or index):
         caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
     yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
 
@@ -168,10 +169,10 @@ def injection_plates(result: Reconstruction) -> Iterator[Plate]:
 
 def _snr_and_bandwidth(result: Reconstruction, index: float) -> tuple[Floats, Floats]:
     catalogue, telescope = result.usable, result.survey.telescope
-    if not result.survey.catalogue.kind.lists_gaussians:
+    if "sigma_mhz" not in result.survey.catalogue.kind.columns:
         snr = catalogue_snr(catalogue, telescope, index)
-        return snr, np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band_width_mhz)
+        return snr, np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band.width_mhz)
     spectra = catalogue.extras["nu_centre_mhz"], catalogue.extras["sigma_mhz"]
-    bandwidth_mhz = band_share(*spectra, telescope)[1]
+    bandwidth_mhz = telescope.band.searched(*spectra)[1]
     terms = snr_terms(catalogue.window_fluence, bandwidth_mhz, catalogue.threshold_jy_ms, telescope)
     return np.exp(ln_snr(terms, index)), bandwidth_mhz

@@ -23,10 +23,13 @@ from validation.reports.figures.style import (
     OTHER_COLOURS,
     PAGE_WIDTH_INCHES,
     Plate,
+    around,
     as_text,
     energy_symbol,
+    mark_limits,
+    shade_band,
 )
-from validation.reports.text.findings import is_absurd, is_band_corrected, leading_rows, own_table
+from validation.reports.text.findings import is_band_corrected, leading_rows, own_table
 
 _COLOUR = FLEXIBLE.colour
 _INCOMPLETE = "0.93"
@@ -136,7 +139,7 @@ def overlay_plates(results: dict[str, Reconstruction]) -> Iterator[Plate]:
     drawn = {
         name: x
         for name, x in drawn.items()
-        if EnergyScale.of(x.survey).name == scale.name and not is_absurd(x)
+        if EnergyScale.of(x.survey).name == scale.name and not x.is_absurd()
     }
     as_rates = all(x.survey.telescope.hours_observed for x in drawn.values())
     figure = Figure(figsize=(0.7 * PAGE_WIDTH_INCHES, 3.6), layout="constrained")
@@ -202,7 +205,7 @@ def _observed(result: Reconstruction, scale: EnergyScale) -> np.ndarray:
 
 def _title_with_caution(axes: Axes, result: Reconstruction) -> None:
     """A figure travels without its report."""
-    if is_absurd(result):
+    if result.is_absurd():
         axes.set_title("Absurd fit: do not quote", color=BAND_COLOUR, weight="bold")
     elif not is_band_corrected(result):
         axes.set_title("Not corrected for the band", color=BAND_COLOUR, weight="bold")
@@ -259,8 +262,7 @@ def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
     if not result.surveys:
         return
     scale, telescope = EnergyScale.of(result.survey), result.survey.telescope
-    margin_mhz, unit = _BAND_MARGIN * telescope.band_width_mhz, scale.unit_text
-    limits = max(telescope.band_mhz[0] - margin_mhz, 0), telescope.band_mhz[1] + margin_mhz
+    limits, unit = np.maximum(around(telescope.band, _BAND_MARGIN), 0), scale.unit_text
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 4.6), layout="constrained")
     density, plane = figure.subplots(2, sharex=True, height_ratios=(1, 1.3))
 
@@ -269,13 +271,12 @@ def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
     typical = bursts["total_fluence_jy_ms_mhz"].median() * scale.per_fluence
     half = leading_rows(result)["estimate"].get(f"half_complete_{scale.name}", typical)
     above = np.log(half / scale.per_fluence)
-    peak_mhz, posterior = np.linspace(*limits, 161), result.posterior_of(FLEXIBLE.name)
-    assert posterior is not None
+    peak_mhz, posterior = np.linspace(limits[0], limits[1], 161), result.posteriors[FLEXIBLE.name]
     chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
     curves = np.array(
         [_peaks(cast(FlexiblePopulation, posterior.draw(i)), peak_mhz, above) for i in chosen]
     )
-    spanned = (peak_mhz >= telescope.band_mhz[0]) & (peak_mhz <= telescope.band_mhz[1])
+    spanned = telescope.band.contains(peak_mhz)
     low, middle, high = np.quantile(
         curves / curves[:, spanned].mean(axis=1)[:, None], [0.05, 0.5, 0.95], axis=0
     )
@@ -288,13 +289,12 @@ def frequency_plates(result: Reconstruction) -> Iterator[Plate]:
     handles, parts = [], result.parts
     for (name, survey), colour in zip(result.surveys.items(), cycle(_SURVEY_COLOURS)):
         for axes in (density, plane):
-            axes.axvspan(*survey.telescope.band_mhz, color=colour, alpha=0.1, linewidth=0)
-            for limit in survey.telescope.band_mhz:
-                axes.axvline(limit, color=colour, linewidth=0.7)
+            shade_band(axes, survey.telescope.band, colour, 0.1)
+            mark_limits(axes, survey.telescope.band, colour, "-")
         own = bursts[bursts["survey"] == name]
         own = own.iloc[:: len(own) // _MOST_POINTS + 1]
         energies = own["total_fluence_jy_ms_mhz"] * scale.per_fluence / parts[name].flux_scale
-        style = "." if survey.catalogue.kind.has_spectra else "+"
+        style = "." if survey.catalogue.kind.columns else "+"
         (points,) = plane.plot(
             own["nu_peak_mhz"], energies, style, ms=2.5, mew=0.4, color=colour, alpha=0.7
         )

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import PAPER
 from reconstruct.results import labelled
 from validation.reports.figures.checks import check_plates, injection_plates, roll_off_plates
 from validation.reports.figures.energy_function import (
@@ -67,11 +68,12 @@ FIGURES = (*_DRAWN_BY, *NAMES)
 
 
 def plates(result: Reconstruction, names: tuple[str, ...] = ()) -> Iterator[Plate]:
-    """Those with these file names, or else all. Use `journal_style`."""
+    """Those with these file names, or else those of its report. Use `journal_style`."""
     for place, (survey, view) in enumerate(views(result).items()):
         wanted = [x for x in FIGURES if not names or _file_name(x, place) in names]
         drawn = [plate for x in wanted if x in _DRAWN_BY for plate in _DRAWN_BY[x](view)]
-        drawn += paper_plates(view, wanted)
+        if names or result.settings.paper_analyses:
+            drawn += paper_plates(view, wanted)
         yield from (of_survey(plate, place, survey) for plate in drawn if plate)
 
 
@@ -88,7 +90,7 @@ def paper_plates(reconstruction: Reconstruction, names: Sequence[str] = NAMES) -
     """Those for which an analysed reconstruction has data. Use `journal_style`."""
     if reconstruction.surveys:
         return
-    at_threshold = reconstruction.survey.catalogue.kind.crosses_threshold
+    at_threshold = PAPER.takes_edges_of(reconstruction.survey)
     for family in _FAMILIES if at_threshold else _FOR_ANY_EDGES:
         if set(names) & set(_FAMILIES[family]):
             yield from (plate for plate in family(reconstruction) if plate.name in names)

@@ -31,15 +31,6 @@ _NAME_LENGTH = 28
 _MAX_POINTS = 128
 
 
-def spectra_plates(result: SpectraResult) -> list[Plate]:
-    """Both figures, or neither if no burst has a spectrum."""
-    regular = [burst for burst in result.bursts if not burst.reason]
-    if not regular:
-        return []
-    brightest = sorted(regular, key=lambda burst: -burst.snr)[:_EXAMPLES]
-    return [rank_plate(result.fits), _example_plate(brightest)]
-
-
 def rank_plate(fits: pd.DataFrame) -> Plate:
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 4.8), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
@@ -77,7 +68,9 @@ def _span(fits: pd.DataFrame) -> str:
     return f" ({fits['band_low_mhz'].min():.0f}–{fits['band_high_mhz'].max():.0f} MHz)"
 
 
-def _example_plate(bursts: list[Burst]) -> Plate:
+def example_plate(result: SpectraResult) -> Plate:
+    """At least one burst must have a spectrum."""
+    bursts = sorted((x for x in result.bursts if not x.reason), key=lambda x: -x.snr)[:_EXAMPLES]
     columns = min(len(bursts), 2)
     rows = math.ceil(len(bursts) / columns)
     height_inches = 3.4 if columns == 1 else 2.3 * rows + 0.3

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from frbsim.instrument.band import Band
 from reconstruct.analyses.burst_quantities import LOGARITHMIC, OBSERVED
 from reconstruct.methods.registry import NAIVE, estimator_of
 
@@ -79,6 +81,20 @@ def plain_log_ticks(axis: Axis, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     axis.set_major_locator(LogLocator(subs=steps if decades < 2.5 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
+
+
+def around(band: Band, margin: float) -> tuple[float, float]:
+    """An axis's ends, this share of the band's width beyond its limits."""
+    return band.inset((-margin * band.width_mhz,) * 2)
+
+
+def mark_limits(axes: Axes, band: Band, colour: str = BAND_COLOUR, line: str = "--") -> None:
+    for limit_mhz in band.limits_mhz:
+        axes.axvline(limit_mhz, color=colour, linestyle=line, linewidth=0.8)
+
+
+def shade_band(axes: Axes, band: Band, colour: str, alpha: float) -> None:
+    axes.axvspan(*band.limits_mhz, color=colour, alpha=alpha, linewidth=0, zorder=0, label="band")
 
 
 def as_text(text: str, longest: int | None = None) -> str:

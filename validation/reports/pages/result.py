@@ -1,7 +1,6 @@
 """A reconstruction's report: the answer first, then what supports it, then the paper's analyses."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -31,15 +30,18 @@ from validation.reports.text.formatting import in_words
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 
 _ASSUMPTIONS = (
-    "Every correction for the band assumes Gaussian spectra. The paper and joint methods also "
-    "assume a sharp threshold, edges where the spectrum crosses it, and exact measurements. "
+    "Every correction for the band assumes Gaussian spectra. "
     "σ is a standard deviation, not a FWHM. Energies are isotropic. A calibrated method has its "
     "quantiles moved to where the truths of matched simulations fell."
 )
-
-
-def write_result_report(result: Reconstruction, record: dict[str, Any], folder: Path) -> None:
-    page.write_page(report_title(result), report_blocks(result, record), record, folder)
+_PAPER_ASSUMES = (
+    "The paper and joint methods also assume a sharp threshold, edges where the spectrum crosses "
+    "it, and exact measurements."
+)
+_PAPER_LEFT_OUT = (
+    "For the method of Hu, Huang et al., with their statistics, tables and figures, run with "
+    "--method all and another --out."
+)
 
 
 def report_title(result: Reconstruction) -> str:
@@ -78,7 +80,8 @@ def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Bl
                 yield page.Fold(labelled(name, title), own)
     methods = Bullets([estimator_of(name).description for name in result.settings.methods])
     reading = Heading("How the table was read and analysed", 3), Bullets(result.details)
-    yield page.Fold("Method", [methods, _ASSUMPTIONS, *reading])
+    paper = _PAPER_ASSUMES if result.settings.paper_analyses else _PAPER_LEFT_OUT
+    yield page.Fold("Method", [methods, f"{_ASSUMPTIONS} {paper}", *reading])
 
 
 def _citation_blocks(answer: Answer, version: str) -> Iterator[Block]:
@@ -170,6 +173,8 @@ def _check_blocks(result: Reconstruction) -> Iterator[Block]:
 
 
 def _paper_blocks(result: Reconstruction) -> Iterator[Block]:
+    if not result.settings.paper_analyses:
+        return
     yield from paper_plates(result)
     columns = "sample method x y tau_b null_q05 null_q95 verdict"
     yield from _stored(result, "correlations", "Correlations, beside selection alone", columns)

@@ -16,19 +16,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import DISCARDED
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import estimator_of
-from validation.reports.tables.latex import escaped, fitting_layout, one_line
-from validation.reports.text.findings import is_absurd, is_band_corrected
+from reconstruct.methods.registry import PAPER, estimator_of
+from validation.reports.tables.latex import escaped, fitting_layout, one_line, results_table
+from validation.reports.text.answer import answer_of
+from validation.reports.text.findings import is_band_corrected
 from validation.reports.text.methods_paragraph import scale_sentences
 from validation.reports.text.trust import absurd_sentence
 
 _TABLE_1 = ("nu1", "nu2", "dnu", "Width", "Fluence", "Eobs", "nupobs")
 _TABLE_3 = ("Width", "Fluence", "nu1", "nu2", "dnu", "nupobs", "Eobs")
 _ADJUSTED = ("nupeak", "nu1adj", "nu2adj")
+_LABELS = {"nu_low_mhz": "nu1", "nu_high_mhz": "nu2", "nu_centre_mhz": "nucentre"}
+_LABELS |= {"sigma_mhz": "sigmanu", "spectral_index": "spindex", "spectral_running": "sprun"}
 _MOST_DECIMALS = 6
 _LONGEST_LINE = 80
 _TYPICAL_POWER_ERG = 38
@@ -56,13 +60,23 @@ class _Column:
     digits: int = 6
 
 
+def journal_files(result: Reconstruction) -> dict[str, str]:
+    """By their names in a folder: the answer's table, and with the paper's analyses its tables."""
+    files = {"tables/results.tex": results_table(answer_of(result))}
+    parts = result.parts.values() if result.settings.paper_analyses else ()
+    for place, part in enumerate(parts, 1):
+        start = f"survey-{place}-" if result.surveys else ""
+        files |= {f"tables/{start}{name}": text for name, text in paper_tables(part).items()}
+    return files
+
+
 def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
     """File names and texts: a LaTeX and a machine-readable table for each reconstructing method."""
     files = {}
     for method in reconstruction.settings.methods:
         if estimator_of(method).fits_population and is_band_corrected(reconstruction):
             columns = _columns(reconstruction, method)
-            band = "{:g} to {:g} MHz".format(*reconstruction.survey.telescope.band_mhz)
+            band = _in_ascii(reconstruction.survey.telescope.band)
             title = f"Bursts detected at {band}, reconstructed by the {method} method"
             comments = _comments(reconstruction, method)
             catalogue = reconstruction.catalogue
@@ -71,10 +85,14 @@ def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
     return files
 
 
+def _in_ascii(band: Band) -> str:
+    return str(band).replace("–", " to ")
+
+
 def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
     survey, catalogue = reconstruction.survey, reconstruction.catalogue
     bursts = reconstruction.bursts[reconstruction.bursts["method"] == method]
-    kind, means = survey.catalogue.kind, estimator_of(method).gives_burst_means
+    means = estimator_of(method).gives_burst_means
 
     def numbers(name: str, table: pd.DataFrame = catalogue) -> Floats:
         return table[name].to_numpy(dtype=float) if name in table else np.full(len(table), np.nan)
@@ -88,9 +106,7 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
         # The paper's estimate is a mean, which its quantiles need not bracket.
         return _Column(symbol, unit, description, numbers(name, bursts), None if means else ends)
 
-    low, high = (
-        numbers(name).clip(*survey.telescope.band_mhz) for name in ("nu_low_mhz", "nu_high_mhz")
-    )
+    low, high = survey.telescope.band.clip([numbers("nu_low_mhz"), numbers("nu_high_mhz")])
     over = survey.catalogue.fluence_over
     known = {
         "nu1": measured(r"\nu_1", "MHz", "Observed lower edge", low),
@@ -122,14 +138,10 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
         "Etot": derived("E", "erg", "Intrinsic energy", "energy_erg"),
     }
     adjusted = _ADJUSTED if survey.catalogue.symmetrise_edges else ()
-    if not kind.crosses_threshold:
+    if not PAPER.takes_edges_of(survey):
         # Under its usual label the estimate would be read back as a measurement.
         known["sigint"] = replace(known["sigma"], symbol=r"\sigma_{\rm int}")
-        names = ["nucentre", "sigmanu"] * kind.lists_gaussians
-        names += ["nu1", "nu2"] * kind.has_measured_edges + [
-            "spindex",
-            "sprun",
-        ] * kind.lists_running
+        names = [_LABELS[column] for column in survey.catalogue.kind.columns]
         names += ["Width", "Fluence", "Eobs", "nuint", "sigint", "Ftot", "Etot"]
     elif survey.telescope.threshold_jy_ms is None:
         names = ["nu1", "nu2", *(adjusted or ("dnu", "nupobs"))]
@@ -145,8 +157,8 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
     """Plain words, with nothing that LaTeX or the machine-readable format would misread."""
     survey = reconstruction.survey
     telescope = survey.telescope
-    sentences = [absurd_sentence(method)] * is_absurd(reconstruction, method)
-    sentences += ["The band is {:g} to {:g} MHz.".format(*telescope.band_mhz)]
+    sentences = [absurd_sentence(method)] * reconstruction.is_absurd(method)
+    sentences += [f"The band is {_in_ascii(telescope.band)}."]
     lower_mhz, upper_mhz = telescope.tolerances_mhz
     if lower_mhz != upper_mhz:
         sentences.append(
@@ -155,9 +167,8 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
         )
     elif lower_mhz:
         sentences.append(f"An edge within {lower_mhz:g} MHz of a limit counts as clipped.")
-    if survey.catalogue.kind.has_measured_edges and survey.catalogue.kind.ends_at_fraction:
-        fraction = survey.catalogue.edge_fraction
-        sentences.append(f"The edges are at {fraction:g} of a spectrum's maximum in band.")
+    if not PAPER.takes_edges_of(survey):
+        sentences.append(f"The catalogue gave {survey.catalogue.kind.meaning(survey)}.")
     if survey.catalogue.symmetrise_edges:
         sentences.append("The analysis uses the adjusted edges, made symmetric about the peak.")
     if telescope.threshold_jy_ms is not None:

@@ -38,7 +38,6 @@ _EM_PT = {"scriptsize": 8.5, "tiny": 7.0}
 _GAPS_PT = (1.5, 3.5)  # the least and the most on each side of a column
 _SCRIPT_SCALE = 0.87
 _SCRIPTS = re.compile(r"(?:[_^](?:\{[^{}]*\}|\w))+")
-FILE = "results.tex"
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e(-?)0*(\d+))?(?!\w)")
 _SYMBOLS = {"q₅₀": "$q_{50}$", "R̂": r"$\hat{R}$", "ν_p": r"$\nu_{\rm p}$"}
 _TYPESET = re.compile(f"({'|'.join(_SYMBOLS)})")

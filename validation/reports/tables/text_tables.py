@@ -24,6 +24,7 @@ from validation.reports.text.formatting import (
 )
 
 INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
+FORECAST_KEY = "Intervals are 90%, for one observing run. The survey with the most bursts is first."
 SCORE_KEY = (
     "Errors are Monte Carlo standard errors. Bias and RMSE are in each quantity's unit, and for "
     "burst_energy in dex, pooled over chipped bursts. Coverage, bound held and yes are in "
@@ -57,7 +58,7 @@ _NO_RANGE = (
 def type_counts_sentence(result: Reconstruction) -> str:
     table = result.catalogue
     counts = ", ".join(f"{(table['type'] == name).sum()} {name}" for name in TYPES)
-    if not result.survey.catalogue.kind.has_spectra:
+    if not result.survey.catalogue.kind.columns:
         counts = f"{(table['type'] == NO_EDGES).sum()} with a fluence but no spectrum"
     reasons = table["reason"][table["type"] == DISCARDED].value_counts()
     discards = "; ".join(f"{count} {reason}" for reason, count in reasons.items())
@@ -112,6 +113,14 @@ def side_by_side_key(summary: pd.DataFrame) -> str:
 def survey_table(summary: pd.DataFrame, quantities: Sequence[str] | None) -> pd.DataFrame:
     """A column for each survey, and words for the quantities."""
     return with_worded_rows(_spread(summary, ["quantity"], "survey", quantities))
+
+
+def forecast_table(summary: pd.DataFrame) -> pd.DataFrame:
+    return survey_table(summary.assign(extrapolated=False), None)
+
+
+def forecast_heading(hours: float | None) -> str:
+    return f"Forecast for {f'{hours:g} hours' if hours else 'as long as the source was observed'}"
 
 
 def comparison_table(summary: pd.DataFrame) -> pd.DataFrame:

@@ -26,7 +26,6 @@ from validation.reports.tables.text_tables import (
 from validation.reports.text import trust
 from validation.reports.text.findings import (
     findings,
-    is_absurd,
     is_band_corrected,
     leading_rows,
     notices,
@@ -121,7 +120,7 @@ def answer_of(result: Reconstruction) -> Answer:
     def of_each(texts_of: Callable[[Part], list[str]]) -> list[str]:
         return [labelled(name, text) for name, part in parts.items() for text in texts_of(part)]
 
-    absurd, (agree, agreement) = is_absurd(result), trust.agreement(result)
+    absurd, (agree, agreement) = result.is_absurd(), trust.agreement(result)
     cautions = _guards(result) + agreement * (not agree) + of_each(lambda x: x.cautions)
     checks, calibration = of_each(lambda x: x.checks), trust.calibration_sentence(result)
     unconverged = (
@@ -161,7 +160,7 @@ def _guards(result: Reconstruction) -> list[str]:
     users = (estimator_of(name).name for name in of_users(result.summary)["method"])
     shown = dict.fromkeys([result.settings.leading_method, *users])
     found = [x for x in map(Notice.of, result.warnings) if x.code in GUARDS and x.method in shown]
-    verdicts = [trust.absurd_sentence(name) for name in shown if is_absurd(result, name)]
+    verdicts = [trust.absurd_sentence(name) for name in shown if result.is_absurd(name)]
     return [*verdicts, *sorted(found, key=lambda x: x.code not in ABSURD)]
 
 
@@ -179,14 +178,14 @@ def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
     rows, forms = leading_rows(result), own_table(result, "energy_forms")
     found = findings(result, _OF_EACH_SURVEY * bool(name))
     # One survey's absurd burst spoils a fit that all of them share.
-    spoilt = [is_absurd(whole, estimator_of(method).name) for method in found["Method"]]
+    spoilt = [whole.is_absurd(estimator_of(method).name) for method in found["Method"]]
     found.loc[spoilt, "Estimate"] += " DO NOT QUOTE"
     return Part(
         result=result,
         rows=rows,
         slope_range=slope_range(result),
         findings=found,
-        cautions=[] if is_absurd(whole) else _cautions(result, rows["text"]),
+        cautions=[] if whole.is_absurd() else _cautions(result, rows["text"]),
         share_of_brightest=share_of_brightest(result),
         edges=trust.edge_sentences(rows),
         best_form=[best_form_sentence(forms)] if len(forms) else [],

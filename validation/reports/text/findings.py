@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.support.notices import ABSURD, TOTAL_DEPENDS_ON_MODEL, Notice
+from frbsim.support.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of
@@ -37,12 +37,6 @@ def notices(result: Reconstruction, *codes: str) -> list[str]:
     return [x for x in found if x.code in codes and not x.survey]
 
 
-def is_absurd(result: Reconstruction, method: str | None = None) -> bool:
-    """Whether a guard forbids quoting this method, or else the leading one."""
-    method = method or result.settings.leading_method
-    return any(x.code in ABSURD and x.method == method for x in map(Notice.of, result.warnings))
-
-
 def share_of_brightest(result: Reconstruction) -> float | None:
     """The share of the bursts' summed estimates that the five largest carry."""
     bursts = own_rows(result, result.bursts)
@@ -56,16 +50,16 @@ def is_band_corrected(result: Reconstruction) -> bool:
     """Whether there were spectra, in the table or given, for a method to correct with."""
     # A table of fluences alone has a total if another survey's spectra were fitted with it.
     with_totals = result.summary["method"][result.summary["quantity"] == FLUENCE]
-    return (
-        result.survey.catalogue.kind.has_spectra
-        or bool(result.settings.given_populations)
+    return bool(
+        result.survey.catalogue.kind.columns
+        or result.settings.given_populations
         or any(estimator_of(name).fits_population for name in with_totals)
     )
 
 
 def observed_energy_is_unknown(result: Reconstruction) -> bool:
     conventions = result.survey.catalogue
-    unknown = not conventions.kind.has_spectra and conventions.fluence_over == "burst"
+    unknown = not conventions.kind.columns and conventions.fluence_over == "burst"
     return unknown and not result.surveys
 
 

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR
+from frbsim.instrument.kinds import by_eye
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
@@ -71,29 +72,21 @@ def _sample_sentence(result: Reconstruction) -> str:
     of = f" (of {listed} listed)" if listed > used else ""
     hours = f" in {telescope.hours_observed:.4g} hours" if telescope.hours_observed else ""
     hours += f" ({len(telescope.sessions)} sessions)" if telescope.sessions else ""
-    low, high = telescope.band_mhz
-    return f"We analysed {used} bursts{of}, detected at {low:g}–{high:g} MHz{hours}."
+    return f"We analysed {used} bursts{of}, detected at {telescope.band}{hours}."
 
 
 def _spectra(part: Part) -> str:
-    conventions = part.result.survey.catalogue
-    kind = conventions.kind
-    if part.edges:
-        return "with the tabulated edges marked by eye, at a level that was fitted"
-    if kind.crosses_threshold:
-        return "with the tabulated edges where they cross the threshold or the band ends"
-    if kind.has_measured_edges:
-        return f"with the tabulated edges at {conventions.edge_fraction:g} of their maximum in band"
-    if kind.lists_running:
-        return "matched to the tabulated spectral index and running"
-    return "as fitted in the table" if kind.has_spectra else "and drawn from a given population"
+    """If the answer says what the edges mean, then the fit took them as marked by eye."""
+    survey = by_eye(part.result.survey) if part.edges else part.result.survey
+    meaning = survey.catalogue.kind.meaning(survey)
+    return f"Spectra were taken to be Gaussian, and the table to give {meaning}."
 
 
 def _assumptions(part: Part) -> list[str]:
     result = part.result
     survey, sentences = result.survey, [_sample_sentence(result)]
     if estimator_of(result.settings.leading_method).fits_population and is_band_corrected(result):
-        sentences.append(f"Spectra were taken to be Gaussian, {_spectra(part)}.")
+        sentences.append(_spectra(part))
     if result.settings.given_populations:
         sentences.append("The population was given, and no interval includes its uncertainty.")
     if "detection_ceiling" in part.rows.index and survey.telescope.injected is not None:
@@ -107,7 +100,7 @@ def scale_sentences(result: Reconstruction) -> list[str]:
     """The threshold and the distance, where they were used."""
     survey, factors = result.survey, result.catalogue.get(THRESHOLD_FACTOR, pd.Series())
     telescope, source, sentences = survey.telescope, survey.source, []
-    if telescope.threshold_jy_ms is not None and survey.catalogue.kind.crosses_threshold:
+    if telescope.threshold_jy_ms is not None and survey.catalogue.kind.needs_threshold:
         sentences.append(
             f"The threshold is {telescope.threshold_jy_ms:g} Jy ms at a width of "
             f"{telescope.threshold_width_ms:g} ms, and scales as the square root of the width."

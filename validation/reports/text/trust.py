@@ -9,7 +9,7 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import JOINT, PAPER, estimator_of
 from validation.campaigns.scores import wilson_interval
-from validation.reports.text.findings import EDGES, is_absurd, is_band_corrected, own_table
+from validation.reports.text.findings import EDGES, is_band_corrected, own_table
 from validation.reports.text.formatting import number, with_error
 
 # From configs/flexible-stress.toml and real-bursts.toml; docs/validation.md has the tables.
@@ -88,10 +88,10 @@ def edge_sentences(rows: pd.DataFrame) -> list[str]:
 def convergence_sentences(result: Reconstruction, *, leading: bool, converged: bool) -> list[str]:
     """Of the leading fit or of the others, if they ended in this way."""
     return [
-        absurd_sentence(row.method) if is_absurd(result, row.method) else _convergence(row)
+        absurd_sentence(row.method) if result.is_absurd(row.method) else _convergence(row)
         for row in own_table(result, "convergence").itertuples()
         if (row.method == result.settings.leading_method) == leading
-        and (row.converged and not is_absurd(result, row.method)) == converged
+        and (row.converged and not result.is_absurd(row.method)) == converged
     ]
 
 

@@ -22,6 +22,7 @@ from validation.reports.figures.style import (
     BAND_COLOUR,
     PAGE_WIDTH_INCHES,
     Plate,
+    around,
     label,
     method_colour,
 )
@@ -57,9 +58,8 @@ def cell_count_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         ):
             cells = _triangles(binned.borders_mhz, values, corners, norm)
             axes.add_collection(cells)
-        outline_band(axes, EDGE_PLANE, telescope.band_mhz, BAND_COLOUR)
-        margin_mhz = 0.02 * telescope.band_width_mhz
-        limits = (telescope.band_mhz[0] - margin_mhz, telescope.band_mhz[1] + margin_mhz)
+        outline_band(axes, EDGE_PLANE, telescope.band, BAND_COLOUR)
+        limits = around(telescope.band, 0.02)
         axes.set(xlim=limits, ylim=limits, xlabel=label("nu_1_mhz"), ylabel=label("nu_2_mhz"))
         axes.set_title(f"({letter}) {method} method", loc="left", color=method_colour(method))
     for axes in panels:
@@ -112,15 +112,14 @@ def _triangles(
 
 
 def _draw_grid(axes: Axes, binned: BinnedEdges) -> None:
-    low, high = binned.telescope.band_mhz
-    reach_mhz = 0.3 * (high - low)
-    limits = (low - reach_mhz, high + reach_mhz)
+    band, (low, high) = binned.telescope.band, binned.borders_mhz[[0, -1]]
+    limits = around(band, 0.3)
     axes.set(xlim=limits, ylim=limits, xlabel=EDGE_PLANE.x_label, ylabel=EDGE_PLANE.y_label)
     step = binned.bins // (_MOST_LINES + 1) + 1
     axes.vlines(binned.borders_mhz[:0:-step], low, limits[1], color="0.5", linewidth=0.3)
     axes.hlines(binned.borders_mhz[:-1:step], limits[0], high, color="0.5", linewidth=0.3)
-    mark_band(axes, EDGE_PLANE, (low, high))
-    centre, far = (low + high) / 2, 0.8 * reach_mhz
+    mark_band(axes, EDGE_PLANE, band)
+    centre, far = band.centre_mhz, 0.24 * band.width_mhz
     for tip, tail in (
         ((low, centre), (low - far, centre)),
         ((centre, high), (centre, high + far)),

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import (
     ABOVE_BAND,
     BELOW_BAND,
@@ -40,6 +41,7 @@ from validation.reports.figures.style import (
     label,
     plain_log_ticks,
     series_colour,
+    shade_band,
 )
 
 # The edges of each sketch, with the band running from 0 to 1.
@@ -57,13 +59,13 @@ _LONGEST_ID = 16
 
 def cutoff_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 4.3), layout="constrained")
-    band_mhz = reconstruction.survey.telescope.band_mhz
+    band = reconstruction.survey.telescope.band
     panels = figure.subplots(2, 3).ravel()
     for letter, axes, (kind, places) in zip("abcdef", panels, _SKETCHES.items(), strict=True):
-        low_mhz, high_mhz = band_mhz[0] + np.array(places) * np.ptp(band_mhz)
+        low_mhz, high_mhz = band.centre_mhz + (np.array(places) - 0.5) * band.width_mhz
         sketch = ("sketch", low_mhz, high_mhz, _SKETCH_LN_PEAK)
         name, *spectrum = _typical_burst(reconstruction, kind) or sketch
-        _draw_spectrum(axes, band_mhz, *spectrum)
+        _draw_spectrum(axes, band, *spectrum)
         axes.set_title(f"({letter}) {kind}: {name}", loc="left")
     figure.supxlabel("Frequency (MHz)", fontsize="medium")
     figure.supylabel(r"$F_\nu$ / threshold", fontsize="medium")
@@ -107,20 +109,18 @@ def _typical_burst(
     return f"burst {name}", low[0], high[0], spectrum.ln_peak_over_threshold[0]
 
 
-def _draw_spectrum(
-    axes: Axes, band_mhz: tuple[float, float], low_mhz: float, high_mhz: float, ln_peak: float
-) -> None:
+def _draw_spectrum(axes: Axes, band: Band, low_mhz: float, high_mhz: float, ln_peak: float) -> None:
     peak_mhz, half_mhz = (low_mhz + high_mhz) / 2, (high_mhz - low_mhz) / 2
-    margin_mhz = 0.25 * np.ptp(band_mhz)
-    ends = max(min(low_mhz, band_mhz[0]) - margin_mhz, 0), max(high_mhz, band_mhz[1]) + margin_mhz
-    mhz = np.union1d(np.linspace(*ends, 400), [*band_mhz, low_mhz, high_mhz])
+    borders_mhz, margin_mhz = np.array([*band.limits_mhz, low_mhz, high_mhz]), band.width_mhz / 4
+    ends = max(borders_mhz.min() - margin_mhz, 0), borders_mhz.max() + margin_mhz
+    mhz = np.union1d(np.linspace(*ends, 400), borders_mhz)
     spectrum = np.exp(ln_peak * (1 - ((mhz - peak_mhz) / half_mhz) ** 2))
-    seen = (mhz >= max(low_mhz, band_mhz[0])) & (mhz <= min(high_mhz, band_mhz[1]))
+    seen = band.contains(mhz) & (mhz >= low_mhz) & (mhz <= high_mhz)
 
     axes.plot(mhz, spectrum, color="black", label="intrinsic spectrum")
     axes.fill_between(mhz[seen], spectrum[seen], color=series_colour(OBSERVED), lw=0, label="seen")
     axes.axhline(1, color="grey", linestyle="-.", linewidth=0.8, label="threshold")
-    axes.axvspan(*band_mhz, color=BAND_COLOUR, alpha=0.12, lw=0, zorder=0, label="band")
+    shade_band(axes, band, BAND_COLOUR, 0.12)
     axes.plot([low_mhz, high_mhz], [1, 1], "o", color="black", markersize=3)
     for name, edge_mhz, side in ((r"$\nu_{\rm l}$", low_mhz, -1), (r"$\nu_{\rm h}$", high_mhz, 1)):
         axes.annotate(name, (edge_mhz, 1), (8 * side, 4), textcoords="offset points", ha="center")
@@ -157,12 +157,11 @@ def sensitivity_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     threshold_jy_ms = float(quantities["threshold_jy_ms"].median())
     _draw_equation_10(curves, shown, threshold_jy_ms)
 
-    fit_limits(edges, EDGE_PLANE, [telescope.band_mhz], [])
-    mark_band(edges, EDGE_PLANE, telescope.band_mhz)
-    low, high = telescope.band_mhz
-    centre = telescope.band_centre_mhz
+    fit_limits(edges, EDGE_PLANE, [telescope.band], [])
+    mark_band(edges, EDGE_PLANE, telescope.band)
+    (low, high), centre = telescope.band.limits_mhz, telescope.band.centre_mhz
     edges.plot([low, centre], [high, centre], color="0.3", linestyle="-.", linewidth=0.6)
-    for bandwidth in np.array([0.25, 0.5, 0.75]) * telescope.band_width_mhz:
+    for bandwidth in np.array([0.25, 0.5, 0.75]) * telescope.band.width_mhz:
         edges.plot([low, high - bandwidth], [low + bandwidth, high], ":", color="0.3", lw=0.6)
     encoded_scatter(
         edges,

@@ -21,6 +21,7 @@ from reconstruct.analyses.burst_quantities import (
 )
 from reconstruct.analyses.energy_fits import PARAMETERS, SHIFTED, SOUND, ln_masses
 from reconstruct.methods.reconstruction import Reconstruction
+from reconstruct.methods.registry import PAPER
 from validation.reports.figures.scatter import encoded_scatter, evenly_thinned
 from validation.reports.figures.style import (
     PAGE_WIDTH_INCHES,
@@ -49,7 +50,7 @@ def energy_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     )
     series = {name: np.where(values <= ceiling, values, np.nan) for name, values in series.items()}
     word = "energy" if unit == "erg" else "total fluence"
-    if not reconstruction.survey.catalogue.kind.crosses_threshold:
+    if not PAPER.takes_edges_of(reconstruction.survey):
         figure = Figure(figsize=(0.7 * PAGE_WIDTH_INCHES, 2.9), layout="constrained")
         axes = figure.subplots()
         draw_distributions(axes, reconstruction, series, unit, ALL)

@@ -26,6 +26,7 @@ from validation.reports.figures.scatter import draw_points, draw_sample_density
 from validation.reports.figures.style import (
     PAGE_WIDTH_INCHES,
     Plate,
+    around,
     correlation_text,
     method_colour,
     scaled_label,
@@ -81,9 +82,8 @@ def pair_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
 def observed_edge_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     quantities = measured_quantities(reconstruction)
     table = reconstruction.tables.get("correlations")
-    telescope = reconstruction.survey.telescope
-    margin_mhz = 0.06 * telescope.band_width_mhz
-    limits = (telescope.band_mhz[0] - margin_mhz, telescope.band_mhz[1] + margin_mhz)
+    band = reconstruction.survey.telescope.band
+    limits = around(band, 0.06)
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, 4.0))
     for left, letter, sample in ((0.085, "a", ALL), (0.585, "b", IN_BAND)):
         chosen = quantities[in_sample(quantities, sample)]
@@ -101,10 +101,10 @@ def observed_edge_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         axes.set(xlabel=scaled_label("nu_1_mhz"), ylabel=scaled_label("nu_2_mhz"))
         draw_points(axes, x, y)
         draw_sample_density(axes, x, y, _COLOUR)
-        mark_band(axes, EDGE_PLANE, telescope.band_mhz)
-        _margin(top, x, telescope.band_mhz, "vertical")
+        mark_band(axes, EDGE_PLANE, band)
+        _margin(top, x, band.limits_mhz, "vertical")
         top.set_xlim(limits)
-        _margin(side, y, telescope.band_mhz, "horizontal")
+        _margin(side, y, band.limits_mhz, "horizontal")
         side.set_ylim(limits)
         title = f"({letter}) {sample} bursts ({len(x)})"
         if table is not None and len(rows := table[table["figure"] == f"D1{letter}"]):

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.selection import snr_terms
 from frbsim.instrument.telescope import Telescope
@@ -18,7 +19,7 @@ from frbsim.populations import BoundaryPopulation, Population
 from frbsim.support.arrays import Floats
 from reconstruct.analyses.burst_quantities import OBSERVED
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import FLEXIBLE, named_generator
+from reconstruct.methods.registry import FLEXIBLE, PAPER, named_generator
 from reconstruct.results import labelled
 from validation.reports.figures.scatter import (
     draw_points,
@@ -64,7 +65,7 @@ PEAK_PLANE = Plane(
 
 def population_edges(reconstruction: Reconstruction) -> dict[str, Floats]:
     """For each method, true edges (2, n) of its population's bursts that top the threshold."""
-    if not reconstruction.survey.catalogue.kind.crosses_threshold:
+    if not PAPER.takes_edges_of(reconstruction.survey):
         return {}
     telescope, seed = reconstruction.survey.telescope, reconstruction.settings.seed
     edges = {
@@ -74,11 +75,9 @@ def population_edges(reconstruction: Reconstruction) -> dict[str, Floats]:
     return {method: drawn for method, drawn in edges.items() if drawn.shape[1] >= _FEWEST_DRAWS}
 
 
-def fit_limits(
-    axes: Axes, plane: Plane, bands: list[tuple[float, float]], edges: list[Floats]
-) -> None:
+def fit_limits(axes: Axes, plane: Plane, bands: list[Band], edges: list[Floats]) -> None:
     """Show every band, and nearly all of every population."""
-    ends = [plane.of(_band_corners(band_mhz)) for band_mhz in bands]
+    ends = [plane.of(_band_corners(band)) for band in bands]
     ends += [np.quantile(plane.of(drawn), [0.008, 0.992], axis=1).T for drawn in edges]
     points = np.hstack(ends)
     margins = 0.06 * np.ptp(points, axis=1)
@@ -87,22 +86,22 @@ def fit_limits(
     axes.set(xlabel=plane.x_label, ylabel=plane.y_label)
 
 
-def outline_band(axes: Axes, plane: Plane, band_mhz: tuple[float, float], colour: str) -> None:
+def outline_band(axes: Axes, plane: Plane, band: Band, colour: str) -> None:
     """The two sides of the triangle in which a burst is in band."""
-    axes.plot(*plane.of(_band_corners(band_mhz)), color=colour, linestyle="--", linewidth=0.8)
+    axes.plot(*plane.of(_band_corners(band)), color=colour, linestyle="--", linewidth=0.8)
 
 
-def mark_band(axes: Axes, plane: Plane, band_mhz: tuple[float, float]) -> None:
+def mark_band(axes: Axes, plane: Plane, band: Band) -> None:
     """Outline the band, and shade what it cannot see and what cannot exist. Limits are kept."""
     limits = axes.get_xlim(), axes.get_ylim()
-    (low, high), far = band_mhz, 10 * np.abs(limits).max()
+    (low, high), far = band.limits_mhz, 10 * np.abs(limits).max()
     for colour, corners in (
         (NON_PHYSICAL_COLOUR, [(-far, -far), (far, far), (far, -far)]),
         (UNSEEN_COLOUR, [(low, low), (-far, low), (-far, -far)]),
         (UNSEEN_COLOUR, [(high, high), (high, far), (far, far)]),
     ):
         axes.fill(*plane.of(np.array(corners).T), color=colour, linewidth=0, zorder=0)
-    outline_band(axes, plane, band_mhz, BAND_COLOUR)
+    outline_band(axes, plane, band, BAND_COLOUR)
     axes.set(xlim=limits[0], ylim=limits[1])
 
 
@@ -140,11 +139,11 @@ def plane_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
 
 
 def _plane_figure(reconstruction: Reconstruction, plane: Plane, edges: dict[str, Floats]) -> Figure:
-    catalogue, band_mhz = reconstruction.usable, reconstruction.survey.telescope.band_mhz
+    catalogue, band = reconstruction.usable, reconstruction.survey.telescope.band
     figure = Figure(figsize=(5.8, 5.6))
     figure.subplots_adjust(0.11, 0.08, 0.98, 0.98, 0.03, 0.03)
     (top, key), (axes, side) = figure.subplots(2, 2, width_ratios=(3.4, 1), height_ratios=(1, 3.4))
-    fit_limits(axes, plane, [band_mhz], list(edges.values()))
+    fit_limits(axes, plane, [band], list(edges.values()))
     limits = axes.get_xlim(), axes.get_ylim()
     observed = plane.of(np.array([catalogue.nu_low_mhz, catalogue.nu_high_mhz]))
     colour = series_colour(OBSERVED)
@@ -154,13 +153,13 @@ def _plane_figure(reconstruction: Reconstruction, plane: Plane, edges: dict[str,
         x, y = plane.of(drawn)
         draw_population_density(axes, x, y, method_colour(method))
     axes.set(xlim=limits[0], ylim=limits[1])
-    mark_band(axes, plane, band_mhz)
+    mark_band(axes, plane, band)
 
     before = _unadjusted(reconstruction, plane)
     bins = int(np.clip(np.sqrt(len(catalogue)), 8, 25))
     for i, (margin, turn) in enumerate(((top, "vertical"), (side, "horizontal"))):
         # The bins end at the band's limits, so that clipped edges do not spill outside it.
-        corners = plane.of(_band_corners(band_mhz))[i]
+        corners = plane.of(_band_corners(band))[i]
         borders = np.linspace(corners.min(), corners.max(), bins + 1)
         heights = _density(observed[i], borders)
         margin.stairs(heights, borders, orientation=turn, fill=True, color=colour, alpha=0.6)
@@ -218,14 +217,14 @@ def _unadjusted(reconstruction: Reconstruction, plane: Plane) -> Floats | None:
         return None
     kept = reconstruction.catalogue[reconstruction.catalogue["type"] != DISCARDED]
     edges = kept[["nu_low_mhz", "nu_high_mhz"]].to_numpy().T
-    values = plane.of(edges.clip(*survey.telescope.band_mhz))
+    values = plane.of(survey.telescope.band.clip(edges))
     if plane is PEAK_PLANE and "nu_peak_mhz" in kept:
         values[0] = np.where(kept["nu_peak_mhz"].isna(), values[0], kept["nu_peak_mhz"])
     return values
 
 
-def _band_corners(band_mhz: tuple[float, float]) -> Floats:
-    low, high = band_mhz
+def _band_corners(band: Band) -> Floats:
+    low, high = band.limits_mhz
     return np.array([[low, low, high], [low, high, high]])
 
 
@@ -248,7 +247,7 @@ def comparison_plate(reconstructions: dict[str, Reconstruction]) -> Plate | None
     methods = list(dict.fromkeys(method for by_method in edges.values() for method in by_method))
     strokes = [(colour, style) for style in ("-", "-.", ":") for colour in OTHER_COLOURS]
     stroke_of: dict[str, tuple[str, Any]] = dict(zip(edges, cycle(strokes)))
-    bands = {name: reconstructions[name].survey.telescope.band_mhz for name in edges}
+    bands = {name: reconstructions[name].survey.telescope.band for name in edges}
 
     height = 3.1 * len(methods) + 0.1 * len(edges) + 0.2
     figure = Figure(figsize=(PAGE_WIDTH_INCHES, height), layout="constrained")
