@@ -73,7 +73,8 @@ def prepare(
         if not methods:
             raise InputError(f"{whole.name}: {' '.join(left_out.values())}")
         if FLEXIBLE.name in methods and not (earlier or options.get("methods")):
-            settings = fit_settings(surveys, **options | {"methods": DEFAULT_METHODS})
+            options["methods"] = DEFAULT_METHODS
+            settings = fit_settings(surveys, **options)
             methods, left_out = settings.methods, {}
         for text in left_out.values():
             note(_NOT_RUN, text)

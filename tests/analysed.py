@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from frbsim import load_survey, simulate
+from frbsim.support.notices import collecting
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
 
@@ -41,12 +42,18 @@ def fitted(catalogue, survey=ARECIBO, **options):
     if "population" not in options:
         joint = ["joint"] * (survey.telescope.threshold_jy_ms is not None)
         options.setdefault("methods", ["naive", "paper", *joint])
-    found = reconstruct(
+    return reconstruct(
         catalogue, survey, components=1, effective_samples=100, checks=False, **options
     )
-    return replace(found, results={})
+
+
+def analysed(result):
+    """With the analyses' tables, and what they said."""
+    with collecting() as said:
+        found = analyse(result)
+    return replace(found, warnings=said.warnings, details=said.details)
 
 
 @cache
 def correlated():
-    return analyse(fitted(simulated(spectral(fluence_sigma=0.7), 300)))
+    return analysed(fitted(simulated(spectral(fluence_sigma=0.7), 300)))

@@ -1,7 +1,7 @@
 """Which methods are run on a catalogue, and how."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field, PositiveFloat
@@ -86,7 +86,7 @@ def fit_settings(
     *,
     epochs: str | float | Sequence[float] | None = None,
     earlier: FitSettings | None = None,
-    **numbers: object,
+    **numbers: Any,
 ) -> FitSettings:
     """Settings for tables that are not yet read. What is None comes from any `earlier` ones.
 
@@ -96,7 +96,7 @@ def fit_settings(
     survey, stated = surveys[0], numbers | {"epochs_mjd": _epochs_mjd(epochs)}
     if population is not None:
         stated["given_populations"] = load_populations(population, survey.telescope)
-    table = (dict(earlier) if earlier else {}) | {k: x for k, x in stated.items() if x is not None}
+    table = dict(earlier or {}) | {name: x for name, x in stated.items() if x is not None}
     given_kinds = [x.kind for x in table.get("given_populations", ())]
     if not set(given_kinds) <= set(KINDS):
         raise InputError(

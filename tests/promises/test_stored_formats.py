@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -137,24 +136,15 @@ def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, mo
     assert again.warnings.count(result.warnings[-1]) == 1
 
 
-def test_a_fit_of_0_2_0_goes_on_with_the_threshold_edges_that_it_assumed(tmp_path, monkeypatch):
+def test_a_fit_that_took_unstated_edges_for_crossings_is_refused_and_loses_nothing(tmp_path):
     old = shutil.copytree(ROOT / "tests/stored/format-2-disagreeing", tmp_path / "old")
-    fit, fitted_with = load_result(old / "result"), []
-    assert fit.survey.catalogue.edges == "threshold"
-
-    def refit(reading, *_):
-        fitted_with.append(reading.survey.catalogue.edges)
-        return replace(fit, survey=reading.survey, numerics=None)
-
-    monkeypatch.setattr("reconstruct.pipeline._fit", refit)
+    before = {x: x.read_bytes() for x in old.rglob("*.*")}
     command = ["reconstruct", old / "bursts.csv", "--survey", old / "survey.toml", "--no-checks"]
-    command += ["--method", "flexible", "--effective-samples", 50, "--no-report", "--out"]
-    for _ in ("in format 2", "and then in format 3"):
-        assert "edges at the threshold" in frbsim(*command, old / "result").stderr
-    frbsim(*command, old / "new")
-    assert fitted_with == ["threshold", "threshold", None]
-    refused = frbsim(*command, old / "new", "--edges", "threshold", code=2)
-    assert "not the same settings" in refused.stderr
+    command += ["--no-report", "--out", old / "result"]
+    assert "not the same settings" in frbsim(*command, code=2).stderr
+    assert {x: x.read_bytes() for x in old.rglob("*.*")} == before
+    frbsim(*command, "--edges", "threshold")  # which says what it assumed
+    assert load_result(old / "result").settings.methods == ("flexible",)
 
 
 def test_a_format_3_result_and_campaign_open_whole_and_resume(tmp_path):

@@ -109,7 +109,10 @@ def test_an_odd_table_ends_sanely(method, kind, seed):
         return
     assert str(report(result))
     if any(getattr(x, "code", "") in notices.ABSURD for x in result.warnings):
-        assert not any(x.convergence and x.convergence.converged for x in result.results.values())
+        assert (
+            "convergence" not in result.tables
+            or not result.tables["convergence"]["converged"].any()
+        )
         return
     rows = result.summary.set_index("quantity")
     assert np.isfinite(rows["estimate"]).all()

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ _LIBRARIES = ("frbsim", "numpy", "scipy", "emcee", "pandas", "astropy", "joblib"
 
 
 def run_record(
-    kind: str, settings: dict[str, Any], seed: int | None, sha256: Any, warnings: list[str]
+    kind: str, settings: dict[str, Any], seed: int | None, sha256: Any, warnings: Sequence[str]
 ) -> dict[str, Any]:
     """The contents of run.json. `kind` is the command that made the folder."""
     versions = {"python": platform.python_version()} | {x: metadata.version(x) for x in _LIBRARIES}
@@ -33,12 +33,12 @@ def run_record(
         "input_sha256": sha256,
         "versions": versions,
         "numerics": numerics(),
-        "warnings": warnings,
+        "warnings": list(warnings),
     }
 
 
 def for_storing(run: dict[str, Any]) -> dict[str, Any]:
-    """Released scripts read lists of strings, so the notices' other fields lie beside them."""
+    """Users' scripts read lists of strings, so the notices' other fields lie beside them."""
     return run | {"notices": {k: list(map(_fields, run[k])) for k in SENTENCES if k in run}}
 
 

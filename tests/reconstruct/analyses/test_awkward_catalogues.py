@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from analysed import ARECIBO, BOUNDARY, correlated, fitted, simulated, spectral
+from analysed import ARECIBO, BOUNDARY, analysed, correlated, fitted, simulated, spectral
 
 from frbsim.populations.boundary import EDGE_PARAMETERS
-from reconstruct.analyses import analyse, correlations
+from reconstruct.analyses import correlations
 from reconstruct.catalogues import read_own_csv, write_csv
 from validation.reports.figures.paper.planes import comparison_plate
 from validation.reports.figures.registry import paper_plates
@@ -54,26 +54,26 @@ def test_every_figure_is_drawn_from_what_a_folder_holds(tmp_path):
 def test_no_threshold_and_no_times(few_trials):
     survey = ARECIBO.changed({"telescope.threshold_jy_ms": None, "telescope.hours_observed": None})
     before = fitted(simulated(BOUNDARY, 100).drop(columns="mjd"), survey)
-    found = analyse(before)
+    found = analysed(before)
     assert set(found.tables) - set(before.tables) == {"correlations"}
     assert found.tables["correlations"]["beyond_selection"].iloc[0]  # the truth has ρ = 0.7
     assert any("no burst has an MJD" in note for note in found.details)
     assert "sensitivity_cutoff" not in plates(found)
     # The same seed gives the same answer, and nothing is said twice.
-    again = analyse(found)
+    again = analysed(found)
     pd.testing.assert_frame_equal(again.tables["correlations"], found.tables["correlations"])
     assert again.details == found.details
 
 
 def test_ten_bursts_with_a_given_population_and_no_redshift(few_trials):
     survey = ARECIBO.changed({"source": {}})
-    found = analyse(fitted(simulated(spectral(), 10), survey, population=spectral()))
+    found = analysed(fitted(simulated(spectral(), 10), survey, population=spectral()))
     assert "energy_fits" not in found.tables
     assert "fluence" in plates(found)["energy_distributions"].title
 
 
 def test_no_chipped_bursts_and_only_the_naive_method():
-    found = analyse(fitted(of_types(in_band=True), methods="naive"))
+    found = analysed(fitted(of_types(in_band=True), methods="naive"))
     assert found.tables["correlations"]["null_q05"].isna().all()
     assert not {"chipped_energies", "edge_plane", "null_test"} & set(plates(found))
     assert comparison_plate({"naive": found}) is None
@@ -83,7 +83,7 @@ def test_no_in_band_bursts_and_infinite_energies(few_trials):
     found = fitted(of_types(in_band=False), population=BOUNDARY)
     bursts = found.bursts.copy()
     bursts.loc[bursts.index[-2:], "total_fluence_jy_ms_mhz"] = np.inf, 1e120
-    found = analyse(replace(found, bursts=bursts))
+    found = analysed(replace(found, bursts=bursts))
     fits = found.tables["energy_fits"].query("method == 'paper'")
     assert (fits["left_out"] == 1).all()
     assert fits["verdict"].str.contains("outliers").all()

@@ -9,15 +9,14 @@ from programs import BOUNDARY_TABLE, SPECTRAL_TABLE
 
 from frbsim import Imperfections, load_population, load_survey, simulate
 from frbsim.instrument.catalogue import Catalogue
-from reconstruct import reconstruct
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.rows.rounding import rounding_of
 from reconstruct.checks.band_cut import band_cut_checks
 from reconstruct.checks.predictive import predictive_checks, summarise_replicates
 from reconstruct.checks.replicates import replicate
 from reconstruct.checks.robustness import dominance_check
-from reconstruct.checks.suite import check
 from reconstruct.methods.interface import Posterior
+from reconstruct.pipeline import fit, prepare
 
 ARECIBO = load_survey("arecibo-2016")
 BAND = {"telescope": {"band_mhz": [1150, 1730]}}
@@ -29,10 +28,11 @@ def observed(population, seed, size=400, **flaws):
 
 
 def checked(catalogue, survey=ARECIBO, method="joint"):
-    return check(
-        reconstruct(
-            catalogue, survey, methods=method, components=1, effective_samples=200, checks=False
-        )
+    inputs = prepare(
+        [catalogue], [load_survey(survey)], methods=method, components=1, effective_samples=200
+    )
+    return fit(
+        replace(inputs, settings=inputs.settings.changed({"paper_analyses": False})), checks=True
     )
 
 

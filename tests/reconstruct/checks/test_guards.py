@@ -110,4 +110,4 @@ def test_guards_run_without_the_checks(monkeypatch):
     result = reconstruct(table, ONE.survey, methods=["paper"], effective_samples=50, checks=False)
     assert result.warnings[0].code == notices.NOT_FINITE
     assert f"burst {BURST} " in result.warnings[0]
-    assert not result.results["paper"].convergence.converged
+    assert not result.tables["convergence"]["converged"].any()

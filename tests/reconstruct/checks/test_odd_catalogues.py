@@ -7,7 +7,7 @@ import pytest
 from populations import ARECIBO, SPECTRAL, observed
 
 from frbsim import InputError, simulate
-from reconstruct import reconstruct
+from reconstruct import pipeline, reconstruct
 from reconstruct.catalogues.screening.validity import find_outliers
 from reconstruct.checks import suite
 from reconstruct.checks.verdict import Evidence
@@ -23,11 +23,12 @@ def test_an_absurd_fluence_is_named_with_what_leaving_it_out_does(table, monkeyp
     monkeypatch.setattr(suite, "sensitivity_checks", lambda *_: Evidence())
     monkeypatch.setattr(suite, "narrowed", Mock(side_effect=InputError("No band is cut.")))
     table.loc[40, "fluence_jy_ms"] = 1e6
-    options = {"methods": "joint", "components": 1, "effective_samples": 50, "checks": False}
+    options = {"methods": "joint", "components": 1, "effective_samples": 50}
+    monkeypatch.setattr(pipeline, "analyse", lambda result: result)
     result = reconstruct(table, ARECIBO, **options)
     name = f"burst {table['id'][40]}"
-    assert any(f"The fluence of {name} is" in text for text in result.warnings)
-    (verdict,) = suite.check(result).tables["checks"].query("check == 'outliers'").itertuples()
+    assert any(x.code == "outlier" and name in x for x in result.warnings)
+    (verdict,) = result.tables["checks"].query("check == 'outliers'").itertuples()
     assert not verdict.passed
     assert f"Leaving out {name} takes the energy loss from" in verdict.verdict
     before, after = verdict.verdict.split("below the threshold from ")[1].rstrip(".").split(" to ")
@@ -39,7 +40,7 @@ def test_two_widths_in_the_wrong_unit_are_named(table, column, factor):
     table.loc[[3, 9], column] *= factor
     table.loc[[3, 9], "fluence_jy_ms"] *= max(factor, 1) ** 0.5
     warnings = reconstruct(table, ARECIBO, methods="naive", checks=False).warnings
-    (found,) = [text for text in warnings if text.startswith("The width of bursts")]
+    (found,) = [text for text in warnings if text.code == "outlier" and "width" in text]
     assert {str(x) for x in table["id"][[3, 9]]} <= set(found.replace(",", " ").split())
 
 
@@ -61,7 +62,7 @@ def test_identical_widths_are_named_before_any_fit(table):
     assert result.settings.methods == ("flexible",)
     loss = result.results["flexible"].quantities["energy_loss"].quantiles()
     assert 0 < loss["q05"] < loss["q95"] < 1
-    assert any("Every burst has the same width" in text for text in result.warnings)
+    assert "no-spread" in [x.code for x in result.warnings]
 
 
 def test_identical_fluences_are_named_too(table):

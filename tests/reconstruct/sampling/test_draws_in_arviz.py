@@ -7,8 +7,8 @@ import pytest
 from populations import ARECIBO, SPECTRAL, observed
 from programs import ROOT
 
+from reconstruct.combining import draws_table
 from reconstruct.methods.interface import FitOptions, only
-from reconstruct.methods.reconstruction import draws_table
 from reconstruct.methods.registry import run_method
 
 

@@ -14,7 +14,6 @@ from validation.calibration import (
     recalibrate,
     score_at_level,
 )
-from validation.campaigns.config import FIRST_METHODS
 from validation.campaigns.ranks import ScoreScale
 from validation.campaigns.trials.rows import score_estimate
 
@@ -104,7 +103,7 @@ def fitted():
     return reconstruct(
         catalogue,
         "arecibo-2016",
-        methods=FIRST_METHODS,
+        methods=["naive", "paper", "joint"],
         components=1,
         effective_samples=100,
         checks=False,

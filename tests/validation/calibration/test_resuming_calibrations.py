@@ -61,7 +61,7 @@ def test_a_stopped_calibration_goes_on_with_no_refit(tmp_path, monkeypatch, tria
     with monkeypatch.context() as patch:
         patch.setattr(execution, "run_trial", stopping)
         frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4, code=130)
-    monkeypatch.delattr(pipeline, "_fit")
+    monkeypatch.delattr(pipeline, "run_method")
     frbsim(*PAPER, "--out", tmp_path, "--calibrate", 4)
     assert trials_run == [0, 1, 2, 3]
     expected = calibrate(fresh, 4, jobs=1, progress=False).summary
@@ -97,10 +97,9 @@ def test_a_loaded_result_calibrates_as_a_fresh_one(tmp_path, fresh):
 
 def test_a_refit_that_moved_keeps_the_trials(tmp_path, fresh, trials_run):
     calibrate(fresh, 2, tmp_path, jobs=1, progress=False)
-    paper = fresh.results["paper"]
-    best = paper.posterior.best.changed({"rho": paper.posterior.best.rho + 2e-7})
-    moved = {"paper": replace(paper, posterior=replace(paper.posterior, best=best))}
-    calibrate(replace(fresh, results=moved), 3, tmp_path, jobs=1, progress=False)
+    paper = fresh.posteriors["paper"]
+    moved = {"paper": replace(paper, best=paper.best.changed({"rho": paper.best.rho + 2e-7}))}
+    calibrate(replace(fresh, posteriors=moved), 3, tmp_path, jobs=1, progress=False)
     assert trials_run == [0, 1, 2]
     others = fresh.catalogue.assign(width_ms=fresh.catalogue["width_ms"] * 1.01)
     with pytest.raises(InputError, match=r"catalogue\.bursts was"):
@@ -132,7 +131,8 @@ def test_a_format_1_calibration_keeps_its_trials(tmp_path, trials_run, finished)
         with closing(sqlite3.connect(out / "calibration/trials.sqlite")) as store, store:
             for table in ("trials", "scores"):
                 store.execute(f"DELETE FROM {table} WHERE trial = 2")
-    frbsim(*COMMAND, "--out", out, *([] if finished else ["--calibrate", 3]))
+    three = [word for name in ("naive", "paper", "joint") for word in ("--method", name)]
+    frbsim(*COMMAND, "--out", out, *([] if finished else [*three, "--calibrate", 3]))
     assert trials_run == ([] if finished else [2, 2])
     result, after = load_result(out), load_campaign(out / "calibration").trials
     assert result.settings.methods == ("naive", "paper", "joint")

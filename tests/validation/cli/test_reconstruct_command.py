@@ -15,7 +15,6 @@ from programs import (
 from frbsim import load_population, load_survey
 from reconstruct.catalogues import read_own_csv
 from validation import load_result
-from validation.cli import destination
 
 pytestmark = pytest.mark.slow
 
@@ -239,10 +238,11 @@ def test_another_folder_is_not_overwritten_without_force(simulated, tmp_path):
 
 
 def test_a_failure_while_writing_leaves_nothing(simulated, tmp_path, monkeypatch):
-    def full(_):
+    def full(files, folder):
+        (folder / "summary.csv").write_text("half")
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(destination, "paper_tables", full)
+    monkeypatch.setattr("validation.cli.output.write_files", full)
     frbsim(
         "reconstruct",
         simulated / "catalogue.csv",

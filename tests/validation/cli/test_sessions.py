@@ -83,9 +83,7 @@ def test_compare_takes_a_result_of_several_surveys(tmp_path):
     assert len(pd.read_csv(tmp_path / "slopes.csv")) == 3  # two slopes, and their difference
 
 
-def test_piled_fits_keep_their_half_maxima_unless_the_folder_was_begun_with_them(
-    tmp_path, monkeypatch
-):
+def test_a_folder_that_took_piled_fits_whole_is_refused_and_left_as_it_is(tmp_path, monkeypatch):
     survey = SURVEY.changed({"catalogue.edges": "fitted", "catalogue.fluence_over": "band"})
     table = simulate(SPECTRAL, survey, 100, seed=1).catalogue
     table.loc[:60, "nu_centre_mhz"] = np.linspace(1700, 1725, 61)
@@ -95,9 +93,9 @@ def test_piled_fits_keep_their_half_maxima_unless_the_folder_was_begun_with_them
     with monkeypatch.context() as older:
         older.setattr(pipeline, "without_piled_fits", lambda reading: reading)
         frbsim(*command, tmp_path / "old")
-    assert "goes on so" in frbsim(*command, tmp_path / "old").stderr
+    assert "not the same settings" in frbsim(*command, tmp_path / "old", code=2).stderr
     for _ in range(2):
-        assert "half its maximum" in frbsim(*command, tmp_path / "new").stderr
+        frbsim(*command, tmp_path / "new")
     for name, edges in {"old": "fitted", "new": "fraction"}.items():
         run = json.loads((tmp_path / name / "run.json").read_text("utf-8"))
         assert run["settings"]["survey"]["catalogue"]["edges"] == edges

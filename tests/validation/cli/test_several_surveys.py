@@ -128,7 +128,7 @@ def prediction(result, upper):
     """The verdict on a catalogue in the upper survey, with the stored fit as the lower's alone."""
     observations = {name: Observation(x.usable, x.survey) for name, x in result.parts.items()}
     observations["upper"] = observations["upper"]._replace(catalogue=upper)
-    known = Result({}, posterior=result.posterior_of("flexible"))
+    known = Result({}, posterior=result.posteriors["flexible"])
     fit = replace(known, alone={"lower": known})
     ((name, verdict),) = sharing_checks(observations, fit, np.random.default_rng(1), 400)
     assert name == "upper"
@@ -142,7 +142,7 @@ def test_the_test_of_sharing_fires_only_on_another_population(result):
         return prediction(result, read.usable).passed
 
     # It fires on 1% of the fit's own catalogues, so on three in a row once in a million.
-    own = result.posterior_of("flexible").best.seen_by("upper")
+    own = result.posteriors["flexible"].best.seen_by("upper")
     assert any(passes(own, seed) for seed in (7, 8, 9))
     assert not passes(SPECTRAL_TABLE | {"ln_sigma": {"mean": 3.5, "sd": 0.2}}, 7)
 

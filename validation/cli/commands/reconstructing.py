@@ -43,7 +43,7 @@ def run(
     scheduler: str | None,
 ) -> None:
     """`of_surveys` and `of_fit` are options, which are None unless the command states them."""
-    names = [load_survey(name).name for name in of_surveys["survey"]] or [None]
+    names = [load_survey(name).name for name in of_surveys["survey"] or ()] or [None]
     stems = [files[0].name.split(".")[0], *(Path(name or "result").name for name in names)]
     folder = output.folder("-".join(stems))
     stored = earlier_run(folder) or {}
@@ -110,7 +110,7 @@ def _prepared(
     taken = {k: x for k, x in stored.get("survey_options", {}).items() if k not in stated}
     if of_surveys["survey"] or "band" in stated or not surveys:
         taken = {} if force else taken
-        surveys = required_surveys(of_surveys["survey"], taken | stated)
+        surveys = required_surveys(of_surveys["survey"] or (), taken | stated)
     else:
         surveys = required_surveys(surveys, stated)
     if earlier and force:

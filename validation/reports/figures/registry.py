@@ -43,7 +43,7 @@ _FAMILIES = {
     observed_edge_plates: ("observed_edges",),
     cell_count_plates: ("cell_counts",),
 }
-NAMES = tuple(name for names in _FAMILIES.values() for name in names)
+PAPER_FIGURES = tuple(name for names in _FAMILIES.values() for name in names)
 # The rest show what the threshold does to the edges.
 _FOR_ANY_EDGES = (energy_plates, energy_posterior_plates)
 
@@ -64,7 +64,7 @@ _DRAWN_BY: dict[str, Callable[[Reconstruction], Iterable[Plate | None]]] = {
     "waiting_times": lambda result: wait_plates(own_table(result, "wait_counts")),
     "predictive-checks": check_plates,
 }
-FIGURES = (*_DRAWN_BY, *NAMES)
+FIGURES = (*_DRAWN_BY, *PAPER_FIGURES)
 
 
 def plates(result: Reconstruction, names: tuple[str, ...] = ()) -> Iterator[Plate]:
@@ -86,7 +86,9 @@ def _file_name(name: str, place: int) -> str:
     return f"survey-{place}-{name}" if place else name
 
 
-def paper_plates(reconstruction: Reconstruction, names: Sequence[str] = NAMES) -> Iterator[Plate]:
+def paper_plates(
+    reconstruction: Reconstruction, names: Sequence[str] = PAPER_FIGURES
+) -> Iterator[Plate]:
     """Those for which an analysed reconstruction has data. Use `journal_style`."""
     if reconstruction.surveys:
         return

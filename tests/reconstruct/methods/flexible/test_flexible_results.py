@@ -183,7 +183,7 @@ def test_fluences_alone_give_a_labelled_energy_function_and_no_total():
     ("methods", "asked", "expected"), [(None, None, 1), (["joint"], None, "auto"), (None, 3, 3)]
 )
 def test_components_are_one_beside_the_flexible_method(methods, asked, expected):
-    assert fit_settings([ARECIBO], methods, asked, None, 100, 1).components == expected
+    assert fit_settings([ARECIBO], methods, asked).components == expected
 
 
 def test_a_population_of_fluences_alone_cannot_supply_spectra():

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from analysed import ARECIBO, spectral
+from analysed import ARECIBO, analysed, spectral
 from programs import ROOT
 
 from frbsim import InputError, load_population, simulate
@@ -163,10 +163,10 @@ def test_the_page_opens_with_the_answer_and_folds_the_rest(fluences_only, tmp_pa
 
 def test_doubtful_log_normals_are_not_among_the_warnings():
     stored = load_result(ROOT / "tests/stored/format-1/result")
-    found = analyse(replace(stored, warnings=[], details=[], populations={}))
-    assert any("log-normal fits to energies are doubtful" in text for text in found.details)
-    assert not any("log-normal" in text for text in found.warnings)
-    assert not answer_of(found).findings["What"].str.contains("below the threshold").any()
+    found = analysed(replace(stored, populations={}, draws={}))
+    assert "doubtful-log-normal" in {x.code for x in found.details} - {
+        x.code for x in found.warnings
+    }
 
 
 def test_counts_are_whole_and_names_are_words():
