@@ -5,7 +5,6 @@ import pytest
 from populations import SPECTRAL
 
 from frbsim import InputError, load_survey, simulate
-from frbsim.support import notices
 from reconstruct import reconstruct
 from validation import report
 
@@ -108,7 +107,7 @@ def test_an_odd_table_ends_sanely(method, kind, seed):
         assert len(str(error).splitlines()) == 1
         return
     assert str(report(result))
-    if any(getattr(x, "code", "") in notices.ABSURD for x in result.warnings):
+    if result.is_absurd():
         assert (
             "convergence" not in result.tables
             or not result.tables["convergence"]["converged"].any()

@@ -87,7 +87,7 @@ def test_no_in_band_bursts_and_infinite_energies(few_trials):
     fits = found.tables["energy_fits"].query("method == 'paper'")
     assert (fits["left_out"] == 1).all()
     assert fits["verdict"].str.contains("outliers").all()
-    assert any("infinite for 1" in text for text in found.warnings)
+    assert "infinite-energies" in [x.code for x in found.warnings]
     assert "2 of the paper method's estimates" in plates(found)["chipped_energies"].caption
 
 

@@ -57,7 +57,7 @@ def test_the_range_holds_nine_in_ten_uncorrelated_catalogues(size):
 
 def test_it_stays_quiet_on_a_fit_to_an_uncorrelated_truth():
     found = fitted(simulated(spectral(), 300))
-    table = correlations(found, np.random.default_rng(1)).tables["correlations"]
+    table = correlations(found, np.random.default_rng(1))["correlations"]
     table = table[table["null_population"] == "joint"]
     assert len(table) == 19
     spread = (table["null_q95"] - table["null_q05"]) / (2 * norm.ppf(0.95))

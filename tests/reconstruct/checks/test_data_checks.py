@@ -117,7 +117,7 @@ def test_the_band_cut_fires_when_edges_stop_short_of_the_limit():
         # A receiver that is deaf in its top 40 MHz: inside the cut band nothing is amiss.
         catalogue["nu_high_mhz"] = catalogue["nu_high_mhz"].clip(upper=1690)
         result = checked(catalogue.query("nu_low_mhz < 1680"), BAND, "paper")
-        assert result.warnings[0].startswith("Check failed (paper")
+        assert (result.warnings[0].code, result.warnings[0].method) == ("check-failed", "paper")
         return failures(result) & {"band cut, upper", "band cut, lower"}
 
     assert lasting(alarms_at, {"band cut, upper"}) == {"band cut, upper"}

@@ -143,7 +143,9 @@ class TestARerun:
         again.first = again(*SURVEY, *first, "--min-bandwidth", 80, "--log", work / "log.csv")
         return again
 
-    @pytest.mark.parametrize("stated", [[], SURVEY, [*SURVEY, "--seed", 7], ["--hours", 2]])
+    @pytest.mark.parametrize(
+        "stated", [[], SURVEY, [*SURVEY, "--seed", 7], ["--min-bandwidth", 80]]
+    )
     def test_takes_what_it_does_not_state(self, again, stated):
         assert again(*stated) == again(*SURVEY) == again.first
 

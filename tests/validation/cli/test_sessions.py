@@ -70,7 +70,7 @@ def test_no_break_is_claimed_exactly_when_the_days_are_said_to_differ(factor, mo
     days[1]["fluence_jy_ms"] *= factor
     table = pd.concat(days).assign(mjd=np.repeat(STARTS_MJD, 100) + np.arange(200) / 4000)
     result = reconstruct(table, SURVEY, methods=["naive"], checks=False)
-    warned = any(getattr(x, "code", "") == UNEQUAL_DAYS for x in result.warnings)
+    warned = any(x.code == UNEQUAL_DAYS for x in result.warnings)
     assert claims == [not warned]
     assert warned or factor == 1
 

@@ -27,7 +27,7 @@ def test_simulate_draws_from_the_named_prior_and_says_if_it_lists_only_what_was_
     )
     record = run_json(tmp_path / "out")
     assert record["population"]["kind"] == "flexible"
-    assert "too many to list" in record["warnings"][0]
+    assert record["notices"]["warnings"] == [{"code": "only-found-listed"}]
     detected, emitted = map(int, re.match(r"(\d+) of (\d+) emitted", run.stdout).groups())
     assert emitted > detected
 

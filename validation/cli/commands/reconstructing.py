@@ -107,7 +107,8 @@ def _prepared(
         read_run(population)  # which refuses a damaged folder
     surveys, earlier = _earlier_settings(stored)
     stated = stated_options(of_surveys)
-    taken = {k: x for k, x in stored.get("survey_options", {}).items() if k not in stated}
+    before = stated_options(stored.get("survey_options") or {})
+    taken = {name: x for name, x in before.items() if name not in stated}
     if of_surveys["survey"] or "band" in stated or not surveys:
         taken = {} if force else taken
         surveys = required_surveys(of_surveys["survey"] or (), taken | stated)

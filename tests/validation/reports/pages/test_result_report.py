@@ -14,6 +14,7 @@ from frbsim import InputError, load_population, simulate
 from frbsim.support.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
+from reconstruct.analyses.energy_recipes import energy_recipes
 from validation import load_result, report
 from validation.reports.figures.energy_function import energy_function_plate
 from validation.reports.tables.journal_tables import paper_tables
@@ -63,7 +64,7 @@ def test_the_answer_has_the_slope_its_range_and_the_questions(fluences_only):
     text = repr(report(fluences_only))
     assert f"erg: {fluences_only.tables['energy_forms']['form'][0]}, with" in text
     assert all(x in text for x in ("a break?", "a cut-off?", "bimodal?"))
-    recipes = fluences_only.tables["energy_recipes"]
+    recipes = energy_recipes(fluences_only, None)["energy_recipes"]
     assert recipes["cumulative_slope"][0] == values["cumulative_slope"]
     assert set(recipes["convention"]) == {"band centre", "band width", "spectral"}
 

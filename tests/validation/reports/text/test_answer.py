@@ -59,7 +59,7 @@ def test_one_sentence_says_which_edges_the_data_favour(one, interval, words):
     for text in (repr(shown), shown.methods):
         assert text.count(f"The data {words}") == 1
     assert "edges where they cross" not in shown.methods
-    assert "edges where they cross" in report(one).methods
+    assert "each spectrum crosses" in report(one).methods
 
 
 def test_several_surveys_get_the_whole_answer(several):
