@@ -23,20 +23,11 @@ _TELESCOPE: _Declared = {
     "threshold": ("threshold_jy_ms", float, "JY_MS", "The fluence threshold."),
     "threshold_width": ("threshold_width_ms", float, "MS", "The width that it holds at."),
     "min_bandwidth": ("min_bandwidth_mhz", float, "MHZ", "The narrowest burst detected."),
-    "edge_tolerance": (
-        "edge_tolerance_mhz",
-        str,
-        "MHZ[,MHZ]",
-        "Edges this near a limit are clipped; or lower,upper.",
-    ),
+    "edge_tolerance": ("edge_tolerance_mhz", str, "MHZ[,MHZ]", "Clip edges this near the limits."),
+    "mask": ("masked_mhz", str, "LOW-HIGH[:SHARE],...", "The masked ranges in MHz, or none."),
     "detection_snr": (None, float, "SNR", "Half are detected at this S/N [default: fitted]."),
     "detection_softness": (None, float, "X", "The roll-off's width in ln S/N [default: fitted]."),
-    "detection_bandwidth_index": (
-        None,
-        float,
-        "K",
-        "How S/N depends on bandwidth [default: fitted].",
-    ),
+    "detection_bandwidth_index": (None, float, "K", "How S/N follows bandwidth [default: fitted]."),
     "detection_ceiling": (None, float, "SHARE", "The share found of even the brightest bursts."),
     "injections": (None, str, "FILE", "Injected bursts, and which of them the search found."),
     "completeness": (None, str, "FILE", "The share found against fluence or S/N."),
@@ -49,12 +40,8 @@ _SOURCE: _Declared = {
 }
 _CATALOGUE: _Declared = {
     "fluence_over": (None, str, "burst|band", "What fluences are averaged over."),
-    "edges": (
-        None,
-        str,
-        "KIND",
-        "threshold, fitted, fraction, running or none [default: recognised].",
-    ),
+    "edges": (None, str, "KIND", "threshold, box, fitted, fraction, running or none."),
+    "box_in_time": (None, bool, "", "For box: fluences were summed inside a box in time too."),
     "edge_fraction": (None, float, "X", "For fraction: of the maximum [default: 0.1]."),
     "sub_bursts": (None, str, "merged|separate", "What becomes of a burst's components."),
     "fluence_error": (None, float, "SHARE", "For rows without their own: 0.2 is 20%."),

@@ -11,6 +11,8 @@ from frbsim.support.settings import with_changes
 from validation.cli.survey_declarations import SETTING_OF
 
 _ORIGIN = "The survey's options"
+_NUMBER = r"(\d+\.?\d*|\.\d+)"
+_MASK = re.compile(rf"{_NUMBER}[-–]{_NUMBER}(?::{_NUMBER})?")
 _BOUND = re.compile(r"([^<>=]+)([<>]=?)([^<>=]+)")
 _BETWEEN = re.compile(r"([^<>=]+)(<=?)([^<>=]+)(<=?)([^<>=]+)")
 
@@ -30,6 +32,8 @@ def optional_survey(options: Mapping[str, Any]) -> Survey | Conventions:
     columns, select = stated.pop("column", []), stated.pop("select", [])
     if "edge_tolerance" in stated:
         stated["edge_tolerance"] = _tolerances_mhz(stated["edge_tolerance"])
+    if "mask" in stated:
+        stated["mask"] = _masks(stated["mask"])
     if "edge_fraction" in stated and stated.setdefault("edges", "fraction") != "fraction":
         raise InputError("--edge-fraction goes with --edges fraction. Drop one of the two.")
     changes = {SETTING_OF[name]: x for name, x in stated.items()}
@@ -105,6 +109,16 @@ def _tolerances_mhz(text: str) -> float | list[float]:
             f"(32,10), not '{text}'."
         )
     return values if len(values) == 2 else values[0]
+
+
+def _masks(text: str) -> list[list[float]]:
+    found = [_MASK.fullmatch(x) for x in "".join(text.split()).split(",") if text.lower() != "none"]
+    if not all(found):
+        raise InputError(
+            "--mask takes ranges in MHz, each perhaps with the share of its channels that is "
+            f"masked (1226-1265,1514-1578:0.7), or none; not '{text}'."
+        )
+    return [[float(x) for x in mask.groups() if x] for mask in found if mask]
 
 
 def _pairs(given: list[str], usage: str) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from scipy import stats
 
 from frbsim import load_survey
 from reconstruct import reconstruct
-from reconstruct.analyses.energy_recipes import conventions, recipe_rows
+from reconstruct.analyses.energy_recipes import conventions, energy_recipes, recipe_rows
 from reconstruct.catalogues import read_catalogue
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.naive import observed_counts, observed_slopes, slopes_above
@@ -71,7 +71,7 @@ def test_each_convention_is_its_formula():
     assert list(found) == list(expected)
     for name, energies in expected.items():
         assert found[name].energies == pytest.approx(energies, rel=1e-4)
-    rows = result.tables["energy_recipes"].set_index(["convention", "recipe"])
+    rows = energy_recipes(result, None)["energy_recipes"].set_index(["convention", "recipe"])
     own = result.summary.set_index("quantity")["estimate"]
     assert rows["cumulative_slope"]["burst bandwidth", "least squares"] == pytest.approx(
         own["slope_least_squares"]
