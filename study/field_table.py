@@ -50,4 +50,4 @@ def field(campaigns: Campaigns) -> pd.DataFrame:
     return pd.DataFrame(columns, dtype=object).rename_axis("").reset_index()
 
 
-TABLES = {"field": (field, "field")}
+TABLES = {"field": (field, "field"), "field-stated": (field, "field-stated")}

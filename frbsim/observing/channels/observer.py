@@ -84,7 +84,7 @@ class ChannelObserver:
             live[(centres_mhz > low) & (centres_mhz < high)] *= 1 - (share[0] if share else 1)
         if not live.any():
             raise InputError("Every channel is masked. Check masked_mhz, which is in MHz.")
-        gain = np.interp(centres_mhz, *np.transpose(settings.sensitivity or ()))
+        gain = np.interp(centres_mhz, *np.transpose(settings.sensitivity or [(0, 1)]))
         noise = live @ gain / np.sqrt(live.sum()) / (THRESHOLD_SNR * gain)
         return cls(settings, survey, flaws, _shapes(settings, rng), borders_mhz, 1 - live, noise)
 
@@ -113,6 +113,7 @@ class ChannelObserver:
             changes["telescope.sensitivity"] = settings.sensitivity
             if settings.edges != "eye":
                 changes["catalogue.edges"] = settings.edges
+            if settings.edges == "box":
                 changes["catalogue.box_in_time"] = settings.box_in_time
         return self.survey.changed(changes)
 

@@ -4,10 +4,11 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, model_validator
 
 from frbsim.instrument.survey import Survey
 from frbsim.observing.channels.spectra import SPECTRA
+from frbsim.support.arrays import Floats
 from frbsim.support.drawing import Between, Drawable, drawable, number
 from frbsim.support.errors import InputError
 
@@ -81,8 +82,8 @@ class Channels(Drawable):
     sensitivity_ratio: Any = drawable(
         (Between(min=2 / 3, max=1), Between(min=1, max=1.5)), number(0.1, 10)
     )
-    masked_mhz: tuple[tuple[float, float] | tuple[float, float, float], ...] | None = None
-    sensitivity: tuple[tuple[float, PositiveFloat], ...] | None = None
+    masked_mhz: tuple[tuple[float, ...], ...] | None = None
+    sensitivity: tuple[tuple[float, float], ...] | None = None
     threshold_factor: Any = drawable(Between(min=0.8, max=1.2), number(0.1, 10))
     # Below 5, noise alone would pass for bursts.
     snr_cut: Any = drawable(7.0, number(5, 1000))
@@ -108,6 +109,8 @@ class Channels(Drawable):
             band_mhz = [round(centre_mhz + x, 3) for x in (-half_mhz, half_mhz)]
             survey = survey.changed({"telescope.band_mhz": band_mhz}, "observer.band_fraction")
         chosen = chosen.changed(_stated_by(survey), "The survey, for the observer with channels")
+        receiver = {"masked_mhz": chosen.masked_mhz, "sensitivity": chosen.sensitivity}
+        survey.telescope.changed(receiver, "observer")  # it refuses what no telescope could state
         low, high = survey.telescope.band_mhz
         ratio, found = chosen.sensitivity_ratio, dict[str, Any]()
         if chosen.masked_mhz is None:
@@ -134,7 +137,9 @@ def _stated_by(survey: Survey) -> dict[str, Any]:
     telescope, conventions = survey.telescope, survey.catalogue
     edges: dict[str | None, dict[str, Any]] = {
         None: {},
-        "box": {"edges": "box", "box_in_time": getattr(conventions, "box_in_time", False)},
+        "box": {
+            "edges": "box",
+        },
         "threshold": {"edges": "threshold"},
         "fraction": {
             "edges": "eye",
@@ -149,14 +154,15 @@ def _stated_by(survey: Survey) -> dict[str, Any]:
             f'{conventions.edges}". Remove catalogue.edges, or the observer.'
         )
     stated = {
-        "masked_mhz": getattr(telescope, "masked_mhz", None),
-        "sensitivity": getattr(telescope, "sensitivity", None),
+        "masked_mhz": telescope.masked_mhz,
+        "sensitivity": telescope.sensitivity,
+        "box_in_time": conventions.box_in_time,
         "snr_cut": telescope.detection_snr,
     }
-    return edges[conventions.edges] | {name: x for name, x in stated.items() if x}
+    return edges[conventions.edges] | {name: x for name, x in stated.items() if x is not None}
 
 
-def _masks(share: float, borders_mhz: np.ndarray, rng: np.random.Generator) -> tuple[tuple, ...]:
+def _masks(share: float, borders_mhz: Floats, rng: np.random.Generator) -> tuple[tuple, ...]:
     """Half are whole. None holds an outermost channel, since that would only be a smaller band."""
     count, channels = rng.integers(_MOST_MASKS) + 1, len(borders_mhz) - 1
     depths = np.where(rng.random(count) < 0.5, 1, rng.uniform(*_PARTLY_MASKED, count))
@@ -166,7 +172,7 @@ def _masks(share: float, borders_mhz: np.ndarray, rng: np.random.Generator) -> t
     ends = 1 + np.cumsum(gaps + widths)
     spans = np.round([ends - widths, ends]).astype(int).clip(1, channels - 1).T
     return tuple(
-        (*borders_mhz[span].round(4).tolist(), float(depth))
+        (*borders_mhz[span].tolist(), float(depth))
         for span, depth in zip(spans, depths, strict=True)
         if span[1] > span[0]
     )

@@ -183,6 +183,25 @@ def test_the_fit_is_told_nothing_that_was_drawn_but_the_band():
     assert first.survey.to_dict() == survey.with_telescope(band_mhz=telescope.band_mhz).to_dict()
 
 
+def test_what_the_survey_states_is_obeyed():
+    stated = {"masked_mhz": [[1000, 1040], [1300, 1400]], "sensitivity": []}
+    survey = {"telescope": TELESCOPE | stated, "catalogue": {"edges": "box", "box_in_time": True}}
+    done = simulate(REPEATER, survey, 200, observer={"edges": "eye", "masked_share": 0.4})
+    assert done.survey.to_dict() == load_survey(survey).to_dict()
+    assert (done.drawn["edges"], done.drawn["masked_mhz"]) == ("box", ((1000, 1040), (1300, 1400)))
+    edges = done.catalogue[["nu_low_mhz", "nu_high_mhz"]].stack()
+    assert edges.min() == 1040 and not edges.between(1303, 1397).any()
+    truth = done.truth.set_index("id").loc[done.catalogue["id"]]
+    assert not np.allclose(done.catalogue["width_ms"], truth["width_ms"])
+    clear = {"telescope": TELESCOPE | {"masked_mhz": []}}
+    assert not simulate(REPEATER, clear, 5, observer="channels").observer.chance_masked.any()
+
+
+def test_a_ceiling_loses_that_share_of_the_brightest():
+    found = len(watch(1e7, survey={"telescope.detection_ceiling": 0.7}))
+    assert found == pytest.approx(700, abs=5 * np.sqrt(1000 * 0.7 * 0.3))
+
+
 @pytest.mark.parametrize("form", ["power-law", "broken-power-law", "schechter", "log-normal"])
 @pytest.mark.parametrize("slope", [-0.7, -1.5])
 def test_a_repeater_has_the_slope_that_it_drew(form, slope):

@@ -11,7 +11,7 @@ from programs import ROOT, SPECTRAL_TABLE, frbsim, run_json, saved, small_campai
 from frbsim import InputError
 from validation import campaign, load_campaign
 from validation.campaigns.config import load_plan
-from validation.campaigns.trials.injection import Injection
+from validation.campaigns.trials.injection import Injection, simulate_scenario
 from validation.reports.text.conclusion import conclusion
 
 FIELD = tomllib.loads((ROOT / "configs/field.toml").read_text())
@@ -40,6 +40,22 @@ def test_the_truths_are_those_of_the_bursts_that_were_emitted():
     assert abs(np.mean(departures)) < 5 / np.sqrt(12)
 
 
+def test_stating_the_receiver_changes_the_survey_and_not_the_catalogue():
+    plans = load_plan(FIELD), load_plan(ROOT / "configs/field-stated.toml")
+    for trial in range(6):
+        untold, told = (
+            simulate_scenario(x.scenarios["default"], x.scenarios["default"].trial_seed(1, trial))
+            for x in plans
+        )
+        assert told.catalogue.equals(untold.catalogue)
+        assert untold.survey.telescope.masked_mhz is untold.survey.catalogue.edges is None
+        telescope, drawn = told.survey.telescope, told.drawn
+        assert telescope.band_mhz == untold.survey.telescope.band_mhz
+        assert telescope.masked_mhz == drawn["masked_mhz"]
+        assert telescope.sensitivity == drawn["sensitivity"]
+        assert told.survey.catalogue.edges == {"box": "box", "eye": None}[drawn["edges"]]
+
+
 def test_what_was_drawn_is_stored_and_splits_the_scores(tmp_path):
     run(SMALL, tmp_path, trials=4)
     done = run(SMALL, tmp_path)
@@ -61,14 +77,16 @@ def test_what_was_drawn_is_stored_and_splits_the_scores(tmp_path):
 
 
 @pytest.mark.parametrize("withheld_over", [0, 1400 * 0.4])
-def test_withheld_totals_and_their_bounds_are_counted(withheld_over):
+def test_withheld_totals_and_their_bounds_are_counted(withheld_over, tmp_path):
     def careful(catalogue, survey, rng):
         seen = catalogue["observed_fluence_jy_ms_mhz"].sum()
         if survey.telescope.band_width_mhz > withheld_over:
             return {f"least_{TOTAL}": 1.6 * seen}
         return {TOTAL: seen * np.exp(np.linspace(0, 1, 199))}
 
-    done = run(SMALL | {"methods": [careful]})
+    done = run(SMALL | {"methods": [careful]}, tmp_path)
+    frbsim("report", tmp_path)
+    assert "withheld" in (tmp_path / "report.html").read_text()
     scores, wide = (
         done.summary.set_index("quantity"),
         done.drawn["band_fraction"] * 1400 > withheld_over,
