@@ -70,7 +70,7 @@ CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds flex
 	two-components
 RUN = for name in $(2); do \
 	$(BIN)/frbsim campaign configs/$$name.toml --trials $(1) --out $(STUDY)/$$name --no-report || exit; done
-CALIBRATE = $(BIN)/frbsim reconstruct --calibrate
+CALIBRATE = $(BIN)/frbsim reconstruct --method all --calibrate
 FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
 
 study: $(READY)

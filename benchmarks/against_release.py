@@ -24,6 +24,7 @@ from validation.reports.text.formatting import number
 
 KEPT = ROOT / "results" / "bench"
 RELEASE = "56777d6"
+ALL = ("--method", "all")  # the release's default
 SEEDS = (1, 2, 3)
 TRIALS, RELEASE_TRIALS = 200, 12  # of a calibration
 _FLEXIBLE = """seed = 1
@@ -132,12 +133,12 @@ def row_of(what: str, before_s: float, after_s: float, aim: float, remark: str =
 
 def default_run(survey: str, aim: float) -> dict:
     before = _release_default(survey)
-    after = pd.DataFrame([real_cost(ROOT, survey, "--seed", seed) for seed in SEEDS])
+    after = pd.DataFrame([real_cost(ROOT, survey, *ALL, "--seed", seed) for seed in SEEDS])
     remark = (
         f"{after.converged.sum()} of {len(SEEDS)} seeds converged, in "
         f"{after.cpu_s.min():.0f} to {after.cpu_s.max():.0f} s"
     )
-    what = f"0.2.0 and today: a default run of `{survey}`, CPU"
+    what = f"0.2.0 and today: every method on `{survey}`, CPU"
     return row_of(what, before.cpu_s, after.cpu_s.mean(), aim, remark)
 
 
@@ -152,7 +153,7 @@ def calibration(survey: str, aim: float) -> dict:
     before_s = _release_default(survey).cpu_s
     before_s += release_cost(f"trials-{survey}", of_trials).clock_s * TRIALS / RELEASE_TRIALS
     shutil.rmtree(out := KEPT / survey, ignore_errors=True)
-    after = real_cost(ROOT, survey, "--calibrate", TRIALS, out=out)
+    after = real_cost(ROOT, survey, *ALL, "--calibrate", TRIALS, out=out)
     what = f"0.2.0 and today: `--calibrate {TRIALS}` of `{survey}`, clock"
     return row_of(what, before_s, after.clock_s, aim, f"0.2.0 from {RELEASE_TRIALS} trials")
 

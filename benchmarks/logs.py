@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.against_release import ROOT, cost_of, main, real_cost, row_of
+from benchmarks.against_release import ALL, ROOT, cost_of, main, real_cost, row_of
 from frbsim import load_survey, simulate
 from reconstruct.catalogues import with_files_read
 from validation.storage.fetching import fetch
@@ -17,9 +17,9 @@ FLEXIBLE = ("--method", "flexible")  # the others step aside when thresholds dif
 
 def nancay() -> dict:
     log = fetch("nancay-log")
-    without, with_log = (real_cost(ROOT, "nancay-2022", *x) for x in ((), ("--log", log)))
+    without, with_log = (real_cost(ROOT, "nancay-2022", *ALL, *x) for x in ((), ("--log", log)))
     return row_of(
-        "No log and Nançay's log: a default run, CPU", without.cpu_s, with_log.cpu_s, 1 / 1.5
+        "No log and Nançay's log: every method, CPU", without.cpu_s, with_log.cpu_s, 1 / 1.5
     )
 
 

@@ -12,9 +12,8 @@ from frbsim.instrument.catalogue import DISCARDED
 from frbsim.instrument.survey import Survey, SurveyLike, load_surveys
 from frbsim.populations import PopulationLike
 from frbsim.support import notices
-from frbsim.support.cores import using_cores
+from frbsim.support.cores import checked_jobs, using_cores
 from frbsim.support.errors import InputError, about
-from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_BURSTS, require_at_most
 from frbsim.support.notices import Notices, collecting, concerning, note, warn
 from reconstruct.analyses import analyse

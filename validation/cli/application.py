@@ -162,8 +162,7 @@ def reconstruct(
     Run again on its folder, it takes the settings that it does not state from run.json.
     """
     with _plain_errors(_RESUME if calibrate else "Nothing was written."):
-        from frbsim.support.cores import using_cores
-        from frbsim.support.jobs import checked_jobs
+        from frbsim.support.cores import checked_jobs, using_cores
         from validation.cli.commands import reconstructing
 
         of_fit = {

@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 
 from frbsim.observing.channels.settings import Channels
+from frbsim.support.cores import checked_jobs
 from frbsim.support.errors import InputError, about
-from frbsim.support.jobs import checked_jobs
 from frbsim.support.limits import MAX_TRIALS, require_at_most
 from frbsim.support.message_text import counted
 from frbsim.support.notices import collecting, warn

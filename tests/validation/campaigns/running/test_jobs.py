@@ -2,7 +2,7 @@ import joblib
 import pytest
 
 from frbsim import InputError
-from frbsim.support.jobs import checked_jobs
+from frbsim.support.cores import checked_jobs
 
 
 def test_jobs_are_limited():
