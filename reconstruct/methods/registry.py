@@ -197,8 +197,9 @@ def choose_methods(
     return chosen
 
 
-def pooling_methods(wanted: list[str]) -> list[str]:
-    """Refuses those that cannot fit several surveys. The naive one treats each by itself."""
+def pooling_methods(wanted: Sequence[str] | None) -> list[str]:
+    """The methods for several surveys. The naive one treats each by itself."""
+    wanted = list(wanted or DEFAULT_METHODS)
     fitting = [x for x in map(estimator_of, wanted) if x.fits_population]
     if not (fitting and all(x.pools_surveys for x in fitting)):
         raise InputError(

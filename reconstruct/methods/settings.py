@@ -116,7 +116,7 @@ def fit_settings(
     wanted, own = with_own_loaded([methods] if single else methods or table.get("methods", ()))
     every, wanted = ALL in wanted, [name for name in wanted if name != ALL]
     if len(surveys) > 1:
-        wanted = pooling_methods([*wanted, *DEFAULT_METHODS] if every or not wanted else wanted)
+        wanted = pooling_methods([*wanted, *DEFAULT_METHODS] if every else wanted)
     rest = len(surveys) == 1 and (every or not wanted)
     chosen = choose_methods(wanted, survey, given_kinds, read=False, own=own, with_rest=rest)
     if components is None:

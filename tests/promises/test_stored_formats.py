@@ -9,6 +9,7 @@ from programs import ROOT, frbsim
 
 from frbsim import InputError, load_population
 from frbsim.support import notices
+from frbsim.support.settings import read_toml
 from validation import calibrate, campaign, load_campaign, load_result, report
 
 pytestmark = pytest.mark.slow
@@ -24,6 +25,10 @@ def format_2(tmp_path):
     return shutil.copytree(ROOT / "tests/stored/format-2", tmp_path / "stored")
 
 
+def as_begun(stored):
+    return read_toml(stored / "campaign.toml") | {"methods": ["naive", "paper", "joint"]}
+
+
 def test_a_result_opens_whole(stored):
     result = load_result(stored / "result")
     pd.testing.assert_frame_equal(result.summary, pd.read_csv(stored / "result/summary.csv"))
@@ -37,9 +42,9 @@ def test_a_result_opens_whole(stored):
 
 def test_a_campaign_opens_and_resumes(stored):
     before = load_campaign(stored / "campaign").trials
-    after = campaign(
-        stored / "campaign.toml", stored / "campaign", trials=3, jobs=1, progress=False
-    )
+    with pytest.raises(InputError, match="other settings"):  # the default had three methods then
+        campaign(stored / "campaign.toml", stored / "campaign", trials=3, jobs=1, progress=False)
+    after = campaign(as_begun(stored), stored / "campaign", trials=3, jobs=1, progress=False)
     assert set(after.summary["trials"][after.summary["quantity"].isin(before["quantity"])]) == {3}
     pd.testing.assert_frame_equal(
         after.trials.query("trial < 2").reset_index(drop=True), before, check_exact=True
@@ -48,7 +53,7 @@ def test_a_campaign_opens_and_resumes(stored):
 
 def test_stored_trials_are_recognised(stored, monkeypatch):
     monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
-    done = campaign(stored / "campaign.toml", stored / "campaign", jobs=1, progress=False)
+    done = campaign(as_begun(stored), stored / "campaign", jobs=1, progress=False)
     assert set(done.summary["trials"]) == {2}
 
 
