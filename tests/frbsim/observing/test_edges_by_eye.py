@@ -62,7 +62,9 @@ def test_the_markings_weights_have_the_mean_a_and_one_variance():
 def test_the_chance_of_being_kept_is_about_that_of_simulated_markings(follows):
     rng, telescope = np.random.default_rng(1), ARECIBO.telescope
     bursts = SPECTRAL.draw(3000, telescope, rng)
-    expected = Marker.of(bursts, telescope).chance_kept(follows, None)
+    marker = Marker.of(bursts, telescope)
+    reach = marker.mean_reach(follows)
+    expected = marker.chance_wide(reach) * marker.chance_bright(reach, None, 0)
     many = Bursts(*(np.tile(x, 100) for x in vars(bursts).values()))
     flaws = Imperfections(edges_follow_threshold=follows, edge_scatter=0.4)
     low, high = np.clip(flaws.edges_by_eye(many, telescope, rng), LOW, HIGH)
