@@ -1,12 +1,14 @@
 """Catalogues with invented numbers, and short ways to read them."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from frbsim.instrument.survey import load_survey
-from reconstruct.catalogues import read_catalogue
+from frbsim.support.notices import Notices, collecting
+from reconstruct import catalogues
 from reconstruct.catalogues.rows.classification import classify
 
 BAND = load_survey({"telescope": {"band_mhz": [1000, 1500]}, "source": {"redshift": 0.1}})
@@ -37,6 +39,37 @@ def frame(text):
     """A table from lines of cells parted by commas, all kept as text."""
     header, *rows = (line.strip().split(",") for line in text.strip().split("\n"))
     return pd.DataFrame(rows, columns=header)
+
+
+@dataclass(frozen=True)
+class Told(catalogues.Reading):
+    """A reading, with what was said on the way."""
+
+    said: Notices = None
+
+    @property
+    def warnings(self):
+        return self.said.warnings
+
+    @property
+    def codes(self):
+        return [notice.code for notice in self.said.warnings + self.said.notes]
+
+    def text(self, code):
+        """Of the notices with this code, of which there must be some."""
+        found = [x for level in vars(self.said).values() for x in level if x.code == code]
+        assert found, f"no {code} in {self.said}"
+        return "\n".join(found)
+
+
+def told(reader, *arguments):
+    with collecting() as said:
+        reading = reader(*arguments)
+    return Told(**vars(reading) | {"said": said})
+
+
+def read_catalogue(table, survey):
+    return told(catalogues.read_catalogue, table, survey)
 
 
 def read(table, survey=SURVEY, **conventions):

@@ -8,8 +8,9 @@ from pydantic import Field, PositiveFloat, model_validator
 from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings
 
-# Logs are kept at the telescope, and bursts are often timed at the barycentre.
-SLACK_S = 500.0
+# Logs are kept at the telescope, and bursts are often timed at the barycentre. The two clocks
+# differ by up to 510 s of light travel and 69 s of TDB − UTC, and by the pulse's dispersion.
+SLACK_S = 610.0
 
 
 class Sessions(Settings):
@@ -52,8 +53,8 @@ class Sessions(Settings):
         factors = np.array(self.threshold_factor)
         return self.of(start[kept], end[kept], factors[kept]) if kept.any() else None
 
-    def index_of(self, mjd: Floats) -> Floats:
-        """The session that holds each time, or the nearest; NaN if none is within `SLACK_S`."""
+    def index_of(self, mjd: Floats, slack_s: float = SLACK_S) -> Floats:
+        """The session that holds each time, or the nearest; NaN if none is within the slack."""
         start, end = np.array(self.start_mjd), np.array(self.end_mjd)
         # Of those that have begun by each session's start, the one that ends last.
         lasting = np.maximum.accumulate(np.arange(len(self)) * (end == np.maximum.accumulate(end)))
@@ -61,4 +62,4 @@ class Sessions(Settings):
         choices = np.array([lasting[np.maximum(begun - 1, 0)], np.minimum(begun, len(self) - 1)])
         outside_s = 86_400 * np.maximum(start[choices] - mjd, mjd - end[choices])
         nearest = np.where(outside_s[0] <= outside_s[1], *choices)
-        return np.where(outside_s.min(axis=0) <= SLACK_S, nearest, np.nan)
+        return np.where(outside_s.min(axis=0) <= slack_s, nearest, np.nan)

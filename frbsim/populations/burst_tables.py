@@ -1,8 +1,6 @@
-"""A table of emitted bursts, from a DataFrame, a text file or a result folder."""
+"""A table of emitted bursts, from a DataFrame, a file or a result folder."""
 
-import csv
-import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -13,9 +11,26 @@ from frbsim.instrument.catalogue import DISCARDED
 from frbsim.spectrum import Bursts, CompositeBursts
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.errors import InputError
-from frbsim.support.text import read_text
+from frbsim.tables.burst_roles import BURST_ROLES, TOTAL_FLUENCE
+from frbsim.tables.files import beside_the_bursts, read_table
+from frbsim.tables.own_csv import read_own_csv
+from frbsim.support.inputs import note_input
+from frbsim.tables.roles import ABOVE_ZERO, ANY_SIGN, Role, Schema, TypedTable
+from frbsim.tables.raw import RawTable, from_dataframe
 
-COLUMNS = ("total_fluence_jy_ms_mhz", "nu_peak_mhz", "sigma_mhz", "width_ms")
+_NEEDED = {
+    "total_fluence": TOTAL_FLUENCE,
+    # The wing of a spectrum can be that of a Gaussian which peaks below zero.
+    "nu_peak": replace(BURST_ROLES["nu_peak"], allowed=ANY_SIGN),
+    "sigma": replace(BURST_ROLES["sigma"], allowed=ABOVE_ZERO),
+    "width": replace(BURST_ROLES["width"], allowed=ABOVE_ZERO),
+}
+_OPTIONAL = {
+    "weight": Role("weight", "weight", "weights?", resembles="weight|prob|^wt"),
+    "burst": Role("burst that a component is of", "burst", "burst", cells="text"),
+}
+POPULATION = Schema(_NEEDED | _OPTIONAL, sought=(tuple(_NEEDED),))
+COLUMNS = tuple(role.own for role in _NEEDED.values())
 DRAW_COLUMNS = {name: f"{name}_draw" for name in COLUMNS[:3]}  # in a result's bursts.csv
 _MOST_COMPONENTS = 50
 
@@ -32,18 +47,9 @@ class BurstTable:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, origin: str) -> Self:
-        frame = frame.rename(columns=lambda name: str(name).strip().lower())
-        if lacking := [x for x in COLUMNS if x not in frame]:
-            raise InputError(
-                f"{origin} lacks {', '.join(lacking)}. A population's table has the columns "
-                f"{', '.join(COLUMNS)}, and may have weight and burst."
-            )
-        if twice := {*frame.columns[frame.columns.duplicated()]} & {*COLUMNS, "weight", "burst"}:
-            raise InputError(f"{origin} has two columns named {min(twice)}. Remove one.")
-        if frame.empty:
-            raise InputError(f"{origin} has no bursts.")
-        values = np.column_stack([_numbers(frame, name, origin) for name in COLUMNS])
-        weights = _numbers(frame, "weight", origin) if "weight" in frame else np.ones(len(frame))
+        frame = emitted_bursts(from_dataframe(frame, origin))[0]
+        values = frame[list(COLUMNS)].to_numpy()
+        weights = frame["weight"].to_numpy() if "weight" in frame else np.ones(len(frame))
         labels = frame["burst"] if "burst" in frame else pd.Series("", frame.index)
         burst = pd.factorize(labels.mask(labels == ""))[0]
         # A row with no label is a burst by itself.
@@ -82,69 +88,47 @@ class BurstTable:
         return Bursts(np.log(fluence[:, 0]), peak_mhz[:, 0], sigma_mhz[:, 0], width_ms[:, 0])
 
 
-def _numbers(frame: pd.DataFrame, name: str, origin: str) -> Floats:
-    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    # The wing of a spectrum can be that of a Gaussian which peaks below zero.
-    allowed, needs = {"nu_peak_mhz": (True, ""), "weight": (values >= 0, " of 0 or more")}.get(
-        name, (values > 0, " above 0")
-    )
-    if (bad := ~(np.isfinite(values) & allowed)).any():
-        row = int(bad.argmax())
+def emitted_bursts(raw: RawTable) -> tuple[pd.DataFrame, TypedTable]:
+    """The bursts under frbsim's own labels, and how they were read."""
+    table = TypedTable.strict(raw, POPULATION)
+    table.use(*POPULATION.roles)
+    if lacking := [role.own for key, role in _NEEDED.items() if key not in table]:
         raise InputError(
-            f"{origin}, row {row + 1}: {name} must be a number{needs}, not "
-            f"'{frame[name].iloc[row]!s:.30}' ({bad.sum()} such rows)."
+            f"{raw.name} lacks {', '.join(lacking)}. A population's table has the columns "
+            f"{', '.join(COLUMNS)}, and may have weight and burst. For a catalogue, run "
+            "`frbsim reconstruct` and give its result folder."
         )
-    return values
+    columns = {
+        POPULATION.roles[key].own: match.column.texts() if key == "burst" else table.values(key)
+        for key, match in table.matches.items()
+    }
+    return pd.DataFrame(columns), table
 
 
 def read_burst_table(path: Path) -> pd.DataFrame:
-    """Text with a header, parted by commas, semicolons, tabs or spaces; or a result folder."""
+    """From a table in any format, or from a result folder."""
     if path.is_dir():
         return _reconstructed(path)
-    text = read_text(path)
-    lines = [x for x in text.splitlines() if x.strip()]
-    first = next(
-        (i for i, x in enumerate(lines) if COLUMNS[0] in x.lower() and COLUMNS[1] in x.lower()),
-        None,
-    )
-    if first is None:
-        raise InputError(
-            f"{path} must be a text table, such as a CSV, whose header has {', '.join(COLUMNS)}. "
-            "For a catalogue, run `frbsim reconstruct` and give its result folder."
-        )
-    # NumPy writes its header as a comment.
-    body = [lines[first].lstrip("# "), *(x for x in lines[first + 1 :] if x.lstrip()[0] != "#")]
-    separator = next((x for x in "\t;," if x in body[0]), r"\s+")
-    try:
-        cells = pd.read_csv(
-            io.StringIO("\n".join(body)),
-            sep=separator,
-            header=None,
-            dtype=str,
-            keep_default_na=False,
-            skipinitialspace=True,
-        )
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path} cannot be read as a table: {str(error).strip()}") from None
-    frame = cells[1:].set_axis(cells.iloc[0], axis=1)
-    frame = frame[(frame != "").any(axis=1)]
-    return frame.replace(",", ".", regex=True) if separator in "\t;" else frame
+    with beside_the_bursts(path):
+        bursts, table = emitted_bursts(read_table(path, POPULATION)[0])
+        table.report()
+    return bursts
 
 
 def _reconstructed(folder: Path) -> pd.DataFrame:
     """Each usable burst, as the most trusted method that gives its whole spectrum has it."""
+    paths = [folder / name for name in ("bursts.csv", "classified.csv")]
+    if not all(path.is_file() for path in paths):
+        raise InputError(f"{folder} is not a folder from `frbsim reconstruct`.")
+    for path in paths:
+        note_input(path)
     try:
-        bursts, listed = (
-            pd.read_csv(io.StringIO(read_text(folder / name)), dtype={"id": str})
-            for name in ("bursts.csv", "classified.csv")
-        )
+        bursts, listed = map(read_own_csv, paths)
         usable = (listed["type"] != DISCARDED).to_numpy()
         tables = [
             _spectra(rows).assign(width_ms=listed["width_ms"].to_numpy())[usable]
             for _, rows in bursts.groupby("method", sort=False)
         ]
-    except InputError:
-        raise InputError(f"{folder} is not a folder from `frbsim reconstruct`.") from None
     except (ValueError, KeyError):
         raise InputError(
             f"{folder}: bursts.csv and classified.csv are not as frbsim wrote them."

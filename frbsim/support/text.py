@@ -1,36 +1,22 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
-import codecs
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import note_input
 
-# UTF-32 comes first: its little-endian mark begins with UTF-16's.
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Offered more, the library takes ± and µ for other letters. Latin-1 decodes any bytes.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ANY_MESS = 100  # a table's punctuation is no sign of a wrong encoding
 
 
 def decode(raw: bytes) -> tuple[str, str]:
     """Return the text, with Unix line ends and no byte-order mark, and its encoding's name."""
-    candidates = [name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)]
-    head = raw[:4096]
-    # Unmarked UTF-16 of mostly ASCII text has a zero in every other byte.
-    if head[1::2].count(0) > len(head) / 4:
-        candidates.append("utf-16-le")
-    elif head[0::2].count(0) > len(head) / 4:
-        candidates.append("utf-16-be")
-    for encoding in (*candidates, "utf-8", "cp1252", "latin-1"):
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        break
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), encoding
+    best = from_bytes(raw, threshold=_ANY_MESS, cp_isolation=_ENCODINGS)[0]
+    text = str(best).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return text, best.encoding.replace("_", "-")
 
 
 def read_text(path: Path, max_bytes: int | None = None) -> str:

@@ -54,6 +54,9 @@ _DATE = re.compile(
 CLOCK = re.compile(
     r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d*)?))?\s*([ap]m)?(?:\s*(?:z|utc?))?", re.IGNORECASE
 )
+# Spreadsheets save these in their user's language.
+_TRUE = re.compile(r"t|true|y|yes|wahr|vrai|vero|verdadero|verdadeiro|waar", re.IGNORECASE)
+_FALSE = re.compile(r"f|false|n|no|falsch|faux|falso|onwaar", re.IGNORECASE)
 # Digits in which this mark may separate thousands.
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -153,6 +156,22 @@ def typical_number(cells: NDArray[Any]) -> float:
     values = some_numbers(cells)
     values = values[np.isfinite(values)]
     return float(np.median(values)) if values.size else math.nan
+
+
+def parse_counts(cells: NDArray[Any], marks: set[str]) -> Numbers:
+    """Read a column in which true is 1 and false is 0."""
+    words = {x: _plain(x) for x in pd.unique(cells).tolist() if isinstance(x, str)}
+    truths = {x: 1 for x, word in words.items() if _TRUE.fullmatch(word)}
+    truths |= {x: 0 for x, word in words.items() if _FALSE.fullmatch(word)}
+    if truths:
+        cells = np.array([truths.get(cell, cell) for cell in cells.tolist()], dtype=object)
+    return parse_numbers(cells, marks, thousands=True)
+
+
+def truth_values(cells: NDArray[Any]) -> Floats:
+    """1 or 0, and NaN for any other cell."""
+    values = parse_counts(cells, decimal_marks([cells])).values
+    return np.where(np.isin(values, (0, 1)), values, np.nan)
 
 
 def parse_errors(cells: NDArray[Any], marks: set[str]) -> Numbers:

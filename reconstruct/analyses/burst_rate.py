@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import detail, warn
 from reconstruct.analyses.burst_quantities import OBSERVED
-from reconstruct.analyses.findings import Findings
 from reconstruct.analyses.waiting_times import intervals
+from reconstruct.catalogues.sessions.exposure import OUTSIDE_SESSIONS
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 
@@ -25,11 +26,13 @@ _LEVELS = {"q05": 0.05, "q16": 0.16, "q84": 0.84, "q95": 0.95}
 _DRAWS = 40_000
 
 
-def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
+def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     hours = reconstruction.survey.telescope.hours_observed
     if hours is None:
-        return Findings(notes=["There is no burst rate without telescope.hours_observed."])
-    listed, detected = len(reconstruction.catalogue), len(reconstruction.usable)
+        detail("no-hours", "There is no burst rate without telescope.hours_observed.")
+        return {}
+    listed = int((reconstruction.catalogue["reason"] != OUTSIDE_SESSIONS).sum())
+    detected = len(reconstruction.usable)
 
     def row(method: str, counted: str, count: float, draws: Floats, beneath: bool = False) -> dict:
         return {
@@ -66,20 +69,17 @@ def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> Find
                 counted = "detected, out of band and too narrow"
             rows.append(row(method, counted, count, draws, beneath))
 
-    note = (
+    detail(
+        "burst-rates",
         f"The burst rates take this catalogue to hold every burst detected in {hours:g} hours. "
-        "Their intervals assume a steady Poisson rate; a source that varies is less certain."
+        "Their intervals assume a steady Poisson rate; a source that varies is less certain.",
     )
-    table = pd.DataFrame(rows)
-    return Findings({"burst_rate": table}, _hours_warnings(reconstruction, hours), [note])
-
-
-def _hours_warnings(reconstruction: Reconstruction, hours: float) -> list[str]:
     spanned = intervals(reconstruction.catalogue)["waiting_time_s"].sum() / 3600
     # Short pauses are not recognised as gaps, so some excess is innocent.
-    if spanned <= 1.25 * hours:
-        return []
-    return [
-        f"The waiting times add up to {spanned:.3g} hours, but telescope.hours_observed is "
-        f"{hours:g}. If that is too short, the burst rates are too high."
-    ]
+    if spanned > 1.25 * hours:
+        warn(
+            "hours-too-few",
+            f"The waiting times add up to {spanned:.3g} hours, but telescope.hours_observed is "
+            f"{hours:g}. If that is too short, the burst rates are too high.",
+        )
+    return {"burst_rate": pd.DataFrame(rows)}

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats, Mask
+from frbsim.support.notices import detail, warn
 from frbsim.tables.units import SECONDS_PER_DAY
-from reconstruct.analyses.findings import Findings
 from reconstruct.methods.reconstruction import Reconstruction
 
 GAP_RULE = (
@@ -46,28 +46,33 @@ def intervals(catalogue: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(observation=observation, waiting_time_s=waiting_s, status=status)
 
 
-def waiting_times(reconstruction: Reconstruction, rng: np.random.Generator) -> Findings:
+def waiting_times(
+    reconstruction: Reconstruction, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     table = intervals(reconstruction.catalogue)
     counts = table["status"].value_counts()
     if counts.get(NO_TIME, 0) == len(table):
-        return Findings(notes=["There are no waiting times, because no burst has an MJD."])
-    warnings = []
+        detail("no-waiting-times", "There are no waiting times, because no burst has an MJD.")
+        return {}
     if counts.get(NO_TIME, 0):
-        warnings.append(
+        warn(
+            "untimed-bursts",
             f"{counts[NO_TIME]} of {len(table)} bursts have no MJD. A waiting time that spans one "
-            "of them is too long."
+            "of them is too long.",
         )
     if counts.get(SAME_TIME, 0):
-        warnings.append(
+        warn(
+            "equal-times",
             f"{counts[SAME_TIME]} of {len(table)} bursts have the same MJD as the burst before, "
-            "and so no waiting time. If the MJDs are rounded, the shortest waiting times are lost."
+            "and so no waiting time. If the MJDs are rounded, the shortest waiting times are lost.",
         )
-    note = (
+    text = (
         f"There are {counts.get(MEASURED, 0)} waiting times; the first burst of each observation "
         f"({counts[FIRST]} in all) has none."
     )
-    note += "" if _is_logged(reconstruction.catalogue) else f" {GAP_RULE}"
-    return Findings({"waiting_times": table}, warnings, [note])
+    text += "" if _is_logged(reconstruction.catalogue) else f" {GAP_RULE}"
+    detail("waiting-times", text)
+    return {"waiting_times": table}
 
 
 def _is_logged(catalogue: pd.DataFrame) -> bool:

@@ -5,21 +5,26 @@ and f = −S′. A session of length L with bursts at t₁ … t_n contributes
 
     r S(t₁) · Π f(t_{i+1} − t_i) · S(L − t_n),      or, if empty, Γ(1/k, (xL)^k) / Γ(1/k).
 
+Waits under some t₀ may be left out, as those between sub-bursts. The others then have the density
+f(t) / S(t₀), so that k is not biased. Where rounding has spoiled the waits under t₀, their number
+is still known, and each has the chance 1 − S(t₀).
+
 k = 1 is a Poisson process, and k < 1 is clustered. The priors are flat in ln k and ln r. With two
 parameters the posterior is summed on a grid, and needs no sampler. Times are in hours.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, softmax
+from scipy.special import gammaincc, gammaln, softmax, xlogy
 
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.results import Estimate
 
 SHAPE, RATE = "weibull_shape", "weibull_rate_per_hour"
+SHAPE_WITHIN_SESSIONS = "weibull_shape_within_sessions"
 SHAPE_RANGE = 0.05, 20.0
 FEWEST_WAITS = 3
 # With fewer bursts, what a session says of k depends on the prior for its own rate.
@@ -36,15 +41,14 @@ class Arrivals:
     times_h: Floats
     session: Integers
     lengths_h: Floats
+    least_wait_h: float = 0.0  # t₀
+    spoiled_waits: int = 0  # under t₀, if they are to be counted
 
     @classmethod
     def of(cls, mjd: Floats, session: Integers, starts_mjd: Floats, ends_mjd: Floats) -> "Arrivals":
-        """A session is stretched to hold its bursts, whose times may be barycentric."""
         starts, ends = np.array(starts_mjd, dtype=float), np.array(ends_mjd, dtype=float)
         places, mjd = np.unique(np.array([session, mjd], dtype=float), axis=1)
         session = places.astype(int)
-        np.minimum.at(starts, session, mjd)
-        np.maximum.at(ends, session, mjd)
         return cls(24 * (mjd - starts[session]), session, 24 * (ends - starts))
 
     @cached_property
@@ -53,8 +57,12 @@ class Arrivals:
         return np.diff(self.session, prepend=-1) == 0
 
     @cached_property
+    def ends_a_wait(self) -> np.ndarray:
+        return self.follows & (np.diff(self.times_h, prepend=0) >= self.least_wait_h)
+
+    @cached_property
     def waits_h(self) -> Floats:
-        return np.diff(self.times_h, prepend=0)[self.follows]
+        return np.diff(self.times_h, prepend=0)[self.ends_a_wait]
 
     @cached_property
     def counts(self) -> Integers:
@@ -63,25 +71,44 @@ class Arrivals:
     def merged_within(self, seconds: float) -> "Arrivals":
         """A burst that follows another so closely is part of the same event."""
         kept = ~(self.follows & (np.diff(self.times_h, prepend=0) < seconds / 3600))
-        return Arrivals(self.times_h[kept], self.session[kept], self.lengths_h)
+        return replace(self, times_h=self.times_h[kept], session=self.session[kept])
+
+    def with_waits_from(self, seconds: float) -> "Arrivals":
+        return replace(self, least_wait_h=seconds / 3600)
+
+    def rounded(self, least_s: float, bursts: int) -> "Arrivals":
+        """Of so many `bursts`, some with equal times, whose waits under `least_s` are not known."""
+        cut = self.with_waits_from(least_s)
+        return replace(
+            cut, spoiled_waits=bursts - int(np.count_nonzero(self.counts)) - len(cut.waits_h)
+        )
 
     def powered_gaps(self, shape: float) -> Floats:
-        """Each session's t₁^k + Σ Δt^k + (L − t_n)^k; 0 if it is empty."""
-        before = np.where(self.follows, np.diff(self.times_h, prepend=0), self.times_h)
+        """Each session's t₁^k + Σ (Δt^k − t₀^k) + (L − t_n)^k − t₀^k; 0 if it is empty.
+
+        A gap under t₀ counts as t₀, as does the one to a burst that lies just outside its session.
+        """
+        least = self.least_wait_h
         last = ~np.append(self.follows[1:], False)
-        after = np.where(last, self.lengths_h[self.session] - self.times_h, 0).clip(0)
-        sums = np.bincount(self.session, before**shape + after**shape, len(self.lengths_h))
+        first = np.where(self.follows, 0, self.times_h.clip(least))
+        before = np.where(self.follows, np.diff(self.times_h, prepend=0), 0).clip(least)
+        after = np.where(last, self.lengths_h[self.session] - self.times_h, 0).clip(least)
+        powered = first**shape + (before**shape - least**shape) + (after**shape - least**shape)
+        sums = np.bincount(self.session, powered.clip(0), len(self.lengths_h))
         return sums.astype(float)
 
 
 def ln_likelihood(arrivals: Arrivals, shape: float, rates_per_hour: Floats) -> Floats:
     waits, empty = arrivals.waits_h, arrivals.counts == 0
     ln_x = np.log(rates_per_hour) + gammaln(1 + 1 / shape)
-    with np.errstate(over="ignore", divide="ignore"):
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         powered = np.exp(shape * ln_x)
         unseen = gammaincc(1 / shape, powered[:, None] * arrivals.lengths_h[empty] ** shape)
+        shortest = powered * arrivals.least_wait_h**shape  # −ln S(t₀)
+        spoiled = xlogy(arrivals.spoiled_waits, -np.expm1(-shortest))
         return (
             np.count_nonzero(~empty) * np.log(rates_per_hour)
+            + (spoiled - len(waits) * shortest if arrivals.least_wait_h else 0)
             + len(waits) * (np.log(shape) + shape * ln_x)
             + (shape - 1) * np.log(waits).sum()
             - powered * arrivals.powered_gaps(shape).sum()
@@ -108,13 +135,13 @@ def shape_with_own_rates(arrivals: Arrivals, rng: np.random.Generator) -> Estima
 
     ∫ L dln r = k^(n−2) Π Δt^(k−1) Γ(m) A^(−m) / Γ(1 + 1/k),   m = n − 1 + 1/k,
 
-    for a session of n bursts whose `powered_gaps` are A.
+    for a session of n − 1 waits whose `powered_gaps` are A.
     """
-    used = arrivals.counts >= FEWEST_FOR_OWN_RATE
-    if not used.any():
+    session = arrivals.session[arrivals.ends_a_wait]
+    counts = 1 + np.bincount(session, minlength=len(arrivals.lengths_h))
+    if not (used := counts >= FEWEST_FOR_OWN_RATE).any():
         return None
-    n = arrivals.counts[used]
-    ln_waits = np.log(arrivals.waits_h[used[arrivals.session[arrivals.follows]]]).sum()
+    n, ln_waits = counts[used], np.log(arrivals.waits_h[used[session]]).sum()
 
     def at(k: float) -> float:
         m = n - 1 + 1 / k

@@ -7,191 +7,276 @@ import numpy as np
 
 from frbsim.instrument.injected import Injected
 from frbsim.instrument.selection import injected_of
-from frbsim.instrument.survey import Conventions, Role, Survey
+from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR
 from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
-from frbsim.support.message_text import counted
-from frbsim.tables.cells import decimal_marks, is_missing, parse_numbers
-from frbsim.tables.units import factor_to
-from reconstruct.catalogues.columns.matching import column_options, match_columns, stated_unit
-from reconstruct.catalogues.formats.labels import simplified, split_label
-from reconstruct.catalogues.formats.raw import RawColumn, RawTable
-from reconstruct.catalogues.rows.flags import truth_values
-from reconstruct.catalogues.rows.measurements import summary_rows
-from reconstruct.catalogues.rows.spectral_models import share_in_band
+from frbsim.support.notices import note, warn
+from frbsim.tables.burst_roles import BURST_ROLES, TOTAL_FLUENCE
+from frbsim.tables.cells import some_numbers, truth_values
+from frbsim.tables.files import beside_the_bursts, read_table
+from frbsim.tables.raw import RawTable
+from frbsim.tables.roles import ABOVE_ZERO, ANY_SIGN, Role, Schema, TypedTable
+from frbsim.tables.units import split_label
+from reconstruct.catalogues.screening.plausibility import placeholders
 
-_ROLES: tuple[Role, ...] = ("fluence", "snr", "width", "nu_peak", "nu_centre", "sigma", "fwhm")
 _PUT_IN = re.compile(r"(?<![a-z])(?:inj|injected|injection|input|true|sim)(?![a-z])[ _]?", re.I)
-_CAME_OUT = re.compile(
-    r"(?<![a-z])(?:rec|det|meas|found|out|bonsai)(?:[a-z]*ed|ection|put)?(?![a-z])", re.I
-)
+_CAME_OUT = r"(?<![a-z])(?:rec|det|meas|found|out|bonsai|obs)(?:[a-z]*ed|ection|put)?(?![a-z])"
 _COUNT = "(?:n|num|number|is|was)?"
-_FOUND = f"{_COUNT}(?:found|detected|det|recovered|rec|success)"
-_TRIED = f"{_COUNT}(?:tried|trials|injected|injections|inj|total)|n"
 _SHARE = (
     "(?:found|detected|detection|det|recovered|recovery)?"
     "(?:completeness|share|fraction|frac|efficiency|recall|probability|rate|percent)"
     "(?:found|detected|recovered|fraction|percent|pct)?|pdet"
 )
-_TOTAL, _TOTAL_UNIT = "totalfluence(?:jymsmhz)?", "Jy ms MHz"
+# A later stage of the search judged each candidate, so having an S/N is not being found.
+_JUDGED = re.compile("grade|score|prob|rfi|class|label|flag|pass|accept|verif|status|veto", re.I)
+_LOWEST_CUT_SNR = 4  # no search reports candidates below this
 # A curve without counts or errors is given the weight of a modest set of injections.
 _TRIED_AT_A_POINT, _TRIED_IN_ALL = 100, 1000
+_MANY_MISSED = 20
+_MOST_POINTS = 50  # of a curve that need not rise
+
+# What the search measured is not what was put in. A curve may begin at a fluence of 0.
+_PUT_IN_ROLES = {
+    "total_fluence": replace(TOTAL_FLUENCE, vague="fluence", typical=(0, 0), allowed=(0, np.inf)),
+    "fluence": replace(BURST_ROLES["fluence"], allowed=(0, BURST_ROLES["fluence"].allowed[1])),
+    "snr": replace(BURST_ROLES["snr"], preferred=None),
+    "width": BURST_ROLES["width"],
+    **{
+        x: replace(BURST_ROLES[x], allowed=ABOVE_ZERO)
+        for x in ("nu_peak", "nu_centre", "sigma", "fwhm")
+    },
+}
+_OUTCOME_ROLES = {
+    "found": Role(
+        "outcome", "found", f"{_COUNT}(?:found|detected|det|recovered|rec|success)", cells="count"
+    ),
+    "tried": Role(
+        "number tried",
+        "tried",
+        f"{_COUNT}(?:tried|trials|injected|injections|inj|total)|n|num|number",
+        cells="count",
+    ),
+    "share": Role("share found", "completeness", _SHARE, "shares"),
+    "share_error": Role(
+        "share's error",
+        "error",
+        f"(?:{_SHARE})?(?:err|error|unc|uncertainty)|e(?:{_SHARE})",
+        "shares",
+    ),
+    "recovered_snr": Role(
+        "recovered S/N",
+        "recovered_snr",
+        "(?=.*(?:rec|det|meas|found|out|bonsai|obs)).*(?:snr|sn$|^sn).*",
+        allowed=ANY_SIGN,
+        unless="thresh|cut|err|expect",
+        preferred=(),
+    ),
+}
+INJECTIONS = Schema(
+    {key: replace(x, unless=_CAME_OUT) for key, x in _PUT_IN_ROLES.items()} | _OUTCOME_ROLES,
+    sought=(("found",), ("share",), ("recovered_snr",)),
+)
 
 
-def injected_from(
-    raw: RawTable, survey: Survey, has_widths: bool
-) -> tuple[Injected, list[str], list[str]]:
-    """The search's record, remarks on it, and warnings. `has_widths` is of the bursts."""
-    raw = raw.take(~summary_rows(raw, ["1"] * len(raw)))
-    _refuse(raw, {i: raw.faults[x] for i, x in enumerate(raw.rows.tolist()) if x in raw.faults})
-    marks = decimal_marks(column.cells for column in raw.columns)
-    found, tried, remarks = _outcomes(raw, marks)
-    values, notes = _injected_values(raw, marks)
-    telescope, band_mhz, warnings = survey.telescope, survey.telescope.band_width_mhz, []
-    width_ms = values.get("width", np.full(len(raw), telescope.threshold_width_ms))
-    if "width" in values and not has_widths:
-        # The fit gives every burst this width, so it must stand for the injections' too.
-        width_ms = np.full(len(raw), telescope.threshold_width_ms)
-        warnings.append(
-            f"The bursts have no widths, so those of {raw.name} are not used. The completeness is "
-            "right only if the injections last as long as the bursts do."
-        )
-    if "width" not in values and values.keys() & {"total", "fluence"}:
-        warnings.append(
-            f"{raw.name} has no widths, so its fluences are taken to hold at "
-            f"{telescope.threshold_width_ms:g} ms. If they do not, add a column width_ms."
-        )
-    peak_mhz = values.get("nu_peak", values.get("nu_centre"))
-    sigma_mhz = values["fwhm"] / FWHM_PER_SIGMA if "fwhm" in values else values.get("sigma")
-    if "fluence" in values:
-        seen = values["fluence"] * band_mhz
-    elif "snr" in values and "total" not in values:
-        seen = values["snr"] * telescope.threshold_at(width_ms) * band_mhz / THRESHOLD_SNR
-    elif "total" not in values or peak_mhz is None or sigma_mhz is None:
+def with_injections_read(survey: Survey, *, has_widths: bool = True) -> Survey:
+    """With `injected`. It depends on the threshold and the kind of edges, so those come first.
+
+    `has_widths` is of the bursts.
+    """
+    if not (path := survey.telescope.injections or survey.telescope.completeness):
+        return survey
+    with beside_the_bursts(path):
+        raw = read_table(path, INJECTIONS)[0]
+        values = injections_from(raw)
+    injected = _injected(raw.name, values, survey, has_widths)
+    used = sum(injected.tried)
+    summary = f"{raw.name} gives {sum(injected.found):,.0f} found of {used:,.0f} injections"
+    if (excluded := round(values["tried"].sum() - used)) > 0:
+        summary += f", without {excluded:,} that the survey could not have listed"
+    note("injections", f"{summary}.")
+    return survey.with_telescope(injected=injected, injections=None, completeness=None)
+
+
+def lists_injections(raw: RawTable) -> bool:
+    """Whether it says what was found. A catalogue may have a probability, or be all `detected`."""
+    options = TypedTable(raw, INJECTIONS).options
+    missed = any((truth_values(x.cells) != 1).any() for x in options["found"])
+    curve = any(
+        "prob" not in x.name.lower() and "rate" not in x.name.lower() for x in options["share"]
+    )
+    marked = any(_PUT_IN.search(x.name) or "recover" in x.name.lower() for x in raw.columns)
+    return missed or curve or (marked and bool(options["recovered_snr"]))
+
+
+def injections_from(raw: RawTable) -> dict[str, Floats]:
+    """By role, in the standard units. Each row has a number `tried` and a number `found`."""
+    table = TypedTable.strict(_as_put_in(raw), INJECTIONS)
+    options = table.options
+    found, tried = _outcomes(table)
+    options["fluence"] = [x for x in options["fluence"] if x not in options["total_fluence"]]
+    options["width"] = [x for x in options["width"] if x not in options["fwhm"]]
+    by_fluence = options["total_fluence"] or options["fluence"]
+    table.use(*(key for key in _PUT_IN_ROLES if key != "snr" or not by_fluence))
+    values = {key: table.values(key) for key in _PUT_IN_ROLES if key in table}
+    if "fwhm" in values:
+        values["sigma"] = values.pop("fwhm") / FWHM_PER_SIGMA
+    if "nu_centre" in values:
+        values.setdefault("nu_peak", values.pop("nu_centre"))
+    if not (
+        values.keys() & {"fluence", "snr"} or values.keys() >= {"total_fluence", "nu_peak", "sigma"}
+    ):
         raise InputError(
             f"{raw.name} does not say how bright its injections were. Its columns are "
             f"{raw.column_list()}. It needs fluence_jy_ms (averaged over the band), or snr, or "
             "total_fluence_jy_ms_mhz with nu_peak_mhz and sigma_mhz."
         )
-    by_fluence = bool(values.keys() & {"total", "fluence"})
-    if peak_mhz is not None and sigma_mhz is not None and by_fluence and (tried == 1).all():
-        total = values.get("total")
-        if total is None:
-            total = seen / share_in_band(peak_mhz, sigma_mhz, telescope.band_mhz)
-        bursts = Bursts(np.log(total), peak_mhz, sigma_mhz, width_ms)
-        injected = injected_of(bursts, found, survey)
-    elif "total" in values and "fluence" not in values:
-        raise InputError(f"{raw.name}: with total fluences, give each injection a row of its own.")
-    else:
-        kept = (seen > 0) & (tried > 0)
-        if not kept.any():
-            raise InputError(f"{raw.name} has no injection with a fluence above 0.")
-        columns = seen, np.full(len(raw), band_mhz), width_ms, found, tried
-        injected = Injected.of(*(x[kept] for x in columns))
-    if not sum(injected.found):
+    if not found.sum() and tried.sum() >= _MANY_MISSED:
         raise InputError(f"{raw.name}: no injection was found. Check the column that says so.")
-    used = sum(injected.tried)
-    summary = f"{raw.name} gives {sum(injected.found):,.0f} found of {used:,.0f} injections"
-    if (excluded := round(tried.sum() - used)) > 0:
-        summary += f", without {excluded:,} that the survey could not have listed"
-    return injected, [f"{summary} ({'; '.join(notes)}).", *remarks], warnings
+    table.report()
+    return values | {"found": found, "tried": tried}
 
 
-def _outcomes(raw: RawTable, marks: set[str]) -> tuple[Floats, Floats, list[str]]:
-    """How many were found and how many tried in each row, and remarks."""
-    found, tried, share = (_named(raw, names) for names in (_FOUND, _TRIED, _SHARE))
-    flags = truth_values(found) if found else np.full(len(raw), np.nan)
-    if found and not share and not (tried and np.isnan(flags).any()):
-        unread = np.flatnonzero(np.isnan(flags)).tolist()
-        _refuse(raw, dict.fromkeys(unread, f"'{found.name}' is neither true nor false"))
-        return flags, np.ones(len(raw)), []
-    counts = _numbers(raw, tried, marks) if tried else None
-    if found and counts is not None:
-        hits = _numbers(raw, found, marks)
-        _refuse(raw, dict.fromkeys(np.flatnonzero(hits > counts).tolist(), "more found than tried"))
-        return hits, counts, []
-    if not share:
-        snr = next(
-            (c for c in raw.columns if _CAME_OUT.search(c.name) and "snr" in simplified(c.name)),
-            None,
+def _as_put_in(raw: RawTable) -> RawTable:
+    """With snr_inj called snr. A plain snr beside it is then what came out."""
+    plain = {x: _PUT_IN.sub("", x.name).strip("_ ") or x.name for x in raw.columns}
+    marked = [name for column, name in plain.items() if name != column.name]
+    taken = [x for x in _PUT_IN_ROLES.values() if any(map(x.is_plainly, marked))]
+    for column, name in plain.items():
+        if name == column.name and any(x.is_plainly(name) for x in taken):
+            plain[column] = f"recovered {name}"
+    return replace(raw, columns=[replace(column, name=name) for column, name in plain.items()])
+
+
+def _outcomes(table: TypedTable) -> tuple[Floats, Floats]:
+    """How many were found and how many tried in each row."""
+    raw, options = table.raw, table.options
+    # A column n that counts up is the injection's number.
+    options["tried"] = [
+        x
+        for x in options["tried"]
+        if len(raw) < 3 or (np.diff(some_numbers(x.cells, len(raw))) != 1).any()
+    ]
+    table.use("tried")
+    tried = table.values("tried") if "tried" in table else np.ones(len(raw))
+    is_flag = any(np.isfinite(truth_values(x.cells)).all() for x in options["found"])
+    if options["found"] and ("tried" in table or is_flag or not options["share"]):
+        table.use("found")
+        if "tried" not in table:
+            unclear = np.isnan(truth_values(table.matches["found"].column.cells))
+            raw.refuse_where(unclear, f"'{table.label('found')}' is neither true nor false")
+        found = table.values("found")
+        raw.refuse_where(
+            found % 1 > 0, f"'{table.label('found')}' is no count; call a share completeness"
         )
-        if snr is None:
-            raise InputError(
-                f"{raw.name} does not say what was found. Its columns are {raw.column_list()}. It "
-                "needs found (true or false), found and tried (counts), or completeness (a share)."
-            )
-        flags = np.array([not is_missing(x) and x.strip("0.,") != "" for x in snr.texts()], float)
-        return flags, np.ones(len(raw)), [f"An injection with a '{snr.name}' counts as found."]
-    shares = _numbers(raw, share, marks)
-    said = re.search("%|percent|pct", f"{share.name} {share.unit} {share.cells[0]}", re.IGNORECASE)
-    scale = 100 if said or shares.max() > 2 else 1
-    shares /= scale
-    _refuse(raw, dict.fromkeys(np.flatnonzero(shares > 1).tolist(), "the share found is over 100%"))
-    if counts is not None:
-        return shares * counts, counts, []
-    each = min(_TRIED_AT_A_POINT, _TRIED_IN_ALL / len(raw))
-    counts, how = np.full(len(raw), float(each)), "no counts or errors, so each point"
-    if error := _named(raw, f"(?:{_SHARE})?(?:err|error|unc|uncertainty)|e(?:{_SHARE})"):
-        errors = _numbers(raw, error, marks) / scale
+        raw.refuse_where(found > tried, "more found than tried")
+        return found, tried
+    if options["recovered_snr"] and ("tried" not in table or not options["share"]):
+        raw.refuse_where(tried > 1, "one S/N cannot say how many were found; add a column found")
+        return _recovered(table), tried
+    if not options["share"]:
+        raise _no_outcome(raw, f"Its columns are {raw.column_list()}")
+    return _curve(table, tried if "tried" in table else None)
+
+
+def _no_outcome(raw: RawTable, why: str) -> InputError:
+    return InputError(
+        f"{raw.name} does not say what was found. {why}. It needs a column found (true for what "
+        "passed every cut of the search), found and tried (counts), or completeness (a share)."
+    )
+
+
+def _recovered(table: TypedTable) -> Floats:
+    """Found if the search gave it an S/N. A miss may be empty, 0, negative, a limit or a word."""
+    table.use("recovered_snr")
+    raw, label, snr = table.raw, table.label("recovered_snr"), table.numbers("recovered_snr")
+    cells = table.matches["recovered_snr"].column.cells
+    raw.refuse({i: x for i, x in snr.faults.items() if re.search(r"\d", str(cells[i]))})
+    found = ((snr.values > 0) & (snr.limits >= 0)) | (truth_values(cells) == 1)
+    if judged := [x.name for x in raw.columns if _JUDGED.search(split_label(x.name)[0])]:
+        raise _no_outcome(
+            raw, f"A candidate with a '{label}' may have failed a cut on '{judged[0]}'"
+        )
+    measured = np.where(found, snr.values, np.nan)
+    if odd := [*np.flatnonzero(measured < _LOWEST_CUT_SNR), *placeholders(measured)]:
+        raise _no_outcome(
+            raw, f"'{label}' is {measured[odd[0]]:g} in {raw.place(odd[0])}, which is no detection"
+        )
+    note("found-by-snr", f"{raw.name}: an injection with a '{label}' above 0 counts as found.")
+    return found.astype(float)
+
+
+def _curve(table: TypedTable, tried: Floats | None) -> tuple[Floats, Floats]:
+    table.use("share")
+    raw, label, shares = table.raw, table.label("share"), table.values("share")
+    scale = (
+        100
+        if not table.matches["share"].unit and (shares.max() > 2 or "perc" in label.lower())
+        else 1
+    )
+    shares = shares / scale
+    raw.refuse_where(shares > 1, "the share found is over 100%")
+    if tried is not None:
+        return shares * tried, tried
+    if len(raw) > _MOST_POINTS and "prob" in label.lower() and np.abs(np.diff(shares)).mean() > 0.1:
+        raise _no_outcome(raw, f"'{label}' looks like a classifier's score")
+    tried = np.full(len(raw), min(_TRIED_AT_A_POINT, _TRIED_IN_ALL / len(raw)), dtype=float)
+    how = "no counts or errors, so each point"
+    table.use("share_error")
+    if "share_error" in table:
+        # An error with no unit has that of its share.
+        factor = 1 if table.matches["share_error"].unit else table.matches["share"].factor / scale
+        errors = table.values("share_error") * factor
         # A share of 0 or 1 has no binomial error to go by.
         if (telling := (errors > 0) & (shares > 0) & (shares < 1)).any():
             implied = (shares * (1 - shares))[telling] / errors[telling] ** 2
-            counts[:], how = np.median(implied), "errors by which a typical point"
-            counts[telling] = implied
-    remark = f"{raw.name} has {how} counts as {np.median(counts):.3g} injections."
-    return shares * counts, counts, [f"{remark} A column tried would state the number."]
-
-
-def _injected_values(raw: RawTable, marks: set[str]) -> tuple[dict[str, Floats], list[str]]:
-    """By role, or "total", in the standard units; and which column gave each."""
-    total = _named(raw, _TOTAL)
-    # What the search measured is not what was put in.
-    columns = [c for c in raw.columns if c is not total and not _CAME_OUT.search(c.name)]
-    columns = [replace(c, name=_PUT_IN.sub("", c.name).strip("_ ") or c.name) for c in columns]
-    plain = replace(raw, columns=columns)
-    matches = match_columns(plain, Conventions(), column_options(plain, Conventions()), _ROLES)[0]
-    if total or "fluence" in matches:
-        matches.pop("snr", None)
-    values: dict[str, Floats] = {}
-    notes = [match.describe(role) for role, match in matches.items()]
-    for role, match in matches.items():
-        values[role] = match.factor * _numbers(raw, match.column, marks)
-        if role not in ("fluence", "snr"):
-            zeros = np.flatnonzero(values[role] == 0).tolist()
-            _refuse(raw, dict.fromkeys(zeros, f"'{match.column.name}' is 0"))
-    if total:
-        unit = "" if simplified(total.name).endswith("jymsmhz") else stated_unit(total)
-        factor = factor_to(re.sub(r"(?i)[\s._*·]*mhz$", "", unit) or "Jy ms", "Jy ms")
-        if factor is None or (unit and not unit.lower().endswith("mhz")):
-            raise InputError(
-                f"{raw.name}: '{total.name}' is in '{unit}'. Give it in {_TOTAL_UNIT}."
-            )
-        values["total"] = np.maximum(factor * _numbers(raw, total, marks), np.finfo(float).tiny)
-        notes.insert(0, f"total fluence: column '{total.name}'")
-    return values, notes
-
-
-def _named(raw: RawTable, names: str) -> RawColumn | None:
-    def fits(label: str) -> bool:
-        return any(re.fullmatch(names, x) for x in (split_label(label)[0], simplified(label)))
-
-    return next((column for column in raw.columns if fits(column.name)), None)
-
-
-def _numbers(raw: RawTable, column: RawColumn, marks: set[str]) -> Floats:
-    cells = np.array([x.rstrip("% ") if isinstance(x, str) else x for x in column.cells], object)
-    parsed = parse_numbers(cells, marks, thousands="hz" in stated_unit(column).lower())
-    lacking = dict.fromkeys(
-        np.flatnonzero(~(parsed.values >= 0)).tolist(), "it is missing or negative"
+            tried[:], how = np.median(implied), "errors by which a typical point"
+            tried[telling] = implied
+    note(
+        "curve-weight",
+        f"{raw.name} has {how} counts as {np.median(tried):.3g} injections. A column tried would "
+        "state the number.",
     )
-    _refuse(raw, {i: f"in '{column.name}', {x}" for i, x in (lacking | parsed.faults).items()})
-    return parsed.values
+    return shares * tried, tried
 
 
-def _refuse(raw: RawTable, faults: dict[int, str]) -> None:
-    """Leaving a row out could bias the share found, since the faulty ones may be those missed."""
-    if faults:
-        more = f" So it is in {counted(len(faults) - 1, 'more row')}." if len(faults) > 1 else ""
-        raise InputError(f"{raw.name}, {raw.place(min(faults))}: {faults[min(faults)]}.{more}")
+def _injected(name: str, values: dict[str, Floats], survey: Survey, has_widths: bool) -> Injected:
+    telescope, band, found, tried = (
+        survey.telescope,
+        survey.telescope.band,
+        values["found"],
+        values["tried"],
+    )
+    width_ms: Floats = np.full(len(found), telescope.threshold_width_ms)
+    if "width" in values and has_widths:
+        width_ms = values["width"]
+    elif "width" in values:  # the fit gives every burst one width, which must stand for these too
+        warn(
+            "injection-widths",
+            f"The bursts have no widths, so those of {name} are not used. The completeness is "
+            "right only if the injections last as long as the bursts do.",
+        )
+    elif "snr" not in values:
+        warn(
+            "injection-widths",
+            f"{name} has no widths, so its fluences are taken to hold at "
+            f"{telescope.threshold_width_ms:g} ms. If they do not, add a column width_ms.",
+        )
+    if "snr" in values:
+        fluence = values["snr"] * telescope.threshold_at(width_ms) / THRESHOLD_SNR
+    elif values.keys() >= {"nu_peak", "sigma"} and (tried == 1).all():
+        spectra = values["nu_peak"], values["sigma"]
+        total = values.get("total_fluence")
+        if total is None:
+            total = values["fluence"] * band.width_mhz / np.exp(band.ln_share(*spectra))
+        ln_total = np.log(np.maximum(total, np.finfo(float).tiny))
+        return injected_of(Bursts(ln_total, *spectra, width_ms), found, survey)
+    elif "fluence" in values:
+        fluence = values["fluence"]
+    else:
+        raise InputError(f"{name}: with total fluences, give each injection a row of its own.")
+    if not (kept := (fluence > 0) & (tried > 0)).any():
+        raise InputError(f"{name} has no injection with a fluence above 0.")
+    columns = fluence * band.width_mhz, np.full(len(found), band.width_mhz), width_ms, found, tried
+    return Injected.of(*(x[kept] for x in columns))

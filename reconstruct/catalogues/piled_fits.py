@@ -13,8 +13,9 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from frbsim.instrument.telescope import Telescope
-from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, ln_normal_mass
+from frbsim.spectrum import HALF_MAXIMUM_SIGMAS
 from frbsim.support.arrays import Floats
+from frbsim.support.notices import warn
 from reconstruct.catalogues.reading import Reading
 
 _STRIP_SHARE = 0.06  # of the band
@@ -27,7 +28,7 @@ def without_piled_fits(reading: Reading) -> Reading:
     survey, table = reading.survey, reading.table
     stated = survey.catalogue.nu_centre_error_mhz, survey.catalogue.sigma_error
     has_errors = stated != (None, None) or {"nu_centre_error_mhz", "sigma_error_mhz"} & set(table)
-    if has_errors or not survey.catalogue.kind.lists_gaussians:
+    if has_errors or not {"nu_centre_mhz", "sigma_mhz"} <= set(table):
         return reading
     centre_mhz, sigma_mhz = (table[x].to_numpy(float) for x in ("nu_centre_mhz", "sigma_mhz"))
     pile = _pile(centre_mhz[table["reason"] == ""], survey.telescope)
@@ -44,27 +45,25 @@ def without_piled_fits(reading: Reading) -> Reading:
             )
         listed["fluence_jy_ms"] *= ratio
         listed[~np.isfinite(ratio)] = table  # a FWHM that misses the band is discarded as before
-    warning = (
+    warn(
+        "piled-fits",
         f"{reading.name}: {pile}. No source gives that, but fits to spectra that rise towards the "
         "limit do. So only the frequencies in band where each fit falls to half its maximum are "
         "used. The energy beyond the band rests on the population's form, and may be off by more "
-        "than its interval. To use the fits whole, give their errors."
+        "than its interval. To use the fits whole, give their errors.",
     )
     return replace(
         reading,
         table=listed,
         survey=survey.changed({"catalogue.edges": "fraction", "catalogue.edge_fraction": 0.5}),
-        warnings=[*reading.warnings, warning],
     )
 
 
 def _mean_between_edges(table: pd.DataFrame, telescope: Telescope) -> Floats:
     """Of each Gaussian in band, for a unit of total fluence."""
-    edges_mhz = np.clip(table[["nu_low_mhz", "nu_high_mhz"]].to_numpy(float).T, *telescope.band_mhz)
-    scores = (edges_mhz - table["nu_centre_mhz"].to_numpy(float)) / table["sigma_mhz"].to_numpy(
-        float
-    )
-    return np.exp(ln_normal_mass(*scores)) / (edges_mhz[1] - edges_mhz[0])
+    low, high = telescope.band.clip(table[["nu_low_mhz", "nu_high_mhz"]].to_numpy(float).T)
+    centre, sigma = table[["nu_centre_mhz", "sigma_mhz"]].to_numpy(float).T
+    return np.exp(telescope.band.ln_share(centre, sigma, (low, high))) / (high - low)
 
 
 def _pile(centre_mhz: Floats, telescope: Telescope) -> str | None:

@@ -4,28 +4,31 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from frbsim.instrument.kinds import Kind
-from frbsim.instrument.survey import Role
+from frbsim.instrument.kinds import FITTED, FRACTION, Kind
+from frbsim.instrument.survey import Survey
+from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
+from frbsim.support.notices import warn
+from frbsim.tables.burst_roles import BURST_ROLES
 from frbsim.tables.cells import (
     decimal_marks,
     parse_numbers,
     some_numbers,
     typical_number,
 )
-from frbsim.tables.units import factor_to
-from reconstruct.catalogues.columns.matching import has_values, stated_unit
-from reconstruct.catalogues.formats.labels import rank, split_label
-from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+from frbsim.tables.raw import RawColumn, RawTable
+from frbsim.tables.units import factor_to, split_label
 
 _CHIME_NAMES = {"bcwidth", "widthfitb", "snrfitb", "dmfitb", "bonsaisnr"}
-_CHIME_LIMITS_MHZ: dict[Role, float] = {"nu_low": 400.2, "nu_high": 800.2}
+_CHIME_LIMITS_MHZ: dict[str, float] = {"nu_low": 400.2, "nu_high": 800.2}
 _FRBGUI_AUTOCORRELATION_NAMES = {"tauwms", "tauw", "sigmax", "sigmay", "slopeerror", "theta"}
 _FRBGUI_ARRIVAL_NAMES = {"dtdnu", "dtdnuerr", "numarrtimes"}
 # The area of a Gaussian pulse over its peak, in standard deviations.
 _BOXCAR_PER_SIGMA = math.sqrt(2 * math.pi)
+_SCATTERING_MHZ, _SCATTERING_INDEX = 1000.0, -4
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,8 @@ class Dialect:
 
     name: str = ""
     kind: Kind | None = None
-    columns: dict[Role, RawColumn] = field(default_factory=dict)
-    scales: dict[Role, float] = field(default_factory=dict)
+    columns: dict[str, RawColumn] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)
     over_band: bool = False
     whole_gaussian: bool = False
     warning: str = ""
@@ -54,7 +57,7 @@ def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
     by_name = {split_label(column.name)[0]: column for column in table.columns}
     if by_name.keys() & _CHIME_NAMES or {"spidx", "sprun"} <= by_name.keys():
         return _chime(table)
-    if "fluence" in by_name and has_values(by_name["fluence"]) and _is_from_chime(by_name):
+    if "fluence" in by_name and by_name["fluence"].has_values() and _is_from_chime(by_name):
         return _chime(table)
     if {"muf", "sigmaf", "s"} <= by_name.keys():
         return table, _burstfit(table, by_name)
@@ -71,7 +74,7 @@ def _is_from_chime(by_name: dict[str, RawColumn]) -> bool:
         (some_numbers(column.cells) == limit_mhz).sum() > 1
         for column in by_name.values()
         for role, limit_mhz in _CHIME_LIMITS_MHZ.items()
-        if rank(role, column.name) is not None
+        if BURST_ROLES[role].rank(column.name) is not None
     )
 
 
@@ -79,14 +82,14 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
     columns = [_in_seconds(column) for column in table.columns]
     by_name = {split_label(column.name)[0]: column for column in columns}
     # The boxcar width is the whole burst's, as the fluence is, and never a limit.
-    chosen: dict[Role, RawColumn] = {"width": by_name["bcwidth"]} if "bcwidth" in by_name else {}
+    chosen: dict[str, RawColumn] = {"width": by_name["bcwidth"]} if "bcwidth" in by_name else {}
     warning = (
         "CHIME/FRB's fluences are lower limits unless the source's place in the beam was allowed "
         "for, and so are the energies from them."
     )
     dialect = Dialect(
         "CHIME/FRB",
-        Kind.FRACTION,
+        FRACTION,
         chosen,
         over_band=True,
         warning=warning,
@@ -99,25 +102,25 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
 def _in_seconds(column: RawColumn) -> RawColumn:
     is_width = split_label(column.name)[0] in ("bcwidth", "widthfitb")
     # Some copies keep the name and convert the values to ms.
-    if is_width and not stated_unit(column) and typical_number(column.cells) < 0.2:
+    if is_width and not BURST_ROLES["width"].unit_of(column) and typical_number(column.cells) < 0.2:
         return replace(column, unit="s")
     return column
 
 
 def _burstfit(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
-    columns: dict[Role, RawColumn] = {"fluence": by_name["s"]}
+    columns: dict[str, RawColumn] = {"fluence": by_name["s"]}
     scattering_ms = None
     if pulse := by_name.get("sigmat"):
         columns["width"] = pulse
         if tail := by_name.get("tau"):
-            unit = stated_unit(tail) or stated_unit(pulse) or "ms"
+            unit = BURST_ROLES["width"].unit_of(tail) or BURST_ROLES["width"].unit_of(pulse) or "ms"
             if (factor := factor_to(unit, "ms")) is None:
                 raise InputError(f"{table.name}: '{tail.name}' is in '{unit}'. Give it in ms.")
             tau = parse_numbers(tail.cells, decimal_marks([tail.cells]), thousands=False)
             scattering_ms = np.nan_to_num(np.where(tau.limits < 0, 0, tau.values)) * factor
     return Dialect(
         "burstfit",
-        Kind.FITTED,
+        FITTED,
         columns,
         {"width": _BOXCAR_PER_SIGMA},
         over_band=True,
@@ -130,22 +133,18 @@ def _burstfit(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
 def _frbgui(table: RawTable, by_name: dict[str, RawColumn]) -> Dialect:
     bandwidth = by_name["bandwidth"]
     if by_name.keys() & _FRBGUI_ARRIVAL_NAMES:
-        columns: dict[Role, RawColumn] = {"sigma": bandwidth}
+        columns: dict[str, RawColumn] = {"sigma": bandwidth}
         if "duration" in by_name:
             columns["width"] = by_name["duration"]
         warning = "these are frbgui's columns: bandwidth and duration were read as a Gaussian's σ."
-        return Dialect(
-            "frbgui", Kind.FITTED, columns, {"width": _BOXCAR_PER_SIGMA}, warning=warning
-        )
+        return Dialect("frbgui", FITTED, columns, {"width": _BOXCAR_PER_SIGMA}, warning=warning)
     if by_name.keys() & _FRBGUI_AUTOCORRELATION_NAMES or bandwidth.name == "bandwidth (mhz)":
         _require_one_dm(table, by_name)
         warning = (
             "these are frbgui's columns: bandwidth was read as an autocorrelation's FWHM, which "
             "is √2 times the burst's. If it is not, say what it is with --edges and --column."
         )
-        return Dialect(
-            "frbgui", Kind.FITTED, {"fwhm": bandwidth}, {"fwhm": 0.5**0.5}, warning=warning
-        )
+        return Dialect("frbgui", FITTED, {"fwhm": bandwidth}, {"fwhm": 0.5**0.5}, warning=warning)
     return Dialect(
         warning="center_f and bandwidth were read as the middle and the span of the edges. In "
         f'frbgui\'s tables the bandwidth is σ: then give --column "sigma={bandwidth.name}". '
@@ -162,3 +161,53 @@ def _require_one_dm(table: RawTable, by_name: dict[str, RawColumn]) -> None:
             f"{table.name} measures each burst at several DMs, as frbgui does. Keep one with "
             f"--select {by_name['dm'].name}==VALUE."
         )
+
+
+def from_burstfit(name: str, table: pd.DataFrame, dialect: Dialect, survey: Survey) -> pd.DataFrame:
+    """From burstfit's S and τ to the fluence and the width in the band; other tables as they are.
+
+    burstfit leaves S in units of the noise, and each author converts it. With U the bandwidth of
+    the unmasked channels, the whole Gaussian's integral is S √(FWHM × U) for Aggarwal et al.
+    (2021), who use the radiometer equation over the FWHM, and S U if S is an average over the band.
+    """
+    if dialect.scattering_ms is None and not dialect.whole_gaussian:
+        return table
+    band, conventions = survey.telescope.band, survey.catalogue
+    centre, sigma = (table[key].to_numpy() for key in ("nu_centre_mhz", "sigma_mhz"))
+    if dialect.scattering_ms is not None:
+        mhz = np.linspace(*band.limits_mhz, 65)[:, None]
+        with np.errstate(all="ignore"):
+            ln_shapes = -0.5 * ((mhz - centre) / sigma) ** 2
+            shapes = np.exp(ln_shapes - ln_shapes.max(axis=0))
+        mean_mhz = (mhz * shapes).sum(axis=0) / shapes.sum(axis=0)
+        tail_ms = dialect.scattering_ms * (mean_mhz / _SCATTERING_MHZ) ** _SCATTERING_INDEX
+        table = table.assign(width_ms=np.hypot(table["width_ms"], np.nan_to_num(tail_ms)))
+    if not dialect.whole_gaussian:
+        return table
+
+    unmasked_mhz = conventions.unmasked_bandwidth_mhz or band.width_mhz
+    if not 0.05 < unmasked_mhz / band.width_mhz <= 1.01:
+        raise InputError(
+            f"--unmasked-bandwidth is {unmasked_mhz:g} MHz, but the band is "
+            f"{band.width_mhz:g} MHz wide. Give the MHz of the channels that were fitted."
+        )
+    over_fwhm = conventions.burstfit_s != "band"
+    with np.errstate(all="ignore"):
+        whole_mhz = np.sqrt(FWHM_PER_SIGMA * sigma * unmasked_mhz) if over_fwhm else unmasked_mhz
+        factor = whole_mhz * np.exp(band.ln_share(centre, sigma)) / band.width_mhz
+    keys = {"fluence_jy_ms", "fluence_error_jy_ms"}.intersection(table)
+    if conventions.burstfit_s is None:
+        warn(
+            "burstfit-convention",
+            f"{name}: these are burstfit's columns, whose S has no fixed convention, and energies "
+            "can differ twofold. A burst's whole fluence was taken as S × √(FWHM × unmasked "
+            "bandwidth), as in Aggarwal et al. (2021). Confirm that with --burstfit-s fwhm, or "
+            "give --burstfit-s band for S × the unmasked bandwidth.",
+        )
+    if conventions.unmasked_bandwidth_mhz is None:
+        warn(
+            "burstfit-masks",
+            f"{name}: burstfit's S was scaled as if all {unmasked_mhz:g} MHz were unmasked. If "
+            "channels were masked, the energies are too high: give --unmasked-bandwidth.",
+        )
+    return table.assign(**{key: table[key] * factor for key in keys})

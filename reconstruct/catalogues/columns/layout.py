@@ -1,4 +1,4 @@
-"""What a table says of each spectrum: its kind of edges, and the columns that give them."""
+"""What a table says of each spectrum, by its columns or in words: its kind, and what gives it."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,50 +6,38 @@ from itertools import permutations
 
 import numpy as np
 
-from frbsim.instrument.kinds import Kind
-from frbsim.instrument.survey import Conventions, Role
+from frbsim.instrument.kinds import FITTED, FRACTION, NONE, RUNNING, THRESHOLD, Kind
+from frbsim.instrument.survey import Conventions
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.errors import InputError
-from frbsim.support.message_text import shortened
-from frbsim.tables.cells import some_numbers
-from reconstruct.catalogues.columns.dialects import Dialect, recognise_dialect
-from reconstruct.catalogues.columns.edge_remarks import remarked_kind
-from reconstruct.catalogues.columns.matching import (
+from frbsim.support.message_text import listed, shortened
+from frbsim.support.notices import detail, warn
+from frbsim.tables.burst_roles import BURST_ROLES, NU
+from frbsim.tables.cells import is_range, range_end, some_numbers
+from frbsim.tables.raw import RawColumn, RawTable
+from frbsim.tables.roles import Schema, TypedTable
+from frbsim.tables.units import QUALIFIERS, split_label
+from reconstruct.catalogues.columns.dialects import Dialect
+from reconstruct.catalogues.notations import (
     EDGES,
-    OTHER_ROLES,
-    Match,
-    Options,
-    column_options,
-    lookalike_hint,
-    match_columns,
+    GAUSSIANS,
+    INDEX_AND_RUNNING,
+    SPANS,
+    Notation,
+    Pair,
+    notation_of,
 )
-from reconstruct.catalogues.formats.raw import RawTable
+from reconstruct.catalogues.rows.selection import categories, is_blinkverse, selecting
 
-Pair = tuple[Role, Role]
-RUNNING: Pair = ("spectral_index", "spectral_running")
-_SPANS: list[Pair] = [EDGES, ("nu_centre", "bandwidth")]
-_GAUSSIANS: list[Pair] = [("nu_centre", "sigma"), ("nu_centre", "fwhm")]
-_GAUSSIANS += [("nu_peak", "sigma"), ("nu_peak", "fwhm")]
-# The pairs of columns that can give each kind, the best first.
-_PAIRS: dict[Kind | None, list[Pair]] = {
-    Kind.THRESHOLD: _SPANS,
-    Kind.FRACTION: _SPANS,
-    Kind.FITTED: [*_GAUSSIANS, *_SPANS, ("nu_peak", "bandwidth")],
-    Kind.RUNNING: [RUNNING],
-    Kind.NONE: [],
-    None: [RUNNING, EDGES, *_GAUSSIANS, ("nu_centre", "bandwidth")],
-}
-MEANINGS: dict[Kind, str] = {
-    Kind.THRESHOLD: "where each burst falls below the threshold",
-    Kind.FITTED: "a Gaussian fitted to each spectrum",
-    Kind.FRACTION: "where each burst falls to a fraction of its maximum",
-    Kind.RUNNING: "CHIME/FRB's spectral index and running",
-    Kind.NONE: "fluences without spectra",
-}
+Options = dict[str, list[RawColumn]]
+# Where the kind is not stated, the best first.
+_PAIRS = (INDEX_AND_RUNNING, EDGES, *GAUSSIANS, ("nu_centre", "bandwidth"))
+_OTHER_ROLES = ("id", "mjd", "nu_peak", "width", "fluence", "snr", "component", "threshold")
+_RANGE_NAME = re.compile(f"{QUALIFIERS}(?:{NU}|spectral|emission)(?:range|extent|span)")
 _OR_NONE = "To use the fluences alone, give --edges none."
-_SPREADS: tuple[Role, ...] = ("bandwidth", "sigma", "fwhm")
+_SPREADS: tuple[str, ...] = ("bandwidth", "sigma", "fwhm")
 _MOST_TUNINGS, _ROWS_PER_TUNING = 3, 4
-_SPREAD_WORDS: dict[Role, str] = {
+_SPREAD_WORDS: dict[str, str] = {
     "fwhm": r"fwhm|half.max",
     "sigma": r"(standard deviation|sigma|σ)\W* of .*gauss|gaussian\W+(standard deviation|sigma|σ)",
 }
@@ -61,62 +49,125 @@ _OVER_BURST = re.compile(r"(burst|emission|signal|pulse)\S*\s+(own\s+)?band|\bno
 _NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec", re.IGNORECASE)
 
 
+_WORDS = {
+    "fwhm": r"fwhm|half[ _-]?(max|power)",
+    "tenth": r"fwtm|tenth|\b10 ?%",
+    "fit": r"gauss|\bfit|sigma|σ|\bacf\b|autocorr",
+    "threshold": r"thresh|cross|\beye\b|manual|visual|\bhand\b",
+}
+# Of those words, these alone say what an edge means.
+_CROSSING = re.compile(r"thresh|crossing", re.IGNORECASE)
+_ABOUT_SPECTRA = re.compile(
+    r"edge|freq|bandw|bw|spec|extent|bound|(?<![a-z])nu(?![a-z])", re.IGNORECASE
+)
+_ABOUT_ELSE = re.compile(r"(?<!band)width|dur|time|temporal|pulse|profile|dm|scat", re.IGNORECASE)
+# A column that says how the edges were found, in whatever words or codes.
+_OF_METHOD = re.compile(
+    r"(edge|bound|bw|bandw|extent|freq).*(method|type|kind|def|origin|from|fit)"
+    r"|(method|type|kind|def).*(edge|bound|bw|bandw|extent)|^(is|was)?_?(fit|fitted)$|^method$",
+    re.IGNORECASE,
+)
+_CHOICES = "--edges fitted (a centre ± FWHM/2), fraction (with --edge-fraction) or threshold"
+
+
 @dataclass(frozen=True)
-class Layout:
+class SpectralColumns:
     """`pair` are the roles that describe the spectrum, if any do."""
 
     stated_kind: Kind | None  # None if neither the user nor the table says what the edges mean
-    pair: tuple[Role, ...]
-    matches: dict[Role, Match]
+    pair: tuple[str, ...]
     dialect: Dialect
-    edge_fraction: float | None  # where the table states it
-    over_band: bool  # the table, or its program, averages fluences over the band
-    notes: list[str]
-    warnings: list[str]
+    edge_fraction: float | None = None  # where the table states it
+    over_band: bool = False  # the table, or its program, averages fluences over the band
 
     @property
-    def kind(self) -> Kind:
-        return self.stated_kind or Kind.THRESHOLD
+    def notation(self) -> Notation:
+        return notation_of(self.stated_kind)
 
 
-def lay_out(table: RawTable, conventions: Conventions) -> Layout:
-    """Recognise the kind, unless the conventions state it, or ask for it with an `InputError`."""
-    given = conventions.kind if conventions.edges else None
-    table, dialect = recognise_dialect(table)
+def burst_schema(conventions: Conventions) -> Schema:
+    named = {str(key): column for key, column in conventions.columns.items()}
+    return Schema(BURST_ROLES, (*_PAIRS, ("fluence",), ("mjd",)), named, conventions.select)
+
+
+def burst_columns(raw: RawTable, conventions: Conventions) -> TypedTable:
+    """The columns that could have each role, with what only a table of bursts needs."""
+    table = TypedTable(raw, burst_schema(conventions))
+    options, named = table.options, table.named
+    if "width" not in named:
+        options["width"] = [x for x in options["width"] if x not in options["fwhm"]]
+    if "id" not in named and is_blinkverse(raw):
+        options["id"] = raw.matching("PulseID")
+    elif "id" not in named and not options["component"]:  # components need their burst's name
+        options["id"] = _id_options(options["id"])
+    if not (options["nu_low"] or options["nu_high"]):
+        ranges = [x for x in raw.columns if _RANGE_NAME.fullmatch(split_label(x.name)[0])]
+        if len(ranges) == 1 and any(map(is_range, ranges[0].cells[:20])):
+            options["nu_low"] = options["nu_high"] = ranges
+    if options["nu_low"] == options["nu_high"]:  # both edges in one cell, as in 1070-1420
+        for end, key in enumerate(EDGES):
+            options[key] = [
+                replace(x, cells=np.array([range_end(cell, end) for cell in x.cells], object))
+                for x in options[key]
+            ]
+    return table
+
+
+def _id_options(columns: list[RawColumn]) -> list[RawColumn]:
+    if not columns or BURST_ROLES["id"].is_plainly(columns[0].name):
+        return columns
+    # A "name" that never changes is the source's.
+    columns = [c for c in columns if len(c.cells) < 2 or (c.cells != c.cells[0]).any()]
+    # Between a vague "recno" and a vague "Name", the row number serves as well as either.
+    return columns if len(columns) == 1 else []
+
+
+def lay_out(table: TypedTable, dialect: Dialect, conventions: Conventions) -> SpectralColumns:
+    """Give the roles their columns. Recognise the kind, unless it is stated, or ask for it."""
+    given, raw, options = conventions.edges and conventions.kind, table.raw, table.options
     dialect = _overruled(dialect, given, conventions)
-    options = column_options(table, conventions)
     options |= {role: [column] for role, column in dialect.columns.items()}
-    warnings = [f"{table.name}: {dialect.warning}"] if dialect.warning else []
-    warnings += _drop_receiver_centres(table, conventions, options)
+    if dialect.warning:
+        warn("program-conventions", f"{raw.name}: {dialect.warning}")
+    _drop_receiver_centres(table)
     _add_described_spreads(options)
-    pair = _pair(table, given, conventions, options)
-    roles = dict.fromkeys((*pair, *OTHER_ROLES))
-    matches, notes = match_columns(table, conventions, options, roles)
-    for role in dialect.columns.keys() & matches.keys():
-        factor = matches[role].factor * dialect.scales.get(role, 1.0)
-        matches[role] = replace(matches[role], factor=factor, doubtful=False)
+    pair = _pair(table, given)
+    if not conventions.symmetrise_edges and "nu_peak" not in pair:
+        del options["nu_peak"][1:]  # it is only copied to the result
+    table.use(*pair, *_OTHER_ROLES)
+    for role in dialect.columns.keys() & table.matches.keys():
+        scale = dialect.scales.get(role, 1.0)
+        table.matches[role] = replace(table.matches[role], scale=scale, doubtful=False)
+    for role, match in table.matches.items():
+        if match.doubtful:
+            warn(
+                "vague-column",
+                f"{raw.name}: '{match.column.name}' was taken as {role}, in "
+                f"{BURST_ROLES[role].unit}, on a vague name alone. Confirm or correct it with "
+                f"--column {role}=NAME:UNIT.",
+            )
 
     kind, fraction = given or _kind_of(pair, dialect), None
-    if pair in _SPANS:
-        remark = remarked_kind(table, conventions, [matches[role].column for role in pair])
-        warnings += remark.warnings
-        if remark.kind and not given and not (kind and remark.kind.crosses_threshold):
-            kind, fraction = remark.kind, remark.fraction
+    if pair in SPANS:
+        edges = [table.matches[role].column for role in pair]
+        remarked, at = _remarked_kind(raw, conventions, edges)
+        # Words about a threshold do not overrule a program's own kind.
+        if remarked and not given and not (kind and remarked == THRESHOLD):
+            kind, fraction = remarked, at
     if not pair and not given and options["bandwidth"]:
-        notes.append(f"'{options['bandwidth'][0].name}' is not used: it has no centre frequency")
-    said = matches["fluence"].column.description if "fluence" in matches else ""
+        unused = options["bandwidth"][0].name
+        detail("lone-bandwidth", f"'{unused}' is not used: it has no centre frequency")
+    said = table.matches["fluence"].column.description if "fluence" in table else ""
     over_band = dialect.over_band or bool(_OVER_BAND.search(said) and not _OVER_BURST.search(said))
-    return Layout(kind, pair, matches, dialect, fraction, over_band, notes, warnings)
+    return SpectralColumns(kind, pair, dialect, fraction, over_band)
 
 
-def _drop_receiver_centres(
-    table: RawTable, conventions: Conventions, options: Options
-) -> list[str]:
+def _drop_receiver_centres(table: TypedTable) -> None:
     """Bursts' centres vary. One value in every row, or a few in many, is the receiver's tuning."""
-    warnings = []
+    options = table.options
     needed = any(options[role] for role in _SPREADS) and not all(options[role] for role in EDGES)
-    roles: set[Role] = {"nu_centre", "nu_peak"} if needed else {"nu_centre"}
-    for role in sorted(roles - conventions.columns.keys()):
+    roles: set[str] = {"nu_centre", "nu_peak"} if needed else {"nu_centre"}
+    for role in sorted(roles - table.named.keys()):
         for column in list(options[role]):
             values = some_numbers(column.cells)
             tunings, counts = np.unique(values[values > 0], return_counts=True)
@@ -124,12 +175,13 @@ def _drop_receiver_centres(
                 continue
             options[role] = [each for each in options[role] if each is not column]
             if needed:
-                warnings.append(
-                    f"{table.name}: '{column.name}' is {' or '.join(f'{x:g}' for x in tunings)} in "
-                    "every row, so it is the receiver's centre, not the bursts', and gives no "
-                    f'edges. If it is the bursts\' own, give --column "{role}={column.name}".'
+                values_mhz = " or ".join(f"{x:g}" for x in tunings)
+                warn(
+                    "receiver-centre",
+                    f"{table.raw.name}: '{column.name}' is {values_mhz} in every row, so it is the "
+                    "receiver's centre, not the bursts', and gives no edges. If it is the bursts' "
+                    f"own, {table.way_to_name(role, column.name)}.",
                 )
-    return warnings
 
 
 def _add_described_spreads(options: Options) -> None:
@@ -160,32 +212,30 @@ def _overruled(dialect: Dialect, kind: Kind | None, conventions: Conventions) ->
     return replace(dialect, columns={r: c for r, c in dialect.columns.items() if r not in named})
 
 
-def _pair(
-    table: RawTable, kind: Kind | None, conventions: Conventions, options: Options
-) -> tuple[Role, ...]:
-    named = conventions.columns.keys() - {"nu_peak"}
-    if kind and not kind.has_spectra:
+def _pair(table: TypedTable, kind: Kind | None) -> tuple[str, ...]:
+    options, named = table.options, table.named.keys() - {"nu_peak"}
+    if not (pairs := notation_of(kind).pairs if kind else _PAIRS):
         return ()
-    complete = [pair for pair in _PAIRS[kind] if all(options[role] for role in pair)]
+    complete = [pair for pair in pairs if all(options[role] for role in pair)]
     if not complete:
         if kind is None and options["fluence"] and not _half_found(options):
-            _ask_about_lookalikes(table, options)
+            _ask_about_lookalikes(table.raw, options)
             return ()
-        raise _incomplete(table, kind, options)
+        raise _incomplete(table, kind, pairs)
     pair = max(complete, key=lambda pair: len(named & set(pair)))
-    gaussian = next((other for other in complete if other in _GAUSSIANS), None)
+    gaussian = next((other for other in complete if other in GAUSSIANS), None)
     if not kind and pair == EDGES and gaussian and _edges_follow_fit(options, gaussian[1]):
         return gaussian
     return pair
 
 
-def _kind_of(pair: tuple[Role, ...], dialect: Dialect) -> Kind | None:
-    if pair in _SPANS:
-        return dialect.kind if dialect.kind and dialect.kind.has_measured_edges else None
-    return Kind.NONE if not pair else Kind.RUNNING if pair == RUNNING else Kind.FITTED
+def _kind_of(pair: tuple[str, ...], dialect: Dialect) -> Kind | None:
+    if pair in SPANS:
+        return dialect.kind if notation_of(dialect.kind).pairs == SPANS else None
+    return NONE if not pair else RUNNING if pair == INDEX_AND_RUNNING else FITTED
 
 
-def _edges_follow_fit(options: Options, role: Role) -> bool:
+def _edges_follow_fit(options: Options, role: str) -> bool:
     """Whether the edges are a fixed multiple of σ apart. Threshold crossings never are."""
     low, high, spread = (some_numbers(options[each][0].cells) for each in (*EDGES, role))
     with np.errstate(all="ignore"):
@@ -222,7 +272,8 @@ def _ask_about_lookalikes(table: RawTable, options: Options) -> None:
             )
 
 
-def _incomplete(table: RawTable, kind: Kind | None, options: Options) -> InputError:
+def _incomplete(typed: TypedTable, kind: Kind | None, pairs: tuple[Pair, ...]) -> InputError:
+    table, options = typed.raw, typed.options
     columns = f"Its columns are {table.column_list()}."
     if options["nu_peak"] and options["bandwidth"]:
         peak, bandwidth = options["nu_peak"][0].name, options["bandwidth"][0].name
@@ -232,7 +283,7 @@ def _incomplete(table: RawTable, kind: Kind | None, options: Options) -> InputEr
             f'"sigma={bandwidth}". If they are the middle and the span of the edges, give '
             f'--column "nu_centre={peak}". {_OR_NONE}'
         )
-    for pair in sorted(_PAIRS[kind], key=lambda pair: pair not in _SPANS):
+    for pair in sorted(pairs, key=lambda pair: pair not in SPANS):
         found = [role for role in pair if options[role]]
         if found and found[0] not in ("nu_peak", "spectral_index", "bandwidth"):
             missing = pair[1] if found[0] == pair[0] else pair[0]
@@ -242,14 +293,86 @@ def _incomplete(table: RawTable, kind: Kind | None, options: Options) -> InputEr
                 f"{missing}. {columns} Name it with --column {missing}=NAME"
                 f"{others if missing == 'bandwidth' else ''}. {_OR_NONE}"
             )
-    wanted = " ".join(f"--column {role}=NAME" for role in _PAIRS[kind or Kind.THRESHOLD][0])
+    wanted = " ".join(f"--column {role}=NAME" for role in notation_of(kind).pairs[0])
     if kind is None:
         return InputError(
             f"{table.name} has no edges and no fluences. {columns} If they are among them, name "
             f"them with {wanted} --column fluence=NAME, or in [catalogue.columns]."
-            + lookalike_hint(table, "fluence")
+            + typed.hint("fluence")
         )
     return InputError(
-        f"{table.name} has no edges of the kind '{kind}' ({MEANINGS[kind]}). {columns} If they "
+        f"{table.name} has no edges of the kind '{kind}' ({notation_of(kind).meaning}). {columns} If they "
         f"are among them, name them with {wanted}, or in [catalogue.columns]. {_OR_NONE}"
     )
+
+
+def _remarked_kind(
+    table: RawTable, conventions: Conventions, edges: list[RawColumn]
+) -> tuple[Kind | None, float | None]:
+    """The kind and the fraction that the table's words give. Unclear words are a question."""
+    doubts = []
+    crossings = any(_CROSSING.search(f"{x.name} {x.description}") for x in edges)
+    for column in edges:
+        word = _word(f"{column.name} {column.description}")
+        if word in ("fwhm", "tenth"):
+            return _understood(table, conventions, word, f"the label of '{column.name}'")
+        if word == "fit" and conventions.edges is None:
+            doubts = [
+                f"{table.name}: the label of '{column.name}' speaks of a fit, but the edges were "
+                f"read as threshold crossings. Confirm or correct that with {_CHOICES}."
+            ]
+    for column, counts in categories(table):
+        about_spectra = bool(_ABOUT_SPECTRA.search(column.name))
+        if _ABOUT_ELSE.search(column.name) and not about_spectra:
+            continue
+        words = {_word(text) for text in counts}
+        # A remark on some rows is not one on all; but a row of totals has none.
+        words |= {""} if len(table) - sum(counts.values()) > min(2, len(table) // 4) else set()
+        where = f"the column '{column.name}' ({listed(map(repr, counts))})"
+        choose = f"Choose one kind, as in {selecting(column.name, next(iter(counts)), counts)}."
+        # "Gaussian" or "manual" alone may be said of a pulse or of a search.
+        if words in ({"fwhm"}, {"tenth"}) or (about_spectra and words == {"fit"}):
+            return _understood(table, conventions, words.pop(), where)
+        if len(words - {""}) > 1:
+            problem = f"{table.name} mixes kinds of edge, going by {where}. {choose}"
+            if conventions.edges is None:
+                raise InputError(f"{problem} To read them all alike, give {_CHOICES}.")
+            warn("mixed-edges", problem)
+            return None, None
+        if words == {"threshold"} and about_spectra:
+            crossings |= all(map(_CROSSING.search, counts))
+        hinted = bool(words & {"fwhm", "tenth", "fit"})
+        if len(counts) > 1 and (hinted or _OF_METHOD.search(column.name)):
+            doubts.append(f"{table.name} may mix kinds of edge, going by {where}. {choose}")
+        elif hinted and (conventions.edges is None or len(words) > 1):
+            doubts.append(
+                f"{table.name}: {where} may say that edges come from a fit. If it does, keep the "
+                f"rows of one kind, and state it with {_CHOICES}."
+            )
+    for doubt in doubts:
+        warn("unclear-edges", doubt)
+    return THRESHOLD if crossings and not doubts else None, None
+
+
+def _word(text: str) -> str:
+    text = text.lower().replace("_", " ")
+    return next((word for word, pattern in _WORDS.items() if re.search(pattern, text)), "")
+
+
+def _understood(
+    table: RawTable, conventions: Conventions, word: str, where: str
+) -> tuple[Kind | None, float | None]:
+    if conventions.edges:
+        return None, None
+    if word == "fit":
+        raise InputError(
+            f"{table.name}: {where} says that the edges come from a fit, but not where on it they "
+            f"lie. Say so with {_CHOICES}."
+        )
+    meaning = "fitted, at a centre ± FWHM/2" if word == "fwhm" else "at a tenth of the maximum"
+    warn(
+        "edges-from-remark",
+        f"{table.name}: {where} says that the edges are {meaning}, and they were read so. "
+        f"Confirm or correct that with {_CHOICES}.",
+    )
+    return (FITTED, None) if word == "fwhm" else (FRACTION, 0.1)

@@ -6,21 +6,14 @@ import pandas as pd
 from frbsim.instrument.catalogue import (
     DISCARDED,
     EXTRA_COLUMNS,
-    NO_EDGES,
     THRESHOLD_FACTOR,
-    TYPES,
     Catalogue,
     type_index,
 )
 from frbsim.instrument.survey import Survey
-from frbsim.instrument.telescope import SLACK_MHZ, THRESHOLD_SNR, Telescope
-from frbsim.spectrum import ln_normal_mass
+from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
 from frbsim.support.arrays import Floats
-
-# These are codes, stored in classified.csv as the types are: they cannot be reworded.
-OUTSIDE_BAND = "outside the band"
-TOO_NARROW = "narrower than the minimum bandwidth"
-BELOW_THRESHOLD = "below the threshold"
+from reconstruct.catalogues.notations import BELOW_THRESHOLD, OUTSIDE_BAND, TOO_NARROW, notation_of
 
 # Searches cut near this S/N, and about this share of a catalogue lies below it.
 _FAINT_SNR, _FAINT_SHARE = 8.0, 0.1
@@ -33,17 +26,17 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     discarded. The result adds `type` and `reason`, the edges that the methods use
     (`nu_1_mhz`, `nu_2_mhz`), `threshold_jy_ms` and `observed_fluence_jy_ms_mhz`.
     """
-    telescope, kind = survey.telescope, survey.catalogue.kind
-    band_low, band_high = telescope.band_mhz
-    low, high = (
-        np.clip(_numbers(table, name), band_low, band_high)
-        for name in ("nu_low_mhz", "nu_high_mhz")
-    )
-    if not kind.has_spectra:
-        low, high = np.full(len(table), band_low), np.full(len(table), band_high)
+    telescope, notation = survey.telescope, notation_of(survey.catalogue.kind)
+    band_low, band_high = telescope.band.limits_mhz
+    low, high = window = notation.window_mhz(table, telescope)
     measured_mhz = high - low
-    # The fluence was averaged over the edges as measured, before any adjustment.
-    observed = _observed_fluence(table, low, high, survey)
+    # S in Jy ms MHz. The fluence was averaged over the edges as measured, before any adjustment.
+    observed = _numbers(table, "fluence_jy_ms")
+    if survey.catalogue.fluence_over == "band":
+        observed = observed * telescope.band.width_mhz
+    else:
+        with np.errstate(invalid="ignore"):  # a fit that misses the band
+            observed = observed * measured_mhz * notation.band_over_window(table, window, survey)
 
     if survey.catalogue.symmetrise_edges:
         low, high = _symmetrised(low, high, _numbers(table, "nu_peak_mhz"))
@@ -59,21 +52,15 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     reason = np.full(len(table), "", dtype=object)
     if "reason" in table:
         reason[:] = table["reason"].to_numpy()
-    # A fitted spectrum can be seen in the band by its wing alone.
-    has_window = kind.has_measured_edges
-    needs_window = has_window or survey.catalogue.fluence_over == "burst"
     # At equality, which rounding produces, eq7 has no finite σ.
     faint = observed <= threshold * (high - low) * (1 + 1e-12)
-    for failed, why in (
-        (needs_window & ~(measured_mhz > 0), OUTSIDE_BAND),
-        (has_window & (high - low < telescope.min_bandwidth_mhz - SLACK_MHZ), TOO_NARROW),
-        (kind.crosses_threshold & faint, BELOW_THRESHOLD),
-    ):
+    for why, failed in notation.discards(measured_mhz, high - low, faint, survey).items():
         reason[failed & (reason == "")] = why
 
-    types = np.array(TYPES, dtype=object)[type_index(low_clipped, high_clipped)]
-    if not kind.has_spectra:
-        types[:] = NO_EDGES
+    # A notation with one type gives it to every row.
+    types = np.array(notation.types, object).take(
+        type_index(low_clipped, high_clipped), mode="clip"
+    )
     return table.assign(
         type=np.where(reason == "", types, DISCARDED),
         reason=reason,
@@ -97,8 +84,8 @@ def usable(classified: pd.DataFrame, survey: Survey) -> Catalogue:
     return Catalogue(
         nu_low_mhz=low,
         nu_high_mhz=high,
-        low_clipped=low == survey.telescope.band_mhz[0],
-        high_clipped=high == survey.telescope.band_mhz[1],
+        low_clipped=low == survey.telescope.band.limits_mhz[0],
+        high_clipped=high == survey.telescope.band.limits_mhz[1],
         width_ms=_numbers(rows, "width_ms"),
         window_fluence=_numbers(rows, "observed_fluence_jy_ms_mhz"),
         threshold_jy_ms=_numbers(rows, "threshold_jy_ms"),
@@ -113,7 +100,7 @@ def with_nominal_threshold(survey: Survey, table: pd.DataFrame) -> Survey:
     Unless it sets the edges, the threshold is only the unit of the fitted roll-off's S/N.
     """
     telescope = survey.telescope
-    if telescope.threshold_jy_ms is not None or survey.catalogue.kind.crosses_threshold:
+    if telescope.threshold_jy_ms is not None or survey.catalogue.kind.needs_threshold:
         return survey
     classified = classify(table, survey)
     used = classified[classified["type"] != DISCARDED]
@@ -128,24 +115,11 @@ def brightness_jy_ms(used: pd.DataFrame, telescope: Telescope) -> pd.Series:
     """The fluence that would give each burst's S/N at the threshold's width, filling the band."""
     # A narrow burst has more S/N than its average over the band suggests.
     share = np.maximum((used["nu_2_mhz"] - used["nu_1_mhz"]) / telescope.band_width_mhz, 0.1)
-    scale = np.sqrt(share * _widths_ms(used, telescope) / telescope.threshold_width_ms)
+    widths_ms = _widths_ms(used, telescope)
+    scale = np.sqrt(
+        share * np.where(widths_ms > 0, widths_ms, np.nan) / telescope.threshold_width_ms
+    )
     return used["observed_fluence_jy_ms_mhz"] / telescope.band_width_mhz / scale
-
-
-def _observed_fluence(table: pd.DataFrame, low: Floats, high: Floats, survey: Survey) -> Floats:
-    """S in Jy ms MHz: between measured edges, and otherwise in the whole band."""
-    fluence_jy_ms, telescope = _numbers(table, "fluence_jy_ms"), survey.telescope
-    if survey.catalogue.fluence_over == "band":
-        return fluence_jy_ms * telescope.band_width_mhz
-    if not survey.catalogue.kind.lists_gaussians:
-        return fluence_jy_ms * (high - low)
-    centre, sigma = _numbers(table, "nu_centre_mhz"), _numbers(table, "sigma_mhz")
-    with np.errstate(invalid="ignore", divide="ignore"):
-        in_band, in_window = (
-            ln_normal_mass((a - centre) / sigma, (b - centre) / sigma)
-            for a, b in (telescope.band_mhz, (low, high))
-        )
-        return fluence_jy_ms * (high - low) * np.exp(in_band - in_window)
 
 
 def _widths_ms(table: pd.DataFrame, telescope: Telescope) -> Floats:

@@ -7,8 +7,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Mask
+from frbsim.support.message_text import counted, listed
+from frbsim.support.notices import warn
 from frbsim.tables.units import SECONDS_PER_DAY
 
 # Components lie within a second, and MJDs are often rounded to nearly another.
@@ -26,6 +29,7 @@ _EXTENSION = re.compile(
 _CALENDAR, _MJD = r"(?<!\d)(?:20)?\d\d-?[01]\d-?[0-3]\d(?!\d)", r"(?<!\d)[56]\d{4}(?!\d)"
 _FIRST = re.compile(r"(?<![a-z\d])(a|i|0?[01])\)?$|[bcpt]1$", re.IGNORECASE)
 _WHOLE = re.compile(r"all|total|whole|full|sum|combined", re.IGNORECASE)
+_MEASURED = ["nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Group:
     parts: list[int]
     whole: int | None = None
     nested: tuple[int, ...] = ()
+
+    @property
+    def rows(self) -> list[int]:
+        return [*self.parts, *self.nested, *([] if self.whole is None else [self.whole])]
 
 
 def find_components(
@@ -250,3 +258,75 @@ def _by_echo(table: pd.DataFrame, stations: list[str] | None) -> list[Group]:
     linked = np.flatnonzero(close & same)
     chains = np.split(linked, np.flatnonzero(np.diff(linked) > 1) + 1)
     return [Group("", sorted(rows[chain[0] : chain[-1] + 2].tolist())) for chain in chains]
+
+
+def check_repeats(name: str, table: pd.DataFrame, *, has_ids: bool) -> None:
+    """Warn of rows that may count a burst twice, where nothing shows it well enough to merge."""
+    # Rounded values can agree by chance, so a repeat needs the same id, time or everything else.
+    same_id = np.zeros(len(table), dtype=bool)
+    if has_ids and len(set(table["id"].to_numpy())) < len(table):
+        same_id = _duplicated(table, ["id"])
+    timed = table["mjd"].notna().to_numpy()
+    complete = table[_MEASURED].notna().all(axis=1).to_numpy()
+    repeated = _duplicated(table, ["mjd", *_MEASURED]) & (timed | (complete & (not has_ids)))
+    if same_id.any():
+        repeated |= _duplicated(table, ["id", *_MEASURED])
+    if repeated.any():
+        warn(
+            "repeated-rows",
+            f"{name}: {counted(int(repeated.sum()), 'repeated row')} (id "
+            f"{listed(table['id'][repeated])}). Each counts as a burst of its own: "
+            "if they are copies, remove them.",
+        )
+    shared = table["id"][same_id & ~repeated].unique()
+    if len(shared):
+        warn(
+            "shared-ids",
+            f"{name}: rows that differ share an id ({listed(shared)}). Each counts as a burst of "
+            "its own; if they are components of one burst, put them together and give them one "
+            "time, or name the column that numbers them with --column component=NAME.",
+        )
+    timed = timed & (table["mjd"] % 1 != 0).to_numpy() & table["fluence_jy_ms"].notna().to_numpy()
+    echoes = _duplicated(table, ["mjd", "fluence_jy_ms"]) & timed & ~repeated
+    if echoes.sum() > 0.3 * (_duplicated(table, ["mjd"]) & timed).sum():
+        warn(
+            "repeated-fluences",
+            f"{name}: {counted(int(echoes.sum()), 'row')} with another's time and fluence (id "
+            f"{listed(table['id'][echoes])}). If they are components that repeat their burst's "
+            "fluence, it now counts twice: give the column of times with --column id=NAME.",
+        )
+    elif not repeated.any() and not len(shared):
+        _check_neighbours(name, table)
+
+
+def _check_neighbours(name: str, table: pd.DataFrame) -> None:
+    """Without ids or times to go by, components still show as runs of one fluence."""
+    given = table[table["fluence_jy_ms"] > 0]
+    fluences = given["fluence_jy_ms"].to_numpy()
+    steps = np.diff(fluences)
+    moves = np.sign(steps[steps != 0])
+    # A table that is sorted by fluence, as a whole or in each session, has such runs too.
+    if len(moves) < 3 or abs(moves.mean()) > 0.6:
+        return
+    same = (steps == 0) & ~(np.abs(np.diff(given["mjd"].to_numpy())) > SAME_BURST_DAYS)
+    counts = np.unique(fluences[np.r_[True, steps != 0]], return_counts=True)[1]
+    chance = ((counts * (counts - 1)).sum() + 1) / (counts.sum() * (counts.sum() - 1))
+    if not same.any() or bdtrc(same.sum() - 1, len(steps), min(1, 2 * chance)) > 1e-3:
+        return
+    warn(
+        "repeated-fluences",
+        f"{name}: {counted(int(same.sum()), 'row')} with the fluence of the row above (id "
+        f"{listed(given['id'][1:][same])}). If they are components that repeat their burst's "
+        "fluence, it now counts twice: name the column that tells their burst with --column "
+        "id=NAME, or the one that numbers them with --column component=NAME.",
+    )
+
+
+def _duplicated(table: pd.DataFrame, keys: list[str]) -> Mask:
+    """As pandas' own, but each further key is compared only in the rows that still agree."""
+    rows = np.arange(len(table))
+    for key in keys:
+        rows = rows[table[key].iloc[rows].duplicated(keep=False).to_numpy()]
+    found = np.zeros(len(table), dtype=bool)
+    found[rows] = table[keys].iloc[rows].duplicated().to_numpy()
+    return found

@@ -17,8 +17,8 @@ from frbsim.instrument.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import in_band_ratios, ln_normal_mass
 from frbsim.support.arrays import Floats
-from reconstruct.catalogues.rows.spectral_models import Band
 
+Limits = tuple[float, float]
 _GRID = 512
 # The best-fitting shape is kept if its energy is this near the sum.
 _ENERGY_SLACK = 0.01
@@ -32,7 +32,7 @@ _CONTRASTS = math.sqrt(2 * math.pi) * _MEANS * np.exp(_SPANS**2 / 8)
 
 
 def merged_gaussian(
-    centres_mhz: Floats, sigmas_mhz: Floats, fluences: Floats, band_mhz: Band
+    centres_mhz: Floats, sigmas_mhz: Floats, fluences: Floats, band_mhz: Limits
 ) -> tuple[float, float]:
     """The centre and σ for components with these fluences in the band."""
     middle_mhz, half_mhz = sum(band_mhz) / 2, (band_mhz[1] - band_mhz[0]) / 2
@@ -49,7 +49,7 @@ def merged_gaussian(
 
 
 def merged_running(
-    indices: Floats, runnings: Floats, fluences: Floats, band_mhz: Band
+    indices: Floats, runnings: Floats, fluences: Floats, band_mhz: Limits
 ) -> tuple[float, float]:
     """The index and running for components with these fluences in the band.
 
@@ -88,8 +88,8 @@ def merged_crossings(
     flat and its energy unbounded. The edges then move towards the brightest component's.
     """
     keys = ("nu_low_mhz", "nu_high_mhz")
-    low, high = (np.clip(parts[key], *telescope.band_mhz) for key in keys)
-    outer_low, outer_high = (np.clip(merged[key], *telescope.band_mhz) for key in keys)
+    low, high = (telescope.band.clip(parts[key]) for key in keys)
+    outer_low, outer_high = (telescope.band.clip(merged[key]) for key in keys)
     seen = seen / merged.get(THRESHOLD_FACTOR, 1.0)
     with np.errstate(all="ignore"):
         contrasts = seen / (high - low) / telescope.threshold_at(parts["width_ms"])

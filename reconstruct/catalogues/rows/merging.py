@@ -4,19 +4,16 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, SESSION, THRESHOLD_FACTOR
-from frbsim.instrument.kinds import Kind
+from frbsim.instrument.kinds import EDGES
 from frbsim.instrument.survey import Survey
-from frbsim.support.arrays import Floats, Mask
+from frbsim.support.arrays import Floats
 from frbsim.support.message_text import counted, listed
-from reconstruct.catalogues.columns.layout import RUNNING
+from frbsim.support.notices import warn
+from frbsim.tables.burst_roles import BURST_ROLES
+from reconstruct.catalogues.notations import notation_of
 from reconstruct.catalogues.rows.classification import classify
 from reconstruct.catalogues.rows.components import Group
-from reconstruct.catalogues.rows.measurements import with_model_edges
-from reconstruct.catalogues.rows.merged_spectra import (
-    merged_crossings,
-    merged_gaussian,
-    merged_running,
-)
+from reconstruct.catalogues.rows.measurements import BurstRows
 
 _FLUENCES = {"fluence_jy_ms", "fluence_error_jy_ms"}
 _ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
@@ -24,17 +21,12 @@ _ADDITIVE = {"fluence_jy_ms", "width_ms", "snr"}
 Columns = dict[str, Floats]
 
 
-def count_once(
-    name: str,
-    table: pd.DataFrame,
-    groups: list[Group],
-    survey: Survey,
-    needed: list[str],
-    has_gap: Mask,
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table as `sub_bursts` asks for it, and warnings. A row needs the `needed` columns."""
-    if not groups:
-        return table, []
+def count_once(read: BurstRows, table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
+    """`table`, which has the rows that were `read`, as `sub_bursts` asks for it."""
+    if not (groups := read.groups):
+        return table
+    name, spectral = read.name, survey.catalogue.kind.columns
+    positive = {BURST_ROLES[role].own for role in read.needed} | {*spectral} & {*EDGES}
     columns = {key: table[key].to_numpy(copy=True) for key in table.select_dtypes(float)}
     ids, reasons = (table[key].to_numpy(dtype=object, copy=True) for key in ("id", "reason"))
     repeats = {key: _repeats(columns[key], groups) for key in columns.keys() & _ADDITIVE}
@@ -55,7 +47,8 @@ def count_once(
             warning += f" A fluence that they repeat was shared out evenly, in {shared:,}."
         if not kept.all():
             warning += f" {counted(int((~kept).sum()), 'row')} for whole bursts left out."
-        return table.assign(**columns)[kept].reset_index(drop=True), [warning]
+        warn("components-separate", warning)
+        return table.assign(**columns)[kept].reset_index(drop=True)
 
     seen = _seen_fluences(table, survey)
     summed, wholes, partial = {}, 0, 0
@@ -73,13 +66,13 @@ def count_once(
             partial += bool(np.isnan(seen[rows]).any())
         for key, value in merged.items():
             columns[key][first] = value
-        faults = [reasons[row] for row in rows if reasons[row] and not has_gap[row]]
-        whole = all(columns[key][first] > 0 for key in needed)
-        whole &= all(np.isfinite(merged[key]) for key in _parameters(survey.catalogue.kind))
+        faults = [reasons[row] for row in rows if reasons[row] and not read.has_gap[row]]
+        whole = all(columns[key][first] > 0 for key in positive)
+        whole &= all(np.isfinite(merged[key]) for key in spectral)
         reasons[first] = faults[0] if faults else "" if whole else max(reasons[rows])
 
     table = table.assign(**columns, id=ids.tolist(), reason=reasons.tolist())
-    table = _with_fluences(with_model_edges(table, survey), summed, survey)
+    table = _with_fluences(read.spectra.notation.with_edges(table, survey), summed, survey)
     warning = f"{name}: {sizes}, and were merged."
     if wholes:
         warning += f" The whole burst's own row was used for {wholes:,}."
@@ -87,16 +80,13 @@ def count_once(
         warning += f" A fluence that they repeat counts once, in {shared:,}."
     if partial:
         warning += f" The fluence lacks a component that has no measurement, in {partial:,}."
-    warning += " If they are bursts of their own, give --sub-bursts separate."
+    warn(
+        "components-merged",
+        f"{warning} If they are bursts of their own, give --sub-bursts separate.",
+    )
     if LOWER_LIMIT in table and not table[LOWER_LIMIT][kept].any():
         table = table.drop(columns=LOWER_LIMIT)
-    return table[kept].reset_index(drop=True), [warning]
-
-
-def _parameters(kind: Kind) -> tuple[str, ...]:
-    if kind.lists_gaussians:
-        return "nu_centre_mhz", "sigma_mhz"
-    return RUNNING if kind.lists_running else ()
+    return table[kept].reset_index(drop=True)
 
 
 def _repeats(values: Floats, groups: list[Group]) -> list[bool]:
@@ -145,17 +135,9 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
                 errors = parts["fluence_error_jy_ms"] / parts["fluence_jy_ms"] * weights
             merged["fluence_error_jy_ms"] = _in_quadrature(errors) / weights.sum()
 
-    kind = survey.catalogue.kind
-    if has_own and kind.crosses_threshold and survey.telescope.threshold_jy_ms:
-        merged |= merged_crossings(parts, seen, merged, survey.telescope)
-    if keys := _parameters(kind):
-        first, second = (parts[key] for key in keys)
-        fit = np.isfinite(first + second) & (weights > 0) & ((second > 0) | kind.lists_running)
-        if fit.sum() > 1:
-            merge = merged_gaussian if kind.lists_gaussians else merged_running
-            best = merge(first[fit], second[fit], weights[fit], survey.telescope.band_mhz)
-            merged |= dict(zip(keys, best, strict=True))
-    return merged
+    notation = notation_of(survey.catalogue.kind)
+    merged |= notation.narrowed(parts, seen, merged, survey) if has_own else {}
+    return merged | notation.merged(parts, weights, survey)
 
 
 def _mean(values: Floats, weights: Floats) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
+from frbsim.instrument.kinds import EDGES
 from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
 from frbsim.support.arrays import Floats
@@ -37,11 +38,11 @@ def stated_errors(catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
 
 
 def rounding_of(catalogue: Catalogue, survey: Survey) -> Imperfections:
-    band_low, band_high = survey.telescope.band_mhz
+    band_low, band_high = survey.telescope.band.limits_mhz
     edges = np.concatenate([catalogue.nu_low_mhz, catalogue.nu_high_mhz])
     inside = edges[(edges > band_low) & (edges < band_high)]
     step_mhz = offset_mhz = 0.0
-    if survey.catalogue.kind.has_measured_edges:
+    if survey.catalogue.kind.columns == EDGES:
         step_mhz, offset_mhz = _grid(inside - band_low, band_high - band_low)
     return Imperfections(
         edge_grid_mhz=step_mhz,

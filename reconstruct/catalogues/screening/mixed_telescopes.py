@@ -8,12 +8,14 @@ import pandas as pd
 
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
+from frbsim.support.notices import note, warn
 from frbsim.tables.cells import is_number, is_range
-from reconstruct.catalogues.columns.categories import categories, selecting
-from reconstruct.catalogues.formats.labels import split_label
-from reconstruct.catalogues.formats.raw import RawColumn, RawTable
+from frbsim.tables.raw import RawColumn, RawTable
+from frbsim.tables.units import split_label
 from reconstruct.catalogues.rows.components import SAME_BURST_DAYS
+from reconstruct.catalogues.rows.selection import categories, selecting
 
+MIXED_TELESCOPES = "mixed-telescopes"
 _LABELS = {
     "telescope": (
         "tel|(?:radio)?(?:tele)?scope|observatory|instr?|instrument|facility|dish|antenna|array"
@@ -46,21 +48,31 @@ _LEAST_GROUP = 5
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """`stations` names each row's telescope or receiver, where the table has several."""
+class Receivers:
+    """`of_rows` names each row's telescope or receiver, where the table has several."""
 
-    stations: list[str] | None
-    warnings: list[str]
-    remarks: list[str]  # on groups of rows that nothing explains or sets apart
+    of_rows: list[str] | None = None
+    problem: str = ""
+
+    def refuse_as_edges(self, table: pd.DataFrame) -> None:
+        """Edges that take only a few values are the bands that were observed, not the bursts'."""
+        edges = table[["nu_low_mhz", "nu_high_mhz"]].dropna()
+        if not self.of_rows or len(edges) < 10 or len(edges[:1000].drop_duplicates()) > 20:
+            return
+        if len(bands := edges.drop_duplicates()) <= len(set(self.of_rows)):
+            spans = listed(f"{low:g}–{high:g}" for low, high in bands.to_numpy())
+            raise InputError(
+                f"{self.problem} Its edges are each receiver's band ({spans} MHz), not the "
+                "bursts' own: give that band with --band, and --edges none."
+            )
 
 
-def find_mixture(raw: RawTable, used: list[RawColumn], table: pd.DataFrame) -> Mixture:
-    """`used` are the columns that have a role, and `table` holds their values."""
-    stations, warnings, remarks = None, [], []
+def find_receivers(raw: RawTable, used: set[str], table: pd.DataFrame) -> Receivers:
+    """`used` are the labels of the columns that have a role, and `table` holds their values."""
+    receivers = Receivers()
     seen: list[np.ndarray] = []
-    names = {column.name for column in used}
     for column, counts in categories(raw):
-        if len(counts) < 2 or column.name in names:
+        if len(counts) < 2 or column.name in used:
             continue
         noun = hardware_noun(column, counts)
         if not noun and (all(map(is_number, counts)) and len(counts) > 4):
@@ -77,38 +89,27 @@ def find_mixture(raw: RawTable, used: list[RawColumn], table: pd.DataFrame) -> M
         choice = selecting(column.name, next(iter(counts)), counts)
         if not (noun or evidence):
             if unexplained:
-                remarks.append(
+                note(
+                    "groups-of-rows",
                     f"The rows were read as one sample, though '{column.name}' parts them: "
-                    f"{groups}. If their bands or thresholds differ, choose one, as in {choice}."
+                    f"{groups}. If their bands or thresholds differ, choose one, as in {choice}.",
                 )
             continue
         seen.append(codes)
         what = (
             f"{len(counts)} {noun}s" if noun else "what look like several telescopes or receivers"
         )
-        warnings.append(
+        problem = (
             f"{raw.name} mixes {what}, going by '{column.name}': {groups}.{evidence}"
             f"{_repeats(codes, table)} A survey has one band and one threshold: choose one, as in "
             f"{choice}."
         )
-        stations = stations or (texts if noun else None)
-    if not warnings:
-        warnings = _telescopes_in_ids(raw.name, table["id"])
-    return Mixture(stations, warnings, remarks)
-
-
-def refuse_receiver_edges(name: str, table: pd.DataFrame, mixture: Mixture) -> None:
-    """Edges that take only a few values are the bands that were observed, not the bursts'."""
-    edges = table[["nu_low_mhz", "nu_high_mhz"]].dropna()
-    if len(edges) < 10 or len(edges[:1000].drop_duplicates()) > 20:
-        return
-    bands = edges.drop_duplicates()
-    if mixture.stations and len(bands) <= len(set(mixture.stations)):
-        spans = listed(f"{low:g}–{high:g}" for low, high in bands.to_numpy())
-        raise InputError(
-            f"{' '.join(mixture.warnings)} Its edges are each receiver's band ({spans} MHz), not "
-            "the bursts' own: give that band with --band, and --edges none."
-        )
+        warn(MIXED_TELESCOPES, problem)
+        if noun and not receivers.of_rows:
+            receivers = Receivers(texts, problem)
+    if not seen:
+        _check_ids(raw.name, table["id"])
+    return receivers
 
 
 def hardware_noun(column: RawColumn, counts: dict[str, int]) -> str:
@@ -171,12 +172,13 @@ def _repeats(codes: np.ndarray, table: pd.DataFrame) -> str:
     return f" Events repeat: {counted(count, 'row')} give one that another saw." if count else ""
 
 
-def _telescopes_in_ids(name: str, ids: pd.Series) -> list[str]:
+def _check_ids(name: str, ids: pd.Series) -> None:
     words = re.sub(r"[_/-]", " ", " ".join(ids[:: max(1, len(ids) // 5000)].tolist()).lower())
     found = sorted(set(_TELESCOPES.findall(words)))
     if len(found) < 2:
-        return []
-    return [
+        return
+    warn(
+        MIXED_TELESCOPES,
         f"{name} mixes telescopes, going by its ids ({listed(found)}). A survey has one band and "
-        "one threshold: choose one with --select COLUMN=TEXT."
-    ]
+        "one threshold: choose one with --select COLUMN=TEXT.",
+    )

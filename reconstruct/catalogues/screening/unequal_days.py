@@ -27,7 +27,7 @@ def unequal_days(classified: pd.DataFrame, survey: Survey, name: str = "table") 
         return None
     used = classified[classified["reason"] == ""]
     levels = [brightness_jy_ms(used, survey.telescope)]
-    if survey.catalogue.kind.crosses_threshold:
+    if survey.catalogue.kind.needs_threshold:
         # A search stops at an S/N, and a list of crossings also at a mean fluence.
         mean_jy_ms = used["observed_fluence_jy_ms_mhz"] / (used["nu_2_mhz"] - used["nu_1_mhz"])
         levels.append(mean_jy_ms / used["threshold_jy_ms"])

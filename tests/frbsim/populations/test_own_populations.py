@@ -56,6 +56,10 @@ def test_the_order_and_number_that_an_object_returns_do_not_matter():
         lambda x, path: x.to_csv(path),
         lambda x, path: x.to_csv(path, sep=";", decimal=",", index=False, encoding="utf-8-sig"),
         lambda x, path: x.rename(columns=str.upper).to_csv(path, sep="\t", encoding="utf-16"),
+        lambda x, path: x.to_excel(path, engine="openpyxl"),
+        lambda x, path: (x * [1000, 0.001, 1, 1]).to_csv(
+            path, header=["Total fluence (mJy ms MHz)", "Freq_peak [GHz]", "sigma_nu", "W"]
+        ),
         lambda x, path: np.savetxt(path, x, header="my theory\n" + " ".join(x)),
     ],
 )
@@ -69,14 +73,15 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path, save):
     ("source", "message"),
     [
         (TABLE.drop(columns="sigma_mhz"), "lacks sigma_mhz"),
-        (TABLE[:0], "has no bursts"),
-        (TABLE.assign(width_ms=[1, -1]), "row 2: width_ms must be a number above 0, not '-1'"),
-        (TABLE.assign(nu_peak_mhz=["high", 1]), "row 1: nu_peak_mhz must be a number"),
+        (TABLE[:0], "has no rows"),
+        (TABLE.assign(width_ms=[1, -1]), "row 2: the width is negative"),
+        (TABLE.assign(nu_peak_mhz=["high", 1]), "row 1: in 'nu_peak_mhz', 'high' is not a"),
         (TABLE.assign(weight=0), "every weight is 0"),
         (TABLE.assign(weight=[1, 2], burst="a"), "need the same weight"),
+        (TABLE.assign(**{F: ["1,250", "80.5"]}), "row 1.*ambiguous"),
         (Weighted, "not its class"),
         ({"kind": "table"}, "takes one key"),
-        ({"kind": "table", "file": ROOT / "LICENSE"}, "must be a text table"),
+        ({"kind": "table", "file": ROOT / "LICENSE"}, "LICENSE"),
         ({"kind": "table", "file": ROOT / "docs"}, "not a folder from"),
         (type("Listing", (), {"draw": lambda *_: [1]})(), "must return a DataFrame"),
     ],

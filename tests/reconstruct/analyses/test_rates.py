@@ -26,7 +26,7 @@ def stored():
 
 
 def intervals_of(found):
-    shape, rate = found.summary[["estimate", "q05", "q95"]].to_numpy()
+    shape, rate = found.summary[["estimate", "q05", "q95"]].to_numpy()[:2]
     return shape, 24 * rate
 
 
@@ -44,7 +44,7 @@ def test_nancay_matches_a_separate_calculation(data_folder, blinkverse):
     shape, per_day = intervals_of(found)
     np.testing.assert_allclose(shape, [0.572, 0.545, 0.600], atol=0.003)
     np.testing.assert_allclose(per_day, [276, 246, 308], rtol=0.01)
-    assert any("56 of 696" in text for text in found.warnings)
+    assert [x.code for x in found.warnings] == ["equal-times"]
 
 
 def test_times_alone_give_each_sessions_rate_and_a_page(tmp_path):
@@ -68,7 +68,39 @@ def test_too_few_waits_give_no_fit_and_regular_times_a_warning():
     assert few.summary.empty
     assert "no Weibull fit" in rates_text(few.summary, few.tables, few.notes)
     regular = rates(pd.DataFrame({"mjd": 60000 + np.arange(1, 72) / 864}), LOG[:1])
-    assert any("end of its prior" in text for text in regular.warnings)
+    assert "shape-at-prior" in [x.code for x in regular.warnings]
+
+
+def shapes_of(seconds, sessions=20):
+    mjd = 60000.5 + np.sort(seconds.ravel()) / 86400
+    log = pd.DataFrame({"mjd_start": 60000.5 + np.arange(sessions), "duration_s": 3600})
+    found = rates(pd.DataFrame({"mjd": mjd}), log)
+    return found.summary.set_index("quantity")["estimate"], [x.code for x in found.warnings]
+
+
+def poisson_seconds(each, rng):
+    return 86400 * np.arange(20)[:, None] + rng.uniform(0, 3600, (20, each))
+
+
+def test_rounded_times_do_not_look_regular():
+    # With 4,000 bursts the errors of k are 0.02 and 0.035, and these margins are 4.5 of them.
+    seconds = poisson_seconds(200, np.random.default_rng(1))
+    found, codes = shapes_of(8.64 * np.round(seconds / 8.64))
+    assert codes == ["rounded-times"]
+    assert found["weibull_shape"] == pytest.approx(1, abs=0.09)
+    assert found["weibull_shape_within_sessions"] == pytest.approx(1, abs=0.16)
+    assert found["weibull_rate_per_hour"] == pytest.approx(200, rel=0.05)
+    assert shapes_of(60 * np.round(seconds / 60))[0].empty
+
+
+def test_sub_bursts_and_varying_rates_together_are_not_clustering():
+    # 10,000 waits give k to 0.012. Merging alone would leave a dead time, and k near 1.2.
+    rng = np.random.default_rng(2)
+    counts = np.geomspace(50, 1500, 20).astype(int)
+    seconds = np.concatenate([86400 * i + rng.uniform(0, 3599, n) for i, n in enumerate(counts)])
+    found = shapes_of(np.r_[seconds, seconds[::3] + 0.01])[0]
+    assert found["weibull_shape"] < 0.7
+    assert found["weibull_shape_within_sessions"] == pytest.approx(1, abs=0.08)
 
 
 def test_a_result_with_a_log_gains_the_fit(stored):
@@ -80,7 +112,7 @@ def test_a_result_with_a_log_gains_the_fit(stored):
     found = with_weibull(
         replace(stored, survey=survey, catalogue=stored.catalogue.assign(mjd=mjd, session=0))
     )
-    shape = found.summary.set_index("quantity")["estimate"]["weibull_shape"]
+    shape = found.summary.set_index("quantity")["estimate"]["weibull_shape_within_sessions"]
     assert f"Weibull shape of k = {shape:#.3g}" in report(found).methods
     assert len(report(found).figures("session_rates", "waiting_times")) == 2
 

@@ -83,11 +83,17 @@ def test_a_rate_that_varies_by_day_is_told_from_clustering():
     assert within(shape_with_own_rates(observed(0.5, np.geomspace(2, 200, 60), rng), rng), 0.5)
 
 
-def test_equal_times_count_once_and_a_session_stretches_to_its_bursts():
+def test_leaving_out_short_waits_does_not_hide_clustering():
+    rng = np.random.default_rng(4)
+    arrivals = observed(0.5, np.geomspace(50, 500, 40), rng).with_waits_from(1)
+    assert within(shape_with_own_rates(arrivals, rng), 0.5)
+
+
+def test_equal_times_count_once_and_a_session_keeps_its_length():
     seconds = np.array([3700, -200, 50, 50, 50.5])
     arrivals = Arrivals.of(seconds / 86400, np.zeros(5, int), np.zeros(1), np.ones(1) / 24)
     np.testing.assert_allclose(3600 * arrivals.waits_h, [250, 0.5, 3649.5])
-    np.testing.assert_allclose(3600 * arrivals.lengths_h, 3900)
+    np.testing.assert_allclose(3600 * arrivals.lengths_h, 3600)
     merged = arrivals.merged_within(1)
     np.testing.assert_allclose(3600 * merged.waits_h, [250, 3650])
     assert weibull_quantities(merged, np.random.default_rng(1)) == {}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from programs import frbsim
-from tables import BAND, SURVEY, classified, invented, read, warned
+from tables import BAND, SURVEY, classified, invented, read, read_catalogue, warned
 
 from frbsim.instrument.survey import load_survey
-from reconstruct.catalogues import describe_catalogue, read_catalogue
+from reconstruct.catalogues import describe_catalogue
 from validation.cli import survey_declarations
 from validation.cli.survey_options import optional_survey
 
@@ -38,7 +38,7 @@ def test_a_dead_stretch_is_named():
         nu_low_mhz=low.mask(low.between(1200, 1290), 1290),
         nu_high_mhz=high.mask(high.between(1200, 1290), 1200),
     )
-    assert "1200 or 1290 MHz" in warned(read(table.query("nu_low_mhz < nu_high_mhz")))
+    assert "1200 or 1290 MHz" in read(table.query("nu_low_mhz < nu_high_mhz")).text("dead-stretch")
 
 
 def test_the_tolerance_for_a_pile_can_be_pasted(tmp_path):
@@ -89,7 +89,7 @@ def test_usable_tables_are_read(tmp_path, text):
         [61201.1, 1150, 1400, 2],
     ]
     assert not reading.warnings
-    assert ("'mjd_inf' was taken" in " ".join(reading.notes)) == ("mjd_top" in text)
+    assert ("'mjd_inf' was taken" in " ".join(reading.said.details)) == ("mjd_top" in text)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_a_presets_hours_are_not_those_of_another_table():
     preset, table = load_survey("fast-2021"), TABLE[["id", "fluence_jy_ms"]]
     reading = read(table, preset)
     assert reading.survey.telescope.hours_observed is None
-    assert any("--hours" in remark for remark in reading.remarks)
+    assert "--hours" in reading.text("hours-unknown")
     for survey, hours in ((preset, 3), (preset, 82), (BAND, 82)):
         given = survey.changed({"telescope.hours_observed": hours})
         assert read(table, given).survey.telescope.hours_observed == hours

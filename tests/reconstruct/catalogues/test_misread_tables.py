@@ -8,6 +8,7 @@ from tables import BAND, SURVEY, awkward, classified, frame, in_band, invented, 
 
 from frbsim.instrument.survey import Source, load_survey
 from frbsim.support.errors import InputError
+from frbsim.support.notices import collecting
 from reconstruct.catalogues import write_csv
 from reconstruct.catalogues.rows.classification import usable
 from validation.cli.survey_options import selection_of
@@ -59,7 +60,7 @@ def test_one_centre_in_every_row_is_the_receivers():
     survey = in_band(1400, 1520).changed({"telescope.threshold_jy_ms": 5})
     reading = read(path, survey)
     assert classified(reading)["type"].tolist() == ["no edges"] * 12
-    assert "'central frequency' is 1460 in every row, so it is the receiver's" in warned(reading)
+    assert "'central frequency' is 1460" in reading.text("receiver-centre")
     named = read(path, survey, columns={"nu_centre": "central frequency"})
     assert named.table["nu_low_mhz"][1] == 1425
     retuned = pd.read_csv(path).assign(**{"central frequency": [1460, 1462] * 6})
@@ -75,12 +76,12 @@ def test_flagged_events_are_discarded_with_their_reasons(spelling):
         "flagged as excluded from population studies": 3,
         "flagged as seen in a side lobe": 1,
     }
-    assert "--keep-flagged" in warned(reading) and "right columns" not in warned(reading)
+    assert "flagged-rows" in reading.codes and "right columns" not in warned(reading)
     assert len(seen(read(table, CHIME, keep_flagged=True))) == 12
 
 
 def test_a_flag_that_is_neither_true_nor_false_is_named():
-    assert "'maybe' is neither" in warned(read(FLAGGED.assign(excluded_flag="maybe"), CHIME))
+    assert "'maybe'" in read(FLAGGED.assign(excluded_flag="maybe"), CHIME).text("unclear-flags")
 
 
 def test_chimes_errors_on_index_and_running():
@@ -97,7 +98,9 @@ def test_the_brightest_discards_are_named_with_their_share():
         f"the 3 brightest bursts (196: no width, 606: no width, 1052: no width), with {share:.0%}"
     )
     assert expected in warned(read(table, survey))
-    assert "2 of the 10 brightest" in warned(read(table.fillna({"width_ms": {34: 1}}), survey))
+    assert "2 of the 10 brightest" in read(table.fillna({"width_ms": {34: 1}}), survey).text(
+        "brightest-discarded"
+    )
     assert "brightest" not in warned(read(table.fillna(1), survey))
 
 
@@ -107,7 +110,10 @@ def test_a_lower_limit_on_a_fluence_is_used_and_marked(tmp_path):
     extras = usable(classified(reading), reading.survey).extras
     assert extras["fluence_jy_ms"].tolist() == [0.2, 5, 0.3, 7, 0.4, 0.5]
     assert extras["fluence_is_lower_limit"].tolist() == [0, 1, 0, 1, 0, 0]
-    assert "2 of 6 bursts (id B2, B4)" in warned(reading) and "face value" in warned(reading)
+    assert (
+        "2 of 6 bursts (id B2, B4)" in reading.text("lower-limits")
+        and "lower-limits" in reading.codes
+    )
     write_csv(reading.table, tmp_path / "again.csv")
     pd.testing.assert_frame_equal(read(tmp_path / "again.csv").table, reading.table)
     assert "fluence_is_lower_limit" not in read(invented(6)).table
@@ -136,8 +142,8 @@ def test_errors_of_a_name_that_starts_with_s():
 @pytest.mark.parametrize("label", ["err", "fluence_err_68pc", "fluence_total_error"])
 def test_errors_that_are_not_used_are_named(label):
     reading = read(invented().assign(DM=560, DM_err=1, **{label: 0.01}))
-    assert f"'{label}' may hold errors" in warned(reading) and "DM_err" not in warned(reading)
-    assert any("not used: 'DM_err'" in note for note in reading.notes)
+    assert label in reading.text("unused-errors") and "DM_err" not in warned(reading)
+    assert "DM_err" in reading.text("unused-columns")
 
 
 def test_descriptions_give_the_kind_and_what_fluences_are_averaged_over():
@@ -168,7 +174,7 @@ def test_burstfits_s_as_its_authors_scale_it():
     assert whole.sum() == pytest.approx(372, abs=1) and not stated.warnings
     assumed = read(table, survey)
     assert sum(seen(assumed)) == pytest.approx(sum(seen(stated)) * (800 / 637.5) ** 0.5)
-    assert "--burstfit-s" in warned(assumed) and "--unmasked-bandwidth" in warned(assumed)
+    assert "burstfit-convention" in assumed.codes and "burstfit-masks" in assumed.codes
     assert seen(read(table, assumed.survey)) == seen(assumed)
     with pytest.raises(InputError, match=r"unmasked-bandwidth is 0\.6375"):
         read(table, survey, unmasked_bandwidth_mhz=0.6375)
@@ -202,8 +208,10 @@ def test_distances_of_other_cosmologies_and_nearby_galaxies_pass():
 
     pairs = [(0, 0.009), (0.0001, 3.6), (0.193, 949)]
     pairs += [(z, x.luminosity_distance(z).value) for z in (0.03, 2) for x in (WMAP9, Planck18)]
-    assert not any(Source(redshift=z, distance_mpc=mpc).checked() for z, mpc in pairs)
-    assert "but 815 Mpc" in Source(redshift=0.193, distance_mpc=815).checked()[0]
+    with collecting() as said:
+        for redshift, mpc in [*pairs, (0.193, 815)]:
+            Source(redshift=redshift, distance_mpc=mpc).check()
+    assert [(x.code, "815 Mpc" in x) for x in said.warnings] == [("distance-disagrees", True)]
 
 
 def test_the_gbt_bursts_are_from_five_hours():
@@ -230,13 +238,13 @@ def test_select_takes_ranges(options, ids):
 
 def test_what_a_range_loses_is_said():
     table = invented()
-    assert "does not know of that cut" in warned(read(table, select={"width_ms<": 3}))
+    assert "cut-on-bursts" in read(table, select={"width_ms<": 3}).codes
     with pytest.raises(InputError, match=r"no row has mjd<59880.*run from 61200"):
         read(table, select={"mjd<": 59880})
     with pytest.raises(InputError, match="write the bound"):
         read(table, select={"mjd<": "June"})
     table.loc[3, "mjd"] = np.nan
-    assert "1 row with no value in 'mjd'" in warned(read(table, select={"mjd>": 59880}))
+    assert "1 row" in read(table, select={"mjd>": 59880}).text("unselectable-rows")
 
 
 def test_vizier_calls_chimes_excluded_flag_flag():

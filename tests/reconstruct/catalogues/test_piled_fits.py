@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from populations import ARECIBO, SPECTRAL
+from tables import read_catalogue, told
 
 from frbsim import load_survey, simulate
-from reconstruct.catalogues import read_catalogue
 from reconstruct.catalogues.piled_fits import without_piled_fits
 
 SURVEY = ARECIBO.changed({"catalogue.edges": "fitted", "catalogue.fluence_over": "band"})
@@ -22,9 +22,9 @@ def test_honest_fits_and_fits_with_errors_are_left_whole():
 def test_piled_fits_keep_only_their_half_maxima_in_band():
     table = PILED.copy()
     table.loc[0, ["nu_centre_mhz", "sigma_mhz"]] = 1830, 100
-    found = without_piled_fits(read_catalogue(table, SURVEY))
+    found = told(without_piled_fits, read_catalogue(table, SURVEY))
     assert (found.survey.catalogue.edges, found.survey.catalogue.edge_fraction) == ("fraction", 0.5)
-    assert "limit at 1730 MHz" in found.warnings[-1]
+    assert "limit at 1730 MHz" in found.text("piled-fits")
     centre, sigma, low = (found.table[x] for x in ("nu_centre_mhz", "sigma_mhz", "nu_low_mhz"))
     drop = (low - centre) ** 2 - (centre.clip(1150, 1730) - centre) ** 2
     np.testing.assert_allclose(np.exp(-drop / sigma**2 / 2), 0.5)
@@ -46,6 +46,6 @@ def test_a_fluence_over_the_burst_keeps_its_gaussian():
 
 
 def test_fasts_fits_of_20220912a_pile_up(blinkverse):
-    found = without_piled_fits(read_catalogue(blinkverse, load_survey("fast-2022")))
+    found = told(without_piled_fits, read_catalogue(blinkverse, load_survey("fast-2022")))
     assert found.survey.catalogue.edge_fraction == pytest.approx(0.5)
-    assert "283 fitted centres" in found.warnings[-1]
+    assert "283 fitted centres" in found.text("piled-fits")

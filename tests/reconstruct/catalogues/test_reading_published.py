@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from tables import read_catalogue
 
 from frbsim.instrument.catalogue import DISCARDED, TYPES
 from frbsim.instrument.survey import Conventions, load_survey
 from frbsim.support.errors import InputError
-from reconstruct.catalogues import describe_catalogue, read_catalogue
-from reconstruct.catalogues.inspection import description
+from reconstruct.catalogues import describe_catalogue
 from reconstruct.catalogues.rows.classification import classify
 
 DATA = Path(__file__).parents[2] / "data"
@@ -143,7 +143,9 @@ def test_one_chime_repeater_is_read_in_the_right_units(data_folder):
 
 
 def test_inspect_lists_the_samples_until_one_is_chosen(blinkverse, monkeypatch):
-    monkeypatch.setattr(description, "sample_lines", lambda *_: ["every sample"])
+    monkeypatch.setattr(
+        "reconstruct.catalogues.inspection.sample_lines", lambda *_: ["every sample"]
+    )
     several = Conventions(select={"Source": "FRB20121102A", "Telescope": "Arecibo"})
     assert "every sample" in describe_catalogue(blinkverse, None, conventions=several).text
     assert "every sample" not in describe_catalogue(blinkverse, load_survey("nancay-2022")).text

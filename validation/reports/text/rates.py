@@ -2,23 +2,19 @@
 
 import pandas as pd
 
-from reconstruct.analyses.rates import EVERY_WAIT, MERGED, OWN_RATES
+from reconstruct.analyses.rates import EVERY_WAIT, WITHIN_SESSIONS
 from reconstruct.analyses.weibull import RATE, SHAPE
 from reconstruct.results import quantity_of
 from validation.reports.text.formatting import BLANK, aligned, in_words, number, with_interval
 
 WEIBULL_KEY = (
-    "Intervals are 90%. k = 1 is a Poisson process, and k < 1 is clustered. The rate is of "
-    "detections, and is not corrected for completeness."
+    "Intervals are 90%. k = 1 is a Poisson process. Only k < 1 within sessions shows clustering. "
+    "The rate is of detections, and is not corrected for completeness."
 )
 EPOCHS_KEY = (
     "Intervals are 90%, and uncalibrated. A difference is marked only if it stands out after "
     "allowing for the number of comparisons, so an unmarked interval may exclude 0."
 )
-_UNLESS = {
-    MERGED: "the waits under 1 s are merged",
-    OWN_RATES: "each session has a rate of its own",
-}
 
 
 def sessions_sentence(sessions: pd.DataFrame) -> str:
@@ -36,27 +32,23 @@ def weibull_table(variants: pd.DataFrame) -> pd.DataFrame:
 
 
 def clustering_sentences(variants: pd.DataFrame) -> list[str]:
-    """k < 1 says that bursts cluster only if neither of its plainer causes explains it."""
+    """Sub-bursts and a rate that varies both give k < 1, so only a k without them has a verdict."""
     if variants.empty:
         return []
     shapes = _cells(variants[variants["quantity"] == SHAPE]).set_index("variant")
-    k = shapes.loc[EVERY_WAIT]
-    start = f"The waiting times have a Weibull shape of k = {k['text']}"
-    if k["q95"] >= 1:
-        verdict = "more regular than" if k["q05"] > 1 else "consistent with"
-        return [f"{start}, which is {verdict} a Poisson process."]
-    found = [
-        f"k = {shapes['text'][name]} if {words}"
-        for name, words in _UNLESS.items()
-        if name in shapes.index
+    pooled = shapes.loc[EVERY_WAIT]
+    start = f"The waiting times have a Weibull shape of k = {pooled['text']}"
+    if WITHIN_SESSIONS not in shapes.index:
+        return [f"{start}. With no k within sessions, that does not show whether they cluster."]
+    k = shapes.loc[WITHIN_SESSIONS]
+    verdict = (
+        f"which is {'more regular than' if k['q05'] > 1 else 'consistent with'} a Poisson process"
+    )
+    return [
+        f"Within sessions, the waiting times have a Weibull shape of k = {k['text']}, "
+        f"{'so the bursts cluster' if k['q95'] < 1 else verdict}. With every wait and one rate for "
+        f"all sessions, as in most papers, k = {pooled['text']}."
     ]
-    if (shapes["q95"] >= 1).any():
-        verdict = "but that need not be clustering within a session"
-    elif len(found) < len(_UNLESS):
-        verdict = "but too few bursts share a session to tell clustering from a rate that varies"
-    else:
-        verdict = "so the bursts cluster"
-    return [f"{start}, {verdict}{': ' * bool(found)}{', and '.join(found)}."]
 
 
 def rates_text(summary: pd.DataFrame, tables: dict[str, pd.DataFrame], notes: list[str]) -> str:

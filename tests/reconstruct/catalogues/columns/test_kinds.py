@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
-from tables import BAND, SURVEY, classified, frame, invented, read, seen, warned
+from tables import BAND, SURVEY, classified, frame, invented, read, seen
 
 from frbsim.instrument.survey import load_survey
 from frbsim.support.errors import InputError
@@ -19,7 +19,7 @@ LOW, HIGH = CENTRE - SIGMA * FWHM / 2, CENTRE + SIGMA * FWHM / 2
 
 def test_threshold_crossings_leave_the_survey_as_it_is():
     reading = read(TABLE)
-    assert reading.survey == SURVEY and not reading.warnings and not reading.remarks
+    assert reading.survey == SURVEY and not reading.warnings and not reading.said.notes
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_fractional_edges_need_no_threshold():
         conventions = reading.survey.catalogue
         assert (conventions.edges, conventions.edge_fraction) == ("fraction", 0.1)
         assert reading.table["nu_low_mhz"].tolist() == TABLE["nu_low_mhz"].tolist()
-        assert reading.survey.telescope.threshold_jy_ms and "nominal" in reading.remarks[-1]
+        assert reading.survey.telescope.threshold_jy_ms and "nominal-threshold" in reading.codes
 
 
 @pytest.mark.parametrize(
@@ -90,13 +90,15 @@ def test_fluences_alone_are_read(table):
 
 
 def test_fluences_alone_are_doubted_if_over_the_burst_or_in_other_units():
-    assert "upper limits" in warned(read(PLAIN, BAND, fluence_over="burst"))
-    assert "mJy ms" in warned(read(pd.DataFrame({"fluence": 1000 * PLAIN["fluence_jy_ms"]}), BAND))
+    assert "no-bandwidths" in read(PLAIN, BAND, fluence_over="burst").codes
+    assert "mJy ms" in read(pd.DataFrame({"fluence": 1000 * PLAIN["fluence_jy_ms"]}), BAND).text(
+        "unit-assumed"
+    )
 
 
 def test_many_missing_widths_cost_the_widths_and_not_the_bursts():
     reading = read(PLAIN.assign(width_ms=PLAIN["width_ms"].where(PLAIN.index > 19)), BAND)
-    assert len(seen(reading)) == 40 and "no width is used" in warned(reading)
+    assert len(seen(reading)) == 40 and "widths-unused" in reading.codes
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_chimes_parameters_give_edges_at_a_share_of_the_peak(names, fraction):
     shapes = np.exp(index[:, None] * u + running[:, None] * u**2)
     expected = [nu[shape >= shape.max() * fraction][[0, -1]] for shape in shapes]
     np.testing.assert_allclose(reading.table[["nu_low_mhz", "nu_high_mhz"]], expected, atol=0.02)
-    assert reading.survey.catalogue.edges == "running" and "lower limits" in warned(reading)
+    assert reading.survey.catalogue.edges == "running" and "program-conventions" in reading.codes
     assert (reading.table["width_ms"] == 4).all()
 
 
@@ -150,17 +152,17 @@ def test_chimes_parameters_give_edges_at_a_share_of_the_peak(names, fraction):
 def test_chimes_edges_under_other_names_are_at_a_tenth(columns):
     table = PLAIN.assign(fmin=TABLE["nu_low_mhz"] / 2, fmax=TABLE["nu_high_mhz"] / 2)
     reading = read(table.assign(**columns), load_survey("chime"))
-    assert reading.survey.catalogue.edges == "fraction" and "lower limits" in warned(reading)
+    assert reading.survey.catalogue.edges == "fraction" and "program-conventions" in reading.codes
 
 
 def test_a_label_that_speaks_of_a_fit_is_a_doubt():
     table = TABLE.rename(columns={"nu_low_mhz": "f_low_fit", "nu_high_mhz": "f_high_fit"})
-    assert "speaks of a fit" in warned(read(table))
+    assert "unclear-edges" in read(table).codes
     assert not read(table, edges="threshold").warnings
 
 
 def test_what_was_assumed_is_remarked():
-    remarks = " ".join(read(frame("fc,sigma_nu,fluence\n1250,90,0.5"), BAND).remarks)
+    remarks = " ".join(read(frame("fc,sigma_nu,fluence\n1250,90,0.5"), BAND).said.notes)
     assert "--fluence-over band" in remarks and "--column width=NAME" in remarks
 
 
@@ -179,7 +181,7 @@ def test_burstfits_fluence_is_cut_to_the_band():
 def test_frbguis_two_bandwidths(header, sigma_mhz):
     reading = read(frame(f"center_f,{header},fluence\n1250,100,1,0.5"), BAND)
     assert reading.table["sigma_mhz"][0] == pytest.approx(sigma_mhz)
-    assert "frbgui" in warned(reading)
+    assert "program-conventions" in reading.codes
     assert classified(reading)["type"].tolist() == ["in-band"]
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.table import Table
+from tables import read_catalogue
 
 from frbsim.instrument.survey import load_survey
 from frbsim.support.errors import InputError
-from reconstruct.catalogues import read_catalogue
 
 SURVEY = load_survey("arecibo-2016")
 NO_THRESHOLD = load_survey({"telescope": {"band_mhz": [1150, 1730]}})
@@ -89,7 +89,7 @@ def test_bad_rows_are_errors_unless_discarded(column, cell, message, reason):
         read(**columns)
     reading = read(catalogue={"discard_bad_rows": True}, **columns)
     assert reading.table["reason"].tolist() == ["", reason]
-    assert "1 bad row left out: row 2" in reading.warnings[0]
+    assert "row 2" in reading.text("bad-rows")
 
 
 def test_the_rest_of_the_table_settles_a_thousands_mark():
@@ -120,7 +120,7 @@ def test_two_plausible_columns_are_an_error_until_one_is_chosen():
 
 
 def test_own_names_win_and_lookalikes_do_not_compete():
-    others = {name: [9, 9] for name in ("width_err", "e_fluence", "F", "log_fluence", "bw")}
+    others = {name: [0.09, 0.09] for name in ("width_err", "e_fluence", "F", "log_fluence", "bw")}
     table = read(width_ms=[4, 5], **others, **{"width (MHz)": [9, 9]}).table
     assert table[["width_ms", "fluence_jy_ms"]].to_numpy().tolist() == [[4, 0.1], [5, 0.2]]
 
@@ -148,7 +148,7 @@ def test_an_unknown_unit_is_never_taken_for_the_default(label):
 
 def test_a_name_that_contradicts_the_metadata_is_refused():
     table = Table(GOOD | {"width_ms": [2, 3]}, units={"width_ms": "s"})
-    with pytest.raises(InputError, match="in ms by its name but in s"):
+    with pytest.raises(InputError, match="in 's' by the table's units, but in ms"):
         read_catalogue(table, SURVEY)
 
 

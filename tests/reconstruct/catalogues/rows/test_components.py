@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tables import BAND, SURVEY, frame, invented, read, seen, warned
+from tables import BAND, SURVEY, frame, invented, read, seen
 
 from frbsim.support.errors import InputError
 
@@ -58,7 +58,7 @@ def spectra(*ids):
 def test_a_repeated_fluence_counts_once_between_the_outermost_edges(table):
     reading = read(table)
     assert sorted(seen(reading)) == pytest.approx([0.08 * 220, 0.12 * 160, 0.1 * 200, 0.9 * 360])
-    assert "3 rows are components of 1 burst" in warned(reading)
+    assert "3 rows" in reading.text("components-merged")
     assert reading.table["width_ms"].max() == 9
 
 
@@ -76,7 +76,7 @@ def test_errors_of_summed_fluences_add_in_quadrature():
 def test_separate_components_share_a_repeated_fluence():
     reading = read(SHARED, sub_bursts="separate")
     assert reading.table["fluence_jy_ms"].tolist()[1:4] == pytest.approx([0.3] * 3)
-    assert "shared out evenly" in warned(reading)
+    assert "components-separate" in reading.codes
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_row_that_sums_the_others_is_the_whole_burst():
     table = pd.DataFrame({"id": [1, 1, 1, 2, 3, 3, 3], "fluence": [5, 2, 3, 1, 8, 7, 1]})
     reading = read(table, BAND)
     assert reading.table["fluence_jy_ms"].tolist() == [5, 1, 8]
-    assert "own row was used for 2" in warned(reading)
+    assert "for 2" in reading.text("components-merged")
 
 
 def test_a_plain_id_beside_a_second_component_is_the_first():
@@ -140,7 +140,7 @@ def test_a_sessions_bursts_are_not_components_though_two_are_close():
 
 def test_numbers_that_start_again_each_day_are_not_merged():
     reading = read(invented(12).assign(id=[1, 2, 3, 4] * 3))
-    assert len(reading.table) == 12 and "share an id" in warned(reading)
+    assert len(reading.table) == 12 and "shared-ids" in reading.codes
 
 
 def test_close_bursts_whose_rounded_fluences_agree_by_chance_stay_apart():
@@ -152,13 +152,13 @@ def test_close_bursts_whose_rounded_fluences_agree_by_chance_stay_apart():
 
 def test_unclear_ids_are_kept_and_named():
     reading = read(spectra("1.1", "1.2", "2.1", "3.1"))
-    assert len(reading.table) == 4 and "may be those of one burst's components" in warned(reading)
+    assert len(reading.table) == 4 and "possible-components" in reading.codes
 
 
 def test_runs_of_one_fluence_are_noticed_without_ids_or_times():
     table = invented(40).drop(columns=["id", "mjd"]).assign(width_ms=1.0)
     table.loc[1::8, "fluence_jy_ms"] = table["fluence_jy_ms"][::8].to_numpy()
-    assert "5 rows with the fluence of the row above" in warned(read(table))
+    assert "5 rows" in read(table).text("repeated-fluences")
     assert not read(table.sort_values("fluence_jy_ms")).warnings
 
 

@@ -63,19 +63,19 @@ def test_the_values_speak_where_the_names_do_not(column, change, evidence):
 def test_unexplained_groups_get_a_remark_and_are_not_sources():
     reading = read(TABLE.assign(src=halves("coherent", "incoherent")))
     assert not reading.warnings
-    assert "though 'src' parts them" in reading.remarks[0]
+    assert "'src'" in reading.text("groups-of-rows")
 
 
 def test_classes_of_burst_are_no_mixture():
     table = invented(2000)
     table = table.assign(type=classified(read(table))["type"], drift=np.resize(["up", "no"], 2000))
     reading = read(table)
-    assert not reading.warnings and not reading.remarks
+    assert not reading.warnings and not reading.said.notes
 
 
 def test_telescopes_in_the_ids_are_noticed():
     table = TABLE.assign(id=TABLE["id"] + halves("-wb", "-o8"))
-    assert "mixes telescopes, going by its ids" in warned(read(table))
+    assert "mixed-telescopes" in read(table).codes
 
 
 def test_stations_with_their_bands_as_edges():
@@ -84,7 +84,7 @@ def test_stations_with_their_bands_as_edges():
     table = pd.concat([east, north])
     with pytest.raises(InputError, match=r"2 stations.*Events repeat: 10.*each receiver's band"):
         read(table)
-    assert "limits of the observing band" in warned(read(table, select={"station": "east"}))
+    assert "edges-of-the-band" in read(table, select={"station": "east"}).codes
     assert not read(table, BAND, select={"station": "east"}, edges="none").warnings
 
 
@@ -95,7 +95,7 @@ def test_mixed_kinds_of_edge_are_refused(values):
     table = TABLE.assign(how=halves(*values))
     with pytest.raises(InputError, match="mixes kinds of edge"):
         read(table)
-    assert "mixes kinds of edge" in warned(read(table, edges="threshold"))
+    assert "mixed-edges" in read(table, edges="threshold").codes
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from tables import read_catalogue
 
 from frbsim.instrument.survey import Conventions, load_survey
 from frbsim.support.errors import InputError
-from reconstruct.catalogues import describe_catalogue, read_catalogue, write_csv
+from reconstruct.catalogues import describe_catalogue, write_csv
 
 SURVEY = load_survey("arecibo-2016")
 
@@ -24,8 +25,12 @@ def bursts(count=400, seed=0, band=(1150, 1730), spread_mhz=150, grid_mhz=None):
     return pd.DataFrame(columns)[high - low >= 60].reset_index(drop=True)
 
 
+def read(frame, survey=SURVEY):
+    return read_catalogue(frame, survey)
+
+
 def warned(frame, survey=SURVEY):
-    return "\n".join(read_catalogue(frame, survey).warnings)
+    return "\n".join(read(frame, survey).warnings)
 
 
 @pytest.mark.parametrize("count", [20, 100, 20_000])
@@ -39,9 +44,9 @@ def test_sound_tables_get_no_warning(count, spread_mhz, grid_mhz):
 
 def test_pile_ups_are_named_and_the_suggested_tolerance_settles_them():
     frame = bursts(band=(1180, 1700))
-    assert "lower edges pile up at 1180 MHz" in warned(frame)
-    assert "upper edges pile up at 1700 MHz" in warned(frame)
-    assert "--edge-tolerance 30" in warned(frame)
+    assert "lower edges pile up at 1180 MHz" in read(frame).text("edges-pile-up")
+    assert "upper edges pile up at 1700 MHz" in read(frame).text("edges-pile-up")
+    assert "--edge-tolerance 30" in read(frame).text("edges-pile-up")
     assert warned(frame, SURVEY.changed({"telescope.edge_tolerance_mhz": 30})) == ""
 
 
@@ -59,7 +64,7 @@ def test_edges_outside_the_band():
     assert f"1 of {len(frame)} rows" in warned(frame)
     for frame, cause in (
         (bursts(band=(0, 9000)), "look like fitted edges"),
-        (bursts(band=(1300, 1800)), "pile up at 1800 MHz, so it was observed in another band"),
+        (bursts(band=(1300, 1800)), "pile up at 1800 MHz.*--band LOW HIGH"),
         (bursts() / 1000, "nu_low=NAME:GHz"),
     ):
         with pytest.raises(InputError, match=cause):
@@ -68,31 +73,37 @@ def test_edges_outside_the_band():
 
 def test_wrong_scales():
     frame = bursts()
-    assert "--fluence-over band" in warned(frame.assign(fluence=frame["fluence"] / 2))
-    assert "times the threshold" in warned(frame.assign(fluence=frame["fluence"] * 1000))
-    assert "width=NAME:s" in warned(frame.assign(width=frame["width"] / 1000))
+    assert "--fluence-over band" in read(frame.assign(fluence=frame["fluence"] / 2)).text(
+        "many-discards"
+    )
+    assert "far-from-threshold" in read(frame.assign(fluence=frame["fluence"] * 30)).codes
+    with pytest.raises(InputError, match="times the threshold"):
+        read(frame.assign(fluence=frame["fluence"] * 1000))
+    assert "width=NAME:s" in read(frame.assign(width=frame["width"] / 1000)).text("unit-assumed")
     with pytest.raises(InputError, match="below the threshold"):
         warned(frame.assign(fluence=frame["fluence"] / 1000))
 
 
 def test_columns_that_may_be_something_else():
     frame = bursts().rename(columns={"fluence": "F"})
-    assert "'F' was taken as fluence" in warned(frame)
+    assert "vague-column" in read(frame).codes
     assert warned(frame, SURVEY.changed({"catalogue.columns.fluence": "F"})) == ""
-    assert "fills the whole band" in warned(bursts().assign(nu_low=1150, nu_high=1730))
+    assert "edges-of-the-band" in read(bursts().assign(nu_low=1150, nu_high=1730)).codes
 
 
 def test_repeats():
     frame = bursts(30)
-    assert "2 repeated rows" in warned(pd.concat([frame, frame[:2]]))
-    assert "share an id (7)" in warned(frame.assign(id=[7, *range(1, len(frame))]))
+    assert "2 repeated" in read(pd.concat([frame, frame[:2]])).text("repeated-rows")
+    assert "(7)" in read(frame.assign(id=[7, *range(1, len(frame))])).text("shared-ids")
 
 
 def test_sources():
     frame = bursts(30)
     spellings = np.resize(["FRB 121102", "FRB20121102A"], len(frame))
     assert warned(frame.assign(Source=spellings)) == ""
-    assert "several sources: 2" in warned(frame.assign(Source=np.resize(["R1", "R3"], len(frame))))
+    assert ": 2" in read(frame.assign(Source=np.resize(["R1", "R3"], len(frame)))).text(
+        "several-sources"
+    )
     named = frame.assign(tns_name=[f"FRB201901{day + 1:02}A" for day in frame.index])
     with pytest.raises(InputError, match=r"many sources.*--column id=tns_name"):
         warned(named)
@@ -102,7 +113,7 @@ def test_sources():
 
 def test_a_threshold_without_its_width():
     survey = load_survey({"telescope": {"band_mhz": [1150, 1730], "threshold_jy_ms": 0.0285}})
-    assert "--threshold-width" in warned(bursts(), survey)
+    assert "threshold-width-assumed" in read(bursts(), survey).codes
 
 
 def test_a_peak_in_another_unit_is_not_symmetrised_about():
@@ -113,8 +124,8 @@ def test_a_peak_in_another_unit_is_not_symmetrised_about():
 def test_rows_that_are_commented_out_or_cut_short(tmp_path):
     path = tmp_path / "bursts.csv"
     path.write_text(bursts(30).to_csv(index=False) + "#1200,1500,2,0.1\n1200,1500,2")
-    assert "starting with # left out" in warned(path)
-    assert "fewer cells than the header" in warned(path)
+    assert "commented-rows" in read(path).codes
+    assert "short-rows" in read(path).codes
 
 
 def survey_in(text):
@@ -147,5 +158,5 @@ def test_inspect_shows_what_it_read_of_a_refused_table(tmp_path):
     assert 'all columns: a, b "x", width, fluence' in inspection.text
     conventions = Conventions(columns={"nu_low": "a", "nu_high": 'b "x"'})
     inspection = describe_catalogue(path, None, conventions=conventions)
-    assert "fitted edges" in inspection.warnings[0]
+    assert "no-band-seen" in [x.code for x in inspection.warnings]
     assert survey_in(inspection.text)["catalogue"]["columns"]["nu_high"]["name"] == 'b "x"'

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from reconstruct.analyses.rates import EVERY_WAIT, MERGED, OWN_RATES
+from reconstruct.analyses.rates import EVERY_WAIT, OWN_RATES, WITHIN_SESSIONS
 from validation.reports.text.rates import clustering_sentences, epoch_sentences, epochs_table
 
 
@@ -11,14 +11,13 @@ from validation.reports.text.rates import clustering_sentences, epoch_sentences,
     ("shapes", "words"),
     [
         ((0.5, 0.6, 0.7), "so the bursts cluster"),
-        ((0.5, 0.6, 0.95), "need not be clustering"),
-        ((0.5, 0.95, 0.7), "need not be clustering"),
-        ((0.5, 0.6), "too few bursts share a session"),
-        ((1.0, 0.6, 0.7), "consistent with a Poisson"),
+        ((0.5, 0.6, 0.95), "consistent with a Poisson"),
+        ((0.5, 0.6), "does not show whether they cluster"),
+        ((1.3, 1.3, 1.0), "consistent with a Poisson"),
         ((2.0, 2.0, 2.0), "more regular"),
     ],
 )
-def test_clustering_is_claimed_only_if_every_variant_shows_it(shapes, words):
+def test_clustering_is_claimed_only_by_the_shape_within_sessions(shapes, words):
     rows = [
         {
             "variant": name,
@@ -27,7 +26,7 @@ def test_clustering_is_claimed_only_if_every_variant_shows_it(shapes, words):
             "q05": k - 0.1,
             "q95": k + 0.1,
         }
-        for name, k in zip((EVERY_WAIT, MERGED, OWN_RATES), shapes, strict=False)
+        for name, k in zip((EVERY_WAIT, OWN_RATES, WITHIN_SESSIONS), shapes, strict=False)
     ]
     (sentence,) = clustering_sentences(pd.DataFrame(rows))
     assert words in sentence

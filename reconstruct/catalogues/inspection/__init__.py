@@ -1,1 +1,0 @@
-"""What `frbsim inspect` says of a table."""

@@ -1,1 +1,0 @@
-"""Observing logs: a row for each session, the empty ones too."""

@@ -1,0 +1,1 @@
+"""When the telescope watched: logs, one clock, and the hours and thresholds of the bursts."""
