@@ -102,7 +102,6 @@ def fit(inputs: Inputs, *, checks: bool, announce: Announce = lambda _: None) ->
             with concerning(survey=name):
                 tables = checked.get(name, {}) | _epoch_tables(inputs, announce)
                 part = with_weibull(part_of(inputs, name, results, tables))
-                Notices(part.warnings, part.notes).pass_on()  # TRANSITION
                 parts[name] = analyse(part) if checks and inputs.settings.paper_analyses else part
     said.warnings.sort(key=lambda x: x.code != notices.CHECK_FAILED)
     return guarded(combined(inputs, results, parts, said))
@@ -120,13 +119,10 @@ def _read(
         raise InputError("--population is for one survey. Drop it, or the others.")
     else:
         whole = read_several(tables, surveys)
-        Notices(getattr(whole, "warnings", [])).pass_on()  # TRANSITION
     parts = {}
     for name, part in (whole.parts or {"": whole}).items():
         with concerning(survey=name):
             parts[name] = without_piled_fits(part)
-            lists = (getattr(parts[name], k, []) for k in ("warnings", "remarks", "notes"))
-            Notices(*lists).pass_on()  # TRANSITION
     with about(whole.name):
         require_at_most(sum(len(x.table) for x in parts.values()), MAX_BURSTS, "bursts")
     return whole, parts

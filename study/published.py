@@ -12,7 +12,7 @@ from frbsim.instrument.catalogue import TYPES
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct import Reconstruction, rates, reconstruct
 from reconstruct.analyses import analyse
-from reconstruct.analyses.rates import EVERY_WAIT, OWN_RATES
+from reconstruct.analyses.rates import EVERY_WAIT, WITHIN_SESSIONS
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from study.markdown import ROOT, write_table
 from validation.reports.text.formatting import number, with_interval
@@ -110,7 +110,7 @@ def weibull_row(sample: str, table: Path, log: Path, survey: str | None = None) 
         "Sample": f"{sample}: {sessions['count'].sum()} bursts in {len(sessions)} sessions",
         "k": with_interval(*fits.loc[EVERY_WAIT, "weibull_shape"]),
         "r per day": with_interval(*24 * fits.loc[EVERY_WAIT, "weibull_rate_per_hour"]),
-        "k with a rate for each session": with_interval(*fits.loc[OWN_RATES, "weibull_shape"]),
+        "k within sessions": with_interval(*fits.loc[WITHIN_SESSIONS, "weibull_shape"]),
     }
 
 

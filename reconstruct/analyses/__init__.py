@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from frbsim.support.notices import Notices
 from reconstruct.analyses import (
     burst_rate,
     correlations,
@@ -37,8 +36,5 @@ def analyse(result: Reconstruction) -> Reconstruction:
     settings, tables = result.settings, dict(result.tables)
     for name, analysis in ANALYSES.items():
         found = analysis(result, named_generator(settings.seed, name))
-        if not isinstance(found, dict):  # TRANSITION
-            Notices(found.warnings, [], found.notes).pass_on()
-            found = found.tables
         tables |= {key: table for key, table in found.items() if len(table)}
     return replace(result, tables=tables)

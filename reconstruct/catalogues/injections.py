@@ -264,7 +264,7 @@ def _injected(name: str, values: dict[str, Floats], survey: Survey, has_widths: 
             f"{telescope.threshold_width_ms:g} ms. If they do not, add a column width_ms.",
         )
     if "snr" in values:
-        fluence = values["snr"] * telescope.threshold_at(width_ms) / THRESHOLD_SNR
+        fluence: Floats = values["snr"] * telescope.threshold_at(width_ms) / THRESHOLD_SNR
     elif values.keys() >= {"nu_peak", "sigma"} and (tried == 1).all():
         spectra = values["nu_peak"], values["sigma"]
         total = values.get("total_fluence")

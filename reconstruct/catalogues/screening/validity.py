@@ -12,7 +12,6 @@ import numpy as np
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.kinds import THRESHOLD, Kind
 from frbsim.support.arrays import Floats, Integers
-from frbsim.support.notices import Notice
 
 MIN_VALIDATED_BURSTS = 50
 MIN_VALIDATED_IN_BAND = 10
@@ -24,26 +23,20 @@ _LEAST_FACTOR = 5.0
 _FEWEST_BURSTS = 15
 
 
-def validity_warnings(catalogue: Catalogue, kind: Kind = THRESHOLD) -> list[Notice]:
+def validity_warnings(catalogue: Catalogue, kind: Kind = THRESHOLD) -> list[str]:
     size, in_band = len(catalogue), int(catalogue.in_band.sum())
     warnings = []
     if size < MIN_VALIDATED_BURSTS:
         warnings.append(
-            Notice(
-                "few-bursts",
-                f"With {size} usable bursts this catalogue is outside the validated range, which "
-                f"starts at {MIN_VALIDATED_BURSTS}. A fit then leans on its priors.",
-            )
+            f"With {size} usable bursts this catalogue is outside the validated range, which "
+            f"starts at {MIN_VALIDATED_BURSTS}. A fit then leans on its priors."
         )
     fewest = max(MIN_VALIDATED_IN_BAND, MIN_VALIDATED_IN_BAND_SHARE * size)
     if kind.columns and in_band < fewest:
         warnings.append(
-            Notice(
-                "few-in-band",
-                f"Only {in_band} of {size} bursts are in band. That is outside the validated range "
-                f"(at least {MIN_VALIDATED_IN_BAND}, and {MIN_VALIDATED_IN_BAND_SHARE:.0%}): the "
-                "hidden part of the spectra is mostly extrapolation.",
-            )
+            f"Only {in_band} of {size} bursts are in band. That is outside the validated range "
+            f"(at least {MIN_VALIDATED_IN_BAND}, and {MIN_VALIDATED_IN_BAND_SHARE:.0%}): the "
+            "hidden part of the spectra is mostly extrapolation."
         )
     return warnings
 

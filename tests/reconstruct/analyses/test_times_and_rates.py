@@ -8,6 +8,7 @@ from scipy.stats import gamma
 
 from frbsim import simulate
 from frbsim.spectrum import Bursts
+from frbsim.support.notices import collecting
 from reconstruct.analyses.burst_rate import burst_rate
 from reconstruct.analyses.edge_fit import tolerance
 from reconstruct.analyses.waiting_times import FIRST, MEASURED, NO_TIME, SAME_TIME, intervals
@@ -41,7 +42,7 @@ def test_the_tolerance_moves_an_edge_by_one_cell():
 def test_the_corrected_rate_is_the_emitted_one():
     simulation = simulate(spectral(), ARECIBO, 2000)
     found = fitted(simulation.catalogue, population=spectral())
-    rates = burst_rate(found, np.random.default_rng(1)).tables["burst_rate"]
+    rates = burst_rate(found, np.random.default_rng(1))["burst_rate"]
     observed, everything = rates.iloc[0], rates.iloc[-1]
     # A 5% quantile of 40,000 draws has an error of 0.0106 sd, which is 2.4e-4 of the rate.
     np.testing.assert_allclose(
@@ -61,6 +62,8 @@ def test_a_fitted_population_widens_the_rate():
 
 
 def test_too_few_hours_are_noticed():
-    assert not any("hours_observed" in text for text in correlated().warnings)
+    assert "hours-too-few" not in [x.code for x in correlated().warnings]
     hurried = replace(correlated(), survey=ARECIBO.changed({"telescope.hours_observed": 2}))
-    assert "too high" in burst_rate(hurried, np.random.default_rng(1)).warnings[0]
+    with collecting() as said:
+        burst_rate(hurried, np.random.default_rng(1))
+    assert [x.code for x in said.warnings] == ["hours-too-few"]

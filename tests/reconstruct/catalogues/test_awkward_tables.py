@@ -162,5 +162,5 @@ def test_a_row_of_totals_is_no_burst_and_changes_no_kind():
 def test_reconstruct_says_why_a_preset_gives_no_rate(tmp_path):
     command = ["reconstruct", saved(tmp_path, TABLE), "--survey", "fast-2024", "--method", "naive"]
     done = frbsim(*command, "--no-report", "--out", tmp_path / "result")
-    assert "there is no burst rate" in done.stdout
+    assert "Give its own with --hours" in done.stdout
     assert "hours_observed" not in (tmp_path / "result/survey.toml").read_text()
