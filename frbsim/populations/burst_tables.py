@@ -11,12 +11,12 @@ from frbsim.instrument.catalogue import DISCARDED
 from frbsim.spectrum import Bursts, CompositeBursts
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.errors import InputError
+from frbsim.support.inputs import note_input
 from frbsim.tables.burst_roles import BURST_ROLES, TOTAL_FLUENCE
 from frbsim.tables.files import beside_the_bursts, read_table
 from frbsim.tables.own_csv import read_own_csv
-from frbsim.support.inputs import note_input
-from frbsim.tables.roles import ABOVE_ZERO, ANY_SIGN, Role, Schema, TypedTable
 from frbsim.tables.raw import RawTable, from_dataframe
+from frbsim.tables.roles import ABOVE_ZERO, ANY_SIGN, Role, Schema, TypedTable
 
 _NEEDED = {
     "total_fluence": TOTAL_FLUENCE,

@@ -193,7 +193,7 @@ def timing(
         [summary_rows(name, x) for name, x in variants.items() if x], ignore_index=True
     )
     tables["weibull"] = rows.rename(columns={"method": "variant"}).drop(columns="extrapolated")
-    tables["wait_counts"] = _wait_counts(arrivals, fit)
+    tables["wait_counts"] = _wait_counts(arrivals, fit, step_s)
     return fit | ({SHAPE_WITHIN_SESSIONS: within} if within else {}), tables
 
 
@@ -202,12 +202,15 @@ def poisson_interval(counts: Floats) -> Floats:
     return np.nan_to_num([gammaincinv(counts, 0.05), gammaincinv(counts + 1, 0.95)])
 
 
-def _wait_counts(arrivals: Arrivals, fit: dict[str, Estimate]) -> pd.DataFrame:
+def _wait_counts(arrivals: Arrivals, fit: dict[str, Estimate], step_s: float) -> pd.DataFrame:
     ends_s = 3600 * np.array([arrivals.waits_h.min(), arrivals.lengths_h.max()])
     first, last = np.floor(_BINS_PER_DECADE * np.log10(ends_s))
     borders_h = 10 ** (np.arange(first - 1, last + 2) / _BINS_PER_DECADE) / 3600
-    borders_h = np.unique(borders_h.clip(arrivals.least_wait_h))
-    mean_rate = len(arrivals.times_h) / arrivals.lengths_h.sum()
+    if arrivals.least_wait_h:  # rounded waits need bins of whole steps
+        step_h = step_s / 3600
+        borders_h = np.unique(step_h * (borders_h.clip(arrivals.least_wait_h) // step_h + 0.5))
+    bursts = np.count_nonzero(arrivals.counts) + len(arrivals.waits_h) + arrivals.spoiled_waits
+    mean_rate = bursts / arrivals.lengths_h.sum()
     return pd.DataFrame(
         {
             "from_s": 3600 * borders_h[:-1],

@@ -152,9 +152,8 @@ def _of_bursts(
     table, progress.implied = for_survey(rows, selection, survey, log)
     classified = classify(table, progress.implied)
     types, reasons = (classified[x].value_counts() for x in ("type", "reason"))
-    masks = [f"{low:g}–{high:g} MHz ({share:.0%})" for low, high, share in survey.telescope.band.masks]
-    if masks:
-        yield "Masked", masks
+    if masks := survey.telescope.band.masks:
+        yield "Masked", [f"{low:g}–{high:g} MHz ({share:.0%})" for low, high, share in masks]
     counts = [f"{name:<14}{types.get(name, 0):>7}" for name in (*notation.types, DISCARDED)]
     counts += [f"  {reason}: {count}" for reason, count in reasons.items() if reason]
     yield (

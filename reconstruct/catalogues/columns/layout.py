@@ -301,8 +301,8 @@ def _incomplete(typed: TypedTable, kind: Kind | None, pairs: tuple[Pair, ...]) -
             + typed.hint("fluence")
         )
     return InputError(
-        f"{table.name} has no edges of the kind '{kind}' ({notation_of(kind).meaning}). {columns} If they "
-        f"are among them, name them with {wanted}, or in [catalogue.columns]. {_OR_NONE}"
+        f"{table.name} has no edges of the kind '{kind}' ({notation_of(kind).meaning}). "
+        f"{columns} If they are among them, name them with {wanted}. {_OR_NONE}"
     )
 
 
