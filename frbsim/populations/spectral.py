@@ -20,7 +20,7 @@ _PAIRS = {f"{_SHORT_NAMES[i]}_{_SHORT_NAMES[j]}": (i, j) for i, j in combination
 
 
 @dataclass(frozen=True)
-class Mixture:
+class GaussianMixture:
     """Weights (..., K), means (..., K, 4) and covariances (..., K, 4, 4) in `COORDINATES`.
 
     Leading axes hold many mixtures at once, such as posterior draws.
@@ -30,8 +30,8 @@ class Mixture:
     means: Floats
     covariances: Floats
 
-    def __getitem__(self, index: Any) -> "Mixture":
-        return Mixture(self.weights[index], self.means[index], self.covariances[index])
+    def __getitem__(self, index: Any) -> "GaussianMixture":
+        return GaussianMixture(self.weights[index], self.means[index], self.covariances[index])
 
     def quantities(self) -> dict[str, Floats]:
         """Moments of the whole mixture, which do not depend on the components' labels."""
@@ -151,7 +151,7 @@ class SpectralPopulation(BasePopulation):
         return table
 
     @classmethod
-    def from_mixture(cls, mixture: Mixture) -> Self:
+    def from_mixture(cls, mixture: GaussianMixture) -> Self:
         components = []
         for weight, mean, covariance in zip(
             mixture.weights, mixture.means, mixture.covariances, strict=True
@@ -163,12 +163,14 @@ class SpectralPopulation(BasePopulation):
         return cls.model_validate({"components": components})
 
     @property
-    def mixture(self) -> Mixture:
+    def mixture(self) -> GaussianMixture:
         weights = np.array([part.weight for part in self.components])
         means = np.array([[getattr(part, x).mean for x in COORDINATES] for part in self.components])
         sd = np.array([[getattr(part, x).sd for x in COORDINATES] for part in self.components])
         correlations = np.array([part.correlations.matrix for part in self.components])
-        return Mixture(weights / weights.sum(), means, correlations * sd[:, None] * sd[..., None])
+        return GaussianMixture(
+            weights / weights.sum(), means, correlations * sd[:, None] * sd[..., None]
+        )
 
     @property
     def log_normal_fluence(self) -> Normal | None:

@@ -22,7 +22,7 @@ from frbsim.instrument.catalogue import IN_BAND, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.observing.simulation import simulate
 from frbsim.populations import Population, SpectralPopulation
-from frbsim.populations.spectral import COORDINATES, Mixture
+from frbsim.populations.spectral import COORDINATES, GaussianMixture
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import collecting, detail
@@ -260,7 +260,7 @@ def made_independent(population: Population) -> Population:
     variances = mixture.covariances[picks, axes, axes]
     weights, means = mixture.weights[picks].prod(axis=1), mixture.means[picks, axes]
     covariances = variances[..., None] * np.eye(len(axes))
-    return SpectralPopulation.from_mixture(Mixture(weights, means, covariances))
+    return SpectralPopulation.from_mixture(GaussianMixture(weights, means, covariances))
 
 
 def null_pool(

@@ -9,7 +9,7 @@ from frbsim.instrument.catalogue import FATES, MISSED_GROUPS, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.observing.observation import fate_index, is_detected
-from frbsim.populations.spectral import Mixture, SpectralPopulation
+from frbsim.populations.spectral import GaussianMixture, SpectralPopulation
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import collecting, warn
@@ -186,7 +186,7 @@ def _warn_of_rivals(models: list[dict[str, float]]) -> None:
 
 
 def draw_missed(
-    mixtures: Mixture,
+    mixtures: GaussianMixture,
     detected_fraction: Floats,
     detected: int,
     telescope: Telescope,

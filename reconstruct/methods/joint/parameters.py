@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frbsim.instrument.telescope import Telescope
-from frbsim.populations.spectral import Mixture
+from frbsim.populations.spectral import GaussianMixture
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
 
@@ -59,14 +59,14 @@ class Frame:
         )
         return np.array(np.broadcast_arrays(*y))
 
-    def mixture(self, points: Floats) -> Mixture:
+    def mixture(self, points: Floats) -> GaussianMixture:
         """The populations in z = (ln F, ν_p, ln σ, ln W) that points (m, d) stand for."""
         parts = unpack(points)
         factor = self._to_z @ np.linalg.inv(parts.whitening)
         means = self._origin + parts.means @ self._to_z.T
-        return Mixture(np.exp(parts.ln_weights), means, factor @ factor.mT)
+        return GaussianMixture(np.exp(parts.ln_weights), means, factor @ factor.mT)
 
-    def point(self, mixture: Mixture) -> Floats:
+    def point(self, mixture: GaussianMixture) -> Floats:
         """The inverse of `mixture`, for one population."""
         to_y = np.linalg.inv(self._to_z)
         factor = np.linalg.cholesky(to_y @ mixture.covariances @ to_y.T)
