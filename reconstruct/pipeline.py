@@ -17,11 +17,12 @@ from frbsim.support.errors import InputError, about
 from frbsim.support.limits import MAX_BURSTS, require_at_most
 from frbsim.support.notices import Notices, collecting, concerning, note, warn
 from reconstruct.analyses import analyse
+from reconstruct.analyses.burst_rate import warn_of_few_hours
 from reconstruct.analyses.rates import with_weibull
 from reconstruct.catalogues import Reading, read_catalogue
 from reconstruct.catalogues.piled_fits import without_piled_fits
 from reconstruct.catalogues.reading import TableLike
-from reconstruct.catalogues.rows.classification import classify
+from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
 from reconstruct.catalogues.several import read_several
 from reconstruct.checks.guards import guarded
@@ -29,21 +30,19 @@ from reconstruct.checks.suite import check
 from reconstruct.combining import Results, Tables, combined, part_of
 from reconstruct.methods.epochs import spans, split
 from reconstruct.methods.flexible.epochs import compare_epochs
-from reconstruct.methods.interface import Components, Observations, without_spread
+from reconstruct.methods.interface import Components, Observation, Observations, without_spread
 from reconstruct.methods.own import MethodLike
 from reconstruct.methods.reconstruction import Inputs, Reconstruction
 from reconstruct.methods.registry import (
-    DEFAULT_METHODS,
     FLEXIBLE,
     PAPER,
     named_generator,
     require_enough,
     run_method,
 )
-from reconstruct.methods.settings import FitSettings, fit_settings, unsuited
+from reconstruct.methods.settings import NOT_RUN, FitSettings, fit_settings
 
 Announce = Callable[[str], None]
-_NOT_RUN = "method-not-run"
 
 
 def prepare(
@@ -56,32 +55,13 @@ def prepare(
 
     `options` are those of `fit_settings`, and `earlier` are the settings of a run to go on with.
     """
-    settings = fit_settings(surveys, earlier=earlier, **options)
+    given = options.get("population") is not None or bool(earlier and earlier.given_populations)
     with collecting() as said:
-        whole, parts = _read(tables, surveys, settings)
-        resolved = {name: x.survey for name, x in parts.items()}
+        whole, parts = _read(tables, surveys, given=given)
         classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
-        inputs = Inputs(whole.name, whole.sha256, resolved, classified, settings, said)
-        left_out: dict[str, str] = {}
-        for name, observation in inputs.observations.items():
-            left_out = unsuited(settings, observation)
-            if left_out and name:
-                why = " ".join(left_out.values())
-                raise InputError(f"{name}: {why} A fit to several surveys needs it.")
-        methods = tuple(name for name in settings.methods if name not in left_out)
-        if not methods:
-            raise InputError(f"{whole.name}: {' '.join(left_out.values())}")
-        if FLEXIBLE.name in methods and not (earlier or options.get("methods")):
-            options["methods"] = DEFAULT_METHODS
-            settings = fit_settings(surveys, **options)
-            methods, left_out = settings.methods, {}
-        for text in left_out.values():
-            note(_NOT_RUN, text)
-        changes: dict[str, Any] = {"methods": methods}
-        if earlier and earlier.methods == methods:
-            changes["components"] = options.get("components") or earlier.components
-            changes["paper_analyses"] = settings.paper_analyses or earlier.paper_analyses
-        inputs = replace(inputs, settings=settings.model_copy(update=changes))
+        seen = {k: Observation(usable(classified[k], x.survey), x.survey) for k, x in parts.items()}
+        settings = fit_settings(seen, whole.name, earlier, **options)
+        inputs = Inputs(whole.name, whole.sha256, classified, seen, settings, said)
         _epochs(inputs)
         for name in inputs.surveys:
             with concerning(survey=name):
@@ -92,7 +72,7 @@ def prepare(
 def fit(inputs: Inputs, *, checks: bool, announce: Announce = lambda _: None) -> Reconstruction:
     """Run the methods, check them, analyse each survey's part, combine the parts, and guard."""
     for text in inputs.notices.notes:
-        if text.code == _NOT_RUN:
+        if text.code == NOT_RUN:
             announce(text)
     with collecting() as said, threadpool_limits(1):
         inputs.notices.pass_on()
@@ -108,14 +88,14 @@ def fit(inputs: Inputs, *, checks: bool, announce: Announce = lambda _: None) ->
 
 
 def _read(
-    tables: Sequence[TableLike], surveys: Sequence[Survey], settings: FitSettings
+    tables: Sequence[TableLike], surveys: Sequence[Survey], *, given: bool
 ) -> tuple[Reading, dict[str, Reading]]:
-    """The whole, and each survey's part of it."""
+    """The whole, and each survey's part of it. `given` says that there is a population."""
     if len(tables) == len(surveys) == 1:
         whole = read_catalogue(tables[0], surveys[0])
-        if not (whole.survey.catalogue.kind.columns or settings.given_populations):
+        if not (whole.survey.catalogue.kind.columns or given):
             whole = replace(whole, survey=whole.survey.without_spectra())
-    elif settings.given_populations:
+    elif given:
         raise InputError("--population is for one survey. Drop it, or the others.")
     else:
         whole = read_several(tables, surveys)
@@ -142,12 +122,14 @@ def _screen(inputs: Inputs, name: str) -> None:
         )
     for outlier in find_outliers(catalogue):
         warn("outlier", f"{outlier.described(inputs.ids(name))}. Check it in the table.")
+    if hours := survey.telescope.hours_observed:
+        warn_of_few_hours(inputs.catalogues[name], hours)
     if settings.given_populations:
         what = "population was" if PAPER.takes_edges_of(survey) else "spectra were"
         note("given", f"The {what} given, not fitted: no interval includes that uncertainty.")
     else:
-        for text in validity_warnings(catalogue, survey.catalogue.kind):
-            warn("outside-validated-range", text)
+        for text in map(notices.Notice.of, validity_warnings(catalogue, survey.catalogue.kind)):
+            warn(text.code, text)
     if survey.telescope.threshold_jy_ms is not None and survey.source.redshift is None:
         warn(
             "no-redshift",

@@ -74,7 +74,12 @@ def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> dict
         f"The burst rates take this catalogue to hold every burst detected in {hours:g} hours. "
         "Their intervals assume a steady Poisson rate; a source that varies is less certain.",
     )
-    spanned = intervals(reconstruction.catalogue)["waiting_time_s"].sum() / 3600
+    return {"burst_rate": pd.DataFrame(rows)}
+
+
+def warn_of_few_hours(classified: pd.DataFrame, hours: float) -> None:
+    """Every rate is divided by them, so this is asked of any run."""
+    spanned = intervals(classified)["waiting_time_s"].sum() / 3600
     # Short pauses are not recognised as gaps, so some excess is innocent.
     if spanned > 1.25 * hours:
         warn(
@@ -82,4 +87,3 @@ def burst_rate(reconstruction: Reconstruction, rng: np.random.Generator) -> dict
             f"The waiting times add up to {spanned:.3g} hours, but telescope.hours_observed is "
             f"{hours:g}. If that is too short, the burst rates are too high.",
         )
-    return {"burst_rate": pd.DataFrame(rows)}

@@ -42,8 +42,7 @@ from reconstruct.checks.verdict import two_sided_probability
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import JOINT, PAPER, estimator_of, run_method
-from reconstruct.methods.settings import unsuited
+from reconstruct.methods.registry import JOINT, PAPER, estimator_of, obstacle_to, run_method
 
 INTRINSIC = (FLUENCE, "nu_peak_mhz", "sigma_mhz")
 MEASURED = ("fluence_jy_ms", "bandwidth_mhz", WAITING_TIME, "width_ms")
@@ -152,18 +151,17 @@ def _null_populations(reconstruction: Reconstruction) -> dict[str, tuple[Populat
 
     The paper's pairs need the joint method's. If that was not run, it is fitted for this alone.
     """
-    settings, found = reconstruction.settings, {}
+    found = {}
     shares = reconstruction.summary.query("quantity == 'detected_fraction'").set_index("method")
     for method, population in reconstruction.populations.items():
         if population.describes_edges or population.has_mixture:
             found[method] = population, shares["estimate"].get(method, 1)
-    observations = only(reconstruction.usable, reconstruction.survey)
-    by_joint = settings.model_copy(update={"methods": (JOINT.name,)})
+    catalogue, survey = reconstruction.usable, reconstruction.survey
     lacking = PAPER.name in reconstruction.draws and JOINT.name not in found
-    if lacking and not unsuited(by_joint, observations[""]):
+    if lacking and not obstacle_to(JOINT.name, survey, catalogue):
         options = FitOptions(1, _NULL_EFFECTIVE_SAMPLES, brief=True, patient=False)
         with suppress(InputError):
-            fit = run_method(JOINT, observations, options, settings.seed)
+            fit = run_method(JOINT, only(catalogue, survey), options, reconstruction.settings.seed)
             assert fit.posterior
             found[JOINT.name] = fit.posterior.best, fit.quantities["detected_fraction"].value
     return found

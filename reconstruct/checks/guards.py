@@ -37,15 +37,10 @@ def guarded(result: Reconstruction) -> Reconstruction:
     """A copy whose warnings begin with what the guards found."""
     found = []
     for method in result.settings.methods:
-        if result.surveys:
-            shared = _rows(result.summary, method).query("survey == ''")
-            found += [_notice(*x, method, "") for x in _of_quantities(result, shared)]
         for survey, part in result.parts.items():
-            findings = [
-                *_of_bursts(part, method),
-                *_of_quantities(part, _rows(part.summary, method)),
-            ]
-            found += [_notice(*x, method, survey) for x in findings]
+            found += [_notice(*x, method, survey) for x in _of_bursts(part, method)]
+        for survey, view in result.views.items():
+            found += [_notice(*x, method, survey) for x in _of_quantities(view, method)]
         found += [_notice(*x, method, "") for x in _of_slope(result, method)]
     found.sort(key=lambda x: x.code not in notices.ABSURD)
     absurd = {x.method for x in found if x.code in notices.ABSURD}
@@ -126,11 +121,10 @@ def _has_no_width(rows: pd.DataFrame) -> pd.Series:
     return rows["q95"] - rows["q05"] <= _NO_WIDTH * rows["estimate"].abs()
 
 
-def _of_quantities(part: Reconstruction, rows: pd.DataFrame) -> Iterator[Finding]:
-    names = rows["quantity"]
-    if (
-        lost := rows["estimate"].isna() | np.isinf(rows[["estimate", *QUANTILES]]).any(axis=1)
-    ).any():
+def _of_quantities(part: Reconstruction, method: str) -> Iterator[Finding]:
+    rows = _rows(part.own_rows(part.summary), method)
+    names, infinite = rows["quantity"], np.isinf(rows[["estimate", *QUANTILES]]).any(axis=1)
+    if (lost := rows["estimate"].isna() | infinite).any():
         yield notices.NOT_FINITE, f"its value is not finite for {_named(names[lost], '')}."
     due = names.isin([x for x in names if quantity_of(x).stem in _NEVER_EXACT])
     if not part.settings.given_populations and (stuck := due & _has_no_width(rows)).any():
@@ -141,8 +135,7 @@ def _of_quantities(part: Reconstruction, rows: pd.DataFrame) -> Iterator[Finding
 
 
 def _of_slope(result: Reconstruction, method: str) -> Iterator[Finding]:
-    rows, scale = _rows(result.summary, method), EnergyScale.of(result.survey)
-    rows = rows.query("survey == ''") if result.surveys else rows
+    rows, scale = _rows(result.own_rows(result.summary), method), EnergyScale.of(result.survey)
     values = dict(zip(rows["quantity"], rows["estimate"], strict=True))
     ends = [f"slope_{end}_{scale.name}" for end in ("from", "to")]
     if not {_SLOPE, *ends} <= values.keys():

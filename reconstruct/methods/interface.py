@@ -1,7 +1,7 @@
 """What an estimator is, what it is given, and what it returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -116,10 +116,6 @@ class Result:
     def part(self, name: str) -> "Result":
         """One observation's results. A single one's are the whole."""
         return self.parts.get(name, self)
-
-    def with_each_part(self, change: Callable[["Result"], "Result"]) -> "Result":
-        parts = {name: change(x) for name, x in self.parts.items()}
-        return replace(self, parts=parts) if parts else change(self)
 
 
 def headline_row(

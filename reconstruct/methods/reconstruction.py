@@ -14,7 +14,6 @@ from frbsim.support.errors import InputError
 from frbsim.support.notices import ABSURD, Notice, Notices
 from reconstruct.catalogues.rows.classification import usable
 from reconstruct.methods.interface import (
-    Observation,
     Observations,
     Posterior,
     Result,
@@ -38,15 +37,14 @@ class Inputs:
 
     name: str
     sha256: str
-    surveys: dict[str, Survey]
-    catalogues: dict[str, pd.DataFrame]
+    catalogues: dict[str, pd.DataFrame]  # every row, with its type
+    observations: Observations  # what the methods receive
     settings: FitSettings
     notices: Notices
 
-    @cached_property
-    def observations(self) -> Observations:
-        """What the methods receive."""
-        return {k: Observation(usable(self.catalogues[k], x), x) for k, x in self.surveys.items()}
+    @property
+    def surveys(self) -> dict[str, Survey]:
+        return {name: x.survey for name, x in self.observations.items()}
 
     def ids(self, survey: str) -> np.ndarray:
         """Of its usable bursts."""
@@ -132,6 +130,15 @@ class Reconstruction:
     def parts(self) -> dict[str, "Reconstruction"]:
         """Each survey's result, on its own flux scale. That of one survey is its own only part."""
         return {name: self._part(name) for name in self.surveys} or {"": self}
+
+    @property
+    def views(self) -> dict[str, "Reconstruction"]:
+        """The whole, named "", and then each survey of several."""
+        return {"": self} | self.parts
+
+    def own_rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Without those that belong to one survey of several."""
+        return table[table["survey"] == ""] if self.surveys and "survey" in table else table
 
     @property
     def flux_scale(self) -> float:

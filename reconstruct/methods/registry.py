@@ -143,58 +143,50 @@ def trust_in(name: str) -> int:
     return list(METHODS).index(name) if name in METHODS else -1
 
 
-def accepted_kinds(name: str, edges: str | None) -> tuple[str | None, ...]:
-    """The populations that a method can be given, the preferred first. `edges` may be unknown."""
-    method = estimator_of(name)
-    spectra_only = method.any_edges and method.population_kind and edges != "threshold"
-    return (method.population_kind, "spectral") if spectra_only else (method.population_kind,)
-
-
 def obstacle_to(
-    name: str, survey: Survey, edges: str | None, given_kinds: Sequence[str]
+    name: str, survey: Survey, catalogue: Catalogue | None = None, given_kinds: Sequence[str] = ()
 ) -> str | None:
-    """What the method needs and lacks. `edges` is None until the table has been read."""
-    method = estimator_of(name)
-    if not method.any_edges and edges not in (None, "threshold"):
-        return f'edges where the spectrum crosses the threshold, and this table\'s are "{edges}"'
-    may_do_without = method.any_edges and edges is None
-    if method.needs_threshold and survey.telescope.threshold_jy_ms is None and not may_do_without:
+    """What the method needs, and the survey, its bursts or the given populations lack."""
+    method, telescope = estimator_of(name), survey.telescope
+    if not method.takes_edges_of(survey):
+        kind = survey.catalogue.kind
+        return f'edges where the spectrum crosses the threshold, and this table\'s are "{kind}"'
+    if method.needs_threshold and telescope.threshold_jy_ms is None:
         return "a fluence threshold. Set telescope.threshold_jy_ms (--threshold)"
-    sessions = survey.telescope.sessions
-    if method.needs_one_threshold and sessions and set(sessions.threshold_factor) != {1}:
+    by_session = telescope.sessions and set(telescope.sessions.threshold_factor) != {1}
+    by_burst = catalogue is not None and THRESHOLD_FACTOR in catalogue.extras
+    if method.needs_one_threshold and (by_session or by_burst):
         return ONE_THRESHOLD
-    if given_kinds and not {None, *given_kinds} & set(accepted_kinds(name, edges)):
-        return f"a {method.population_kind} population. Give one, or drop --population"
+    if given_kinds:
+        # Where the edges do not fix the spectra, a population can supply just those.
+        spectra = "spectral" in given_kinds and not PAPER.takes_edges_of(survey)
+        if not spectra and method.population_kind not in (None, *given_kinds):
+            return f"a {method.population_kind} population. Give one, or drop --population"
+    elif catalogue is not None and len(catalogue) >= MIN_BURSTS_TO_FIT:
+        for column in without_spread(catalogue):
+            if column in method.needs_spread_in:
+                return f"{column} that differ, and every burst has the same"
     return None
 
 
-def choose_methods(
-    wanted: Sequence[str] | None,
-    survey: Survey,
-    given_kinds: Sequence[str] = (),
-    *,
-    read: bool = True,
-    own: Collection[str] = (),
-    with_rest: bool = False,
-) -> list[str]:
-    """The methods asked for. Without any, or `with_rest`, all that survey and populations allow.
-
-    Until the table is `read`, the choice keeps whatever its kind may yet allow.
-    """
-    for name in wanted or ():
+def in_order(wanted: Sequence[str], own: Collection[str]) -> list[str]:
+    """The user's `own` methods, and then ours from the least trusted."""
+    for name in wanted:
         if name not in METHODS and name not in own:
             raise InputError(
                 f"There is no method '{name}'. Choose from {', '.join(METHODS)}, or name your "
                 "own as mine.py:function."
             )
-    chosen, edges = [], survey.catalogue.kind if read else None
-    for name in (*own, *METHODS):
-        obstacle = obstacle_to(name, survey, edges, given_kinds)
-        if obstacle and wanted and name in wanted:
+    return [name for name in (*own, *METHODS) if name in wanted]
+
+
+def choose_methods(wanted: Sequence[str], survey: Survey, own: Collection[str] = ()) -> list[str]:
+    """For catalogues yet to be simulated: those asked for, or all that the survey allows."""
+    obstacles = {name: obstacle_to(name, survey) for name in in_order(wanted or [*METHODS], own)}
+    for name, obstacle in obstacles.items():
+        if obstacle and wanted:
             raise InputError(f"The {name} method needs {obstacle}.")
-        if not obstacle and (with_rest or not wanted or name in wanted):
-            chosen.append(name)
-    return chosen
+    return [name for name, obstacle in obstacles.items() if not obstacle]
 
 
 def pooling_methods(wanted: Sequence[str] | None) -> list[str]:
@@ -207,12 +199,6 @@ def pooling_methods(wanted: Sequence[str] | None) -> list[str]:
             "For another, reconstruct each survey alone, and use `frbsim compare`."
         )
     return wanted
-
-
-def flat_columns(name: str, catalogue: Catalogue) -> str | None:
-    """Why the method cannot fit this catalogue, if one of its columns has no spread."""
-    flat = [x for x in without_spread(catalogue) if x in estimator_of(name).needs_spread_in]
-    return f"{flat[0]} that differ, and every burst has the same" if flat else None
 
 
 def named_generator(seed: int, name: str) -> np.random.Generator:

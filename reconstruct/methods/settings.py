@@ -1,27 +1,31 @@
 """Which methods are run on a catalogue, and how."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import product
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field, PositiveFloat
 
-from frbsim.instrument.catalogue import THRESHOLD_FACTOR
-from frbsim.instrument.survey import Survey
 from frbsim.populations import KINDS, Population, PopulationLike, load_populations
 from frbsim.support.errors import InputError
-from frbsim.support.limits import MAX_EFFECTIVE_SAMPLES, MIN_BURSTS_TO_FIT, require_at_most
+from frbsim.support.limits import MAX_EFFECTIVE_SAMPLES, require_at_most
+from frbsim.support.notices import note
 from frbsim.support.settings import Settings
 from frbsim.support.user_code import UserCode
-from reconstruct.methods.interface import Components, Estimator, FitOptions, Observation
+from reconstruct.methods.interface import (
+    Components,
+    Estimator,
+    FitOptions,
+    Observations,
+)
 from reconstruct.methods.own import MethodLike
 from reconstruct.methods.registry import (
     DEFAULT_METHODS,
-    ONE_THRESHOLD,
-    accepted_kinds,
-    choose_methods,
+    FLEXIBLE,
+    METHODS,
     estimator_of,
-    flat_columns,
+    in_order,
     obstacle_to,
     pooling_methods,
     trust_in,
@@ -36,6 +40,7 @@ def _rising(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 ALL = "all"  # in place of a method's name: every one of ours that suits the data
+NOT_RUN = "method-not-run"  # the code of a note
 _LEAST_ERG = 1e10  # far below any burst, and far above a logarithm given by mistake
 EnergyRange = Annotated[tuple[float, float], AfterValidator(_rising)]
 
@@ -67,8 +72,11 @@ class FitSettings(Settings):
         return max(self.methods, key=trust_in)
 
     def options(self, method: str) -> FitOptions:
-        given = {population.kind: population for population in self.given_populations}
-        population = next((given[x] for x in accepted_kinds(method, None) if x in given), None)
+        given: dict[str, Population] = {x.kind: x for x in self.given_populations}
+        estimator = estimator_of(method)
+        population = given.get(estimator.population_kind or "")
+        if estimator.fits_population and estimator.any_edges:
+            population = population or given.get("spectral")
         return FitOptions(
             self.components,
             self.effective_samples,
@@ -79,24 +87,27 @@ class FitSettings(Settings):
 
 
 def fit_settings(
-    surveys: Sequence[Survey],
+    observations: Observations,
+    origin: str,
+    earlier: FitSettings | None = None,
+    *,
     methods: Sequence[MethodLike] | None = None,
     components: object = None,
     population: PopulationLike | None = None,
-    *,
     epochs: str | float | Sequence[float] | None = None,
-    earlier: FitSettings | None = None,
     **numbers: Any,
 ) -> FitSettings:
-    """Settings for tables that are not yet read. What is None comes from any `earlier` ones.
+    """Settings that suit these bursts of the table `origin`. What is None is as it was `earlier`.
 
-    Without `methods` they hold all that may yet suit. Without `components`, the joint method tries
-    mixtures only if the flexible one is not run. `numbers` are further fields of `FitSettings`.
+    Without `components`, the joint method tries mixtures only if the flexible one is not run.
+    `numbers` are further fields of `FitSettings`.
     """
-    survey, stated = surveys[0], numbers | {"epochs_mjd": _epochs_mjd(epochs)}
+    catalogue, survey = next(iter(observations.values()))
+    stated = numbers | {"epochs_mjd": _epochs_mjd(epochs)}
     if population is not None:
         stated["given_populations"] = load_populations(population, survey.telescope)
-    table = dict(earlier or {}) | {name: x for name, x in stated.items() if x is not None}
+    table: dict[str, Any] = dict(earlier or {})
+    table |= {name: x for name, x in stated.items() if x is not None}
     given_kinds = [x.kind for x in table.get("given_populations", ())]
     if not set(given_kinds) <= set(KINDS):
         raise InputError(
@@ -114,34 +125,45 @@ def fit_settings(
         )
     single = isinstance(methods, str) or callable(methods)
     wanted, own = with_own_loaded([methods] if single else methods or table.get("methods", ()))
-    every, wanted = ALL in wanted, [name for name in wanted if name != ALL]
-    if len(surveys) > 1:
-        wanted = pooling_methods([*wanted, *DEFAULT_METHODS] if every else wanted)
-    rest = len(surveys) == 1 and (every or not wanted)
-    chosen = choose_methods(wanted, survey, given_kinds, read=False, own=own, with_rest=rest)
+    if not wanted:
+        blocked = obstacle_to(FLEXIBLE.name, survey, catalogue, given_kinds)
+        wanted = [ALL] if blocked else list(DEFAULT_METHODS)
+    chosen = _suitable(wanted, own, observations, given_kinds, origin)
+    as_before = earlier if earlier and list(earlier.methods) == chosen else None
     if components is None:
-        outdone = sum(estimator_of(x).models_fluence for x in chosen) > 1
-        components = 1 if outdone and not given_kinds else "auto"
+        outdone = sum(estimator_of(x).models_fluence for x in chosen) > 1 and not given_kinds
+        components = as_before.components if as_before else 1 if outdone else "auto"
+    asks_for_paper = not set(wanted) <= {*DEFAULT_METHODS, *own}
+    table["paper_analyses"] = asks_for_paper or bool(as_before and as_before.paper_analyses)
     table |= {"methods": chosen, "components": components, "estimators": own or None}
-    table["paper_analyses"] = every or not set(chosen) <= {*DEFAULT_METHODS, *own}
     settings = FitSettings.parse(table, "Options")
     require_at_most(settings.effective_samples, MAX_EFFECTIVE_SAMPLES, "effective samples")
     return settings
 
 
-def unsuited(settings: FitSettings, observation: Observation) -> dict[str, str]:
-    """The methods that do not apply to these bursts, each with a sentence that says why."""
-    (catalogue, survey), given_kinds = observation, [x.kind for x in settings.given_populations]
-    sentences = {}
-    for name in settings.methods:
-        obstacle = obstacle_to(name, survey, survey.catalogue.kind, given_kinds)
-        if estimator_of(name).needs_one_threshold and THRESHOLD_FACTOR in catalogue.extras:
-            obstacle = obstacle or ONE_THRESHOLD
-        if not (obstacle or given_kinds) and len(catalogue) >= MIN_BURSTS_TO_FIT:
-            obstacle = flat_columns(name, catalogue)
-        if obstacle:
-            sentences[name] = f"The {name} method was not run: it needs {obstacle}."
-    return sentences
+def _suitable(
+    wanted: list[str],
+    own: Collection[str],
+    observations: Observations,
+    given_kinds: list[str],
+    origin: str,
+) -> list[str]:
+    """Those of the methods that can run, with a note on each of the others."""
+    named = [name for name in wanted if name != ALL]
+    if len(observations) > 1:
+        named = pooling_methods([*named, *DEFAULT_METHODS] if ALL in wanted else named)
+    elif ALL in wanted:
+        named += METHODS
+    chosen, reasons = in_order(named, own), {}
+    for name, (survey, observation) in product(chosen, observations.items()):
+        if obstacle := obstacle_to(name, observation.survey, observation.catalogue, given_kinds):
+            reasons[name] = f"The {name} method was not run: it needs {obstacle}."
+            if survey:
+                raise InputError(f"{survey}: {reasons[name]} A fit to several surveys needs it.")
+            note(NOT_RUN, reasons[name])
+    if len(reasons) == len(chosen):
+        raise InputError(f"{origin}: {' '.join(reasons.values())}")
+    return [name for name in chosen if name not in reasons]
 
 
 def _epochs_mjd(epochs: str | float | Sequence[float] | None) -> list[float] | None:

@@ -69,7 +69,7 @@ def required_surveys(named: Sequence[SurveyLike], stated: Mapping[str, Any]) -> 
                 f"{flag_of(name)} describes one survey, and there are several. "
                 f"Set {SETTING_OF[name]} in that survey's file."
             )
-    return [_required_survey({**stated, "survey": survey}) for survey in named or [None]]
+    return [_required_survey({**stated, "survey": x}) for x in named] or [_required_survey(stated)]
 
 
 def _required_survey(options: Mapping[str, Any]) -> Survey:

@@ -12,7 +12,7 @@ from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct.analyses import correlations
 from reconstruct.catalogues import read_own_csv, write_csv
 from validation.reports.figures.paper.planes import comparison_plate
-from validation.reports.figures.registry import paper_plates
+from validation.reports.figures.registry import PAPER_FIGURES, drawn
 from validation.reports.figures.style import journal_style
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -25,7 +25,7 @@ def few_trials(monkeypatch):
 
 def plates(reconstruction):
     with journal_style():
-        return {plate.name: plate for plate in paper_plates(reconstruction)}
+        return {plate.name: plate for plate in drawn(reconstruction, *PAPER_FIGURES)}
 
 
 def of_types(in_band):

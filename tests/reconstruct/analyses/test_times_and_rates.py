@@ -1,14 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from analysed import ARECIBO, correlated, fitted, spectral
+from analysed import ARECIBO, correlated, fitted, simulated, spectral
 from scipy.stats import gamma
 
 from frbsim import simulate
 from frbsim.spectrum import Bursts
-from frbsim.support.notices import collecting
 from reconstruct.analyses.burst_rate import burst_rate
 from reconstruct.analyses.edge_fit import tolerance
 from reconstruct.analyses.waiting_times import FIRST, MEASURED, NO_TIME, SAME_TIME, intervals
@@ -61,9 +58,8 @@ def test_a_fitted_population_widens_the_rate():
     assert ((rates["q16"] < rates["rate_per_hour"]) & (rates["rate_per_hour"] < rates["q84"])).all()
 
 
-def test_too_few_hours_are_noticed():
-    assert "hours-too-few" not in [x.code for x in correlated().warnings]
-    hurried = replace(correlated(), survey=ARECIBO.changed({"telescope.hours_observed": 2}))
-    with collecting() as said:
-        burst_rate(hurried, np.random.default_rng(1))
-    assert [x.code for x in said.warnings] == ["hours-too-few"]
+@pytest.mark.parametrize(("hours", "warned"), [(2, True), (5, False)])
+def test_too_few_hours_are_noticed_in_any_run(hours, warned):
+    survey = ARECIBO.changed({"telescope.hours_observed": hours})
+    result = fitted(simulated(spectral(), 300), survey, methods="naive")  # a burst a minute
+    assert ("hours-too-few" in [x.code for x in result.warnings]) == warned

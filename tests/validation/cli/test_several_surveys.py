@@ -16,7 +16,7 @@ from reconstruct.checks.replicates import UnseenModelError
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.methods.interface import Observation, Result
 from validation import campaign, load_result, report
-from validation.reports.figures.energy_function import energy_function_plate
+from validation.reports.figures.energy_function import cumulative_plates
 
 pytestmark = pytest.mark.slow
 
@@ -158,7 +158,7 @@ def test_a_survey_that_another_fit_would_hardly_reach_fails_the_test(result, mon
 def test_observed_bursts_are_drawn_on_the_shared_flux_scale(result):
     summary = result.summary.copy()
     summary.loc[summary["quantity"] == "flux_scale", "estimate"] = 1e-3
-    steps = energy_function_plate(replace(result, summary=summary)).figure.axes[0].lines[0]
+    steps = next(cumulative_plates(replace(result, summary=summary))).figure.axes[0].lines[0]
     upper = result.parts["upper"]
     brightest = upper.usable.window_fluence.max() * upper.survey.source.erg_per_jy_ms_mhz
     assert steps.get_xdata().max() == pytest.approx(1e3 * brightest)

@@ -1,9 +1,9 @@
 """A campaign's figures: recovered against true, bias, coverage, ranks, and what hours buy."""
 
-import math
 import textwrap
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from validation.reports.figures.style import (
     Plate,
     as_text,
     method_colour,
+    panels,
     plain_log_ticks,
 )
 from validation.reports.tables.text_tables import of_users, share_ends
@@ -94,10 +95,8 @@ def _recovered_plates(name: str, trials: pd.DataFrame) -> Iterator[Plate]:
     words = {x: as_text(x) for x in of_users(trials)["quantity"].unique()[:_MOST_PANELS]} | words
     if not words:
         return
-    quantities, lines = list(words), math.ceil(len(words) / 3)
-    figure = Figure(figsize=(PAGE_WIDTH_INCHES, 0.3 + 2.4 * lines), layout="constrained")
-    panels = figure.subplots(lines, 3).ravel()
-    for axes, quantity in zip(panels, quantities, strict=False):
+    figure, grid = panels(len(words), 3, (PAGE_WIDTH_INCHES, 2.4, 0.3))
+    for axes, quantity in zip(grid, words, strict=True):
         rows = trials[(trials["quantity"] == quantity) & (trials["trial"] < _MOST_POINTS)]
         ceiling = _HIGHEST_RATIO * max(rows["truth"].max(), 1)
         for method, own in rows.groupby("method", sort=False):
@@ -118,8 +117,6 @@ def _recovered_plates(name: str, trials: pd.DataFrame) -> Iterator[Plate]:
                 ticks = np.geomspace(ends["min"], ends["max"], 7)[1::2]
                 axes.set_xticks(ticks, [f"{x:.2e}".replace("e+", "e") for x in ticks])
                 axes.set_xticks([], minor=True)
-    for unused in panels[len(quantities) :]:
-        unused.set_axis_off()
     _add_legend(figure, trials)
     caption = (
         "A point is a catalogue, and the line is equality. "
@@ -159,20 +156,15 @@ def _coverage_plate(name: str, summary: pd.DataFrame) -> Plate:
 
 
 def _rank_plate(name: str, summary: pd.DataFrame, trials: pd.DataFrame, tested: pd.Series) -> Plate:
-    columns = 5
-    lines = math.ceil(len(summary) / columns)
-    figure = Figure(figsize=(PAGE_WIDTH_INCHES, 0.8 + 1.05 * lines), layout="constrained")
-    panels = figure.subplots(lines, columns, sharex=True, squeeze=False).ravel()
+    figure, grid = panels(len(summary), 5, (PAGE_WIDTH_INCHES, 1.05, 0.8), sharex=True)
     ranks_of = trials.groupby(["method", "quantity"])["rank"]
-    for axes, row in zip(panels, summary.itertuples(), strict=False):
+    for axes, row in zip(grid, summary.itertuples(), strict=True):
         ranks = ranks_of.get_group((row.method, row.quantity)).dropna().to_numpy()
         low, high = simultaneous_band(len(ranks), FAMILY_FALSE_ALARM / tested[row.method])
         axes.fill_between(LEVELS, low - LEVELS, high - LEVELS, color="0.85", linewidth=0)
         axes.plot(LEVELS, ecdf_counts(ranks) / len(ranks) - LEVELS, color=method_colour(row.method))
         axes.set_title(as_text(str(row.quantity).replace(": ", ":\n")), fontsize=6)
         axes.tick_params(labelsize=6)
-    for unused in panels[len(summary) :]:
-        unused.set_axis_off()
     figure.supxlabel("Rank of the truth in the posterior", fontsize=8)
     figure.supylabel("Cumulative share − uniform", fontsize=8)
     _add_legend(figure, summary)
@@ -233,14 +225,13 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
     """A panel for each quantity that `hours_needed` found a goal for."""
     if needed.empty:
         return
-    panels = needed.groupby("quantity", sort=False)
-    columns = 3 if panels.ngroups in (3, 5, 6) else min(panels.ngroups, 2)
-    lines = -(-panels.ngroups // columns)
-    size = PAGE_WIDTH_INCHES * min(columns, 2) / 2, 0.5 + 2.3 * lines
-    figure = Figure(figsize=size, layout="constrained")
-    grid = iter(figure.subplots(lines, columns, squeeze=False).flat)
-    strokes, handles = dict(zip(needed["series"].unique(), cycle(_STROKES))), {}
-    for (name, goals), axes in zip(panels, grid, strict=False):
+    asked = needed.groupby("quantity", sort=False)
+    columns = 3 if asked.ngroups in (3, 5, 6) else min(asked.ngroups, 2)
+    inches = PAGE_WIDTH_INCHES * min(columns, 2) / 2, 2.3, 0.5
+    figure, grid = panels(asked.ngroups, columns, inches)
+    strokes = dict(zip(needed["series"].unique(), cycle(_STROKES)))
+    handles: dict[str, Any] = {}
+    for (name, goals), axes in zip(asked, grid, strict=True):
         rows = summary[summary["quantity"] == name].dropna(subset="hours").sort_values("hours")
         asks = rows["share_yes"].notna().any()
         for (series, method), own in rows.groupby(["series", "method"], sort=False):
@@ -261,8 +252,6 @@ def planning_plates(summary: pd.DataFrame, needed: pd.DataFrame) -> Iterator[Pla
             axes.set(yscale="log", ylabel="Half of the 90% interval")
             plain_log_ticks(axes.yaxis, steps=(1, 1.5, 2, 3, 5, 7))
         plain_log_ticks(axes.xaxis)
-    for unused in grid:
-        unused.set_axis_off()
     figure.legend(handles.values(), handles, loc="outside upper center", ncols=2)
     caption = (
         "Level black lines are the goals. A width is the median over trials, with its Monte Carlo "

@@ -1,6 +1,5 @@
 """A fit against the data: the predictive checks, the roll-off in S/N, and any injections."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,6 +23,7 @@ from validation.reports.figures.style import (
     Plate,
     mark_limits,
     method_colour,
+    panels,
     plain_log_ticks,
 )
 from validation.reports.text.findings import EDGES, own_table
@@ -38,11 +38,9 @@ def check_plates(result: Reconstruction) -> Iterator[Plate]:
         return
     checks = table.groupby("check", sort=False)
     columns = min(checks.ngroups, 3)
-    lines = math.ceil(checks.ngroups / columns)
-    size = PAGE_WIDTH_INCHES * max(columns, 2) / 3, 0.25 + 2.15 * lines
-    figure = Figure(figsize=size, layout="constrained")
-    panels = iter(figure.subplots(lines, columns, squeeze=False).flat)
-    for (name, rows), axes in zip(checks, panels, strict=False):
+    inches = PAGE_WIDTH_INCHES * max(columns, 2) / 3, 2.15, 0.25
+    figure, grid = panels(checks.ngroups, columns, inches)
+    for (name, rows), axes in zip(checks, grid, strict=True):
         if name == "type counts":
             _draw_counts(axes, rows)
             continue
@@ -56,8 +54,6 @@ def check_plates(result: Reconstruction) -> Iterator[Plate]:
             plain_log_ticks(axes.xaxis, steps=(1, 3))
         if name.endswith("edges"):
             mark_limits(axes, result.survey.telescope.band)
-    for unused in panels:
-        unused.set_axis_off()
     colours = {f"{x} model": method_colour(x) for x in table["method"].unique()} | {"data": "black"}
     handles = [Line2D([], [], color=colour, label=name) for name, colour in colours.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))

@@ -40,10 +40,10 @@ _MOST_DRAWS, _MOST_POINTS = 200, 3000
 _BAND_MARGIN = 0.3  # of the bands' span, at each side
 
 
-def energy_function_plate(result: Reconstruction) -> Plate | None:
+def cumulative_plates(result: Reconstruction) -> Iterator[Plate]:
     table = own_table(result, "energy_function")
     if len(table) < 2:
-        return None
+        return
     scale, hours = EnergyScale.of(result.survey), result.survey.telescope.hours_observed
     unit, per, corrected = scale.unit_text, hours or 1.0, is_band_corrected(result)
     letter, x = energy_symbol(unit), table[scale.name].to_numpy()
@@ -91,7 +91,7 @@ def energy_function_plate(result: Reconstruction) -> Plate | None:
         f"{scale.word}. Curve and band: {meaning}. {form}Beneath is the share of them that is "
         "found; in any grey region it is under a half. The bands are uncalibrated."
     )
-    return Plate("energy_function", f"The cumulative {scale.word} function", caption, figure)
+    yield Plate("energy_function", f"The cumulative {scale.word} function", caption, figure)
 
 
 def differential_plates(result: Reconstruction) -> Iterator[Plate]:

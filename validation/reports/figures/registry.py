@@ -1,80 +1,75 @@
 """Every figure of a result, by name, drawn from its stored fields alone."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import PAPER
 from reconstruct.results import labelled
-from validation.reports.figures.checks import check_plates, injection_plates, roll_off_plates
-from validation.reports.figures.energy_function import (
-    differential_plates,
-    energy_function_plate,
-    frequency_plates,
-    index_plates,
-)
-from validation.reports.figures.paper.cell_counts import cell_count_plates
-from validation.reports.figures.paper.cutoffs import cutoff_plates, sensitivity_plates
-from validation.reports.figures.paper.energies import energy_plates
-from validation.reports.figures.paper.pairs import (
-    null_test_plates,
-    observed_edge_plates,
-    pair_plates,
-)
-from validation.reports.figures.paper.planes import plane_plates
-from validation.reports.figures.paper.posteriors import (
-    energy_posterior_plates,
-    population_posterior_plates,
+from validation.reports.figures import checks, energy_function, timing
+from validation.reports.figures.paper import (
+    cell_counts,
+    cutoffs,
+    energies,
+    pairs,
+    planes,
+    posteriors,
 )
 from validation.reports.figures.style import Plate
-from validation.reports.figures.timing import session_plates, wait_plates
-from validation.reports.text.findings import own_table, rate_energy, views
+from validation.reports.text.findings import own_table, rate_energy
 
-# Each family, and the names of the figures that it may draw.
-_FAMILIES = {
-    cutoff_plates: ("cutoffs",),
-    plane_plates: ("edge_plane", "peak_bandwidth_plane"),
-    population_posterior_plates: ("edge_posterior", "joint_posterior"),
-    energy_plates: ("chipped_energies", "energy_distributions"),
-    energy_posterior_plates: ("energy_posterior",),
-    sensitivity_plates: ("sensitivity_cutoff",),
-    pair_plates: ("observed_against_intrinsic", "intrinsic_pairs", "ratios"),
-    null_test_plates: ("null_test",),
-    observed_edge_plates: ("observed_edges",),
-    cell_count_plates: ("cell_counts",),
-}
-PAPER_FIGURES = tuple(name for names in _FAMILIES.values() for name in names)
-# The rest show what the threshold does to the edges.
-_FOR_ANY_EDGES = (energy_plates, energy_posterior_plates)
+# Each function, and the names of the figures that it may draw.
+_Families = dict[Callable[[Reconstruction], Iterable[Plate]], tuple[str, ...]]
 
 
-def session_rate_plates(result: Reconstruction) -> Iterator[Plate]:
+def _session_plates(result: Reconstruction) -> Iterator[Plate]:
     borders_mjd = tuple(result.settings.epochs_mjd or ())
-    return session_plates(own_table(result, "sessions"), rate_energy(result), borders_mjd)
+    return timing.session_plates(own_table(result, "sessions"), rate_energy(result), borders_mjd)
 
 
-_DRAWN_BY: dict[str, Callable[[Reconstruction], Iterable[Plate | None]]] = {
-    "energy_function": lambda result: [energy_function_plate(result)],
-    "differential_energy_function": differential_plates,
-    "index_against_lower_energy": index_plates,
-    "frequencies": frequency_plates,
-    "roll_off": roll_off_plates,
-    "injections": injection_plates,
-    "session_rates": session_rate_plates,
-    "waiting_times": lambda result: wait_plates(own_table(result, "wait_counts")),
-    "predictive-checks": check_plates,
+_OURS: _Families = {
+    energy_function.cumulative_plates: ("energy_function",),
+    energy_function.differential_plates: ("differential_energy_function",),
+    energy_function.index_plates: ("index_against_lower_energy",),
+    energy_function.frequency_plates: ("frequencies",),
+    _session_plates: ("session_rates",),
+    lambda result: timing.wait_plates(own_table(result, "wait_counts")): ("waiting_times",),
+    checks.check_plates: ("predictive-checks",),
+    checks.roll_off_plates: ("roll_off",),
+    checks.injection_plates: ("injections",),
 }
-FIGURES = (*_DRAWN_BY, *PAPER_FIGURES)
+_PAPERS: _Families = {
+    cutoffs.cutoff_plates: ("cutoffs",),
+    planes.plane_plates: ("edge_plane", "peak_bandwidth_plane"),
+    posteriors.population_posterior_plates: ("edge_posterior", "joint_posterior"),
+    energies.energy_plates: ("chipped_energies", "energy_distributions"),
+    posteriors.energy_posterior_plates: ("energy_posterior",),
+    cutoffs.sensitivity_plates: ("sensitivity_cutoff",),
+    pairs.pair_plates: ("observed_against_intrinsic", "intrinsic_pairs", "ratios"),
+    pairs.null_test_plates: ("null_test",),
+    pairs.observed_edge_plates: ("observed_edges",),
+    cell_counts.cell_count_plates: ("cell_counts",),
+}
+# The paper's others show what the threshold does to the edges.
+_FOR_ANY_EDGES = (energies.energy_plates, posteriors.energy_posterior_plates)
+OUR_FIGURES, PAPER_FIGURES = (sum(x.values(), ()) for x in (_OURS, _PAPERS))
+FIGURES = OUR_FIGURES + PAPER_FIGURES
 
 
-def plates(result: Reconstruction, names: tuple[str, ...] = ()) -> Iterator[Plate]:
-    """Those with these file names, or else those of its report. Use `journal_style`."""
-    for place, (survey, view) in enumerate(views(result).items()):
-        wanted = [x for x in FIGURES if not names or _file_name(x, place) in names]
-        drawn = [plate for x in wanted if x in _DRAWN_BY for plate in _DRAWN_BY[x](view)]
-        if names or result.settings.paper_analyses:
-            drawn += paper_plates(view, wanted)
-        yield from (of_survey(plate, place, survey) for plate in drawn if plate)
+def drawn(view: Reconstruction, *names: str) -> Iterator[Plate]:
+    """Those of these figures that its data allow. Use `journal_style`."""
+    for family, own in (_OURS | _PAPERS).items():
+        suits = family in _FOR_ANY_EDGES or PAPER.takes_edges_of(view.survey)
+        if set(names) & set(own) and (family in _OURS or (suits and not view.surveys)):
+            yield from (plate for plate in family(view) if plate.name in names)
+
+
+def plates(result: Reconstruction, file_names: tuple[str, ...] = ()) -> Iterator[Plate]:
+    """Of the whole and of each survey: those with these names, or else those of the report."""
+    usual = FIGURES if result.settings.paper_analyses else OUR_FIGURES
+    for place, (survey, view) in enumerate(result.views.items()):
+        names = [x for x in FIGURES if _file_name(x, place) in file_names] if file_names else usual
+        yield from (of_survey(plate, place, survey) for plate in drawn(view, *names))
 
 
 def of_survey(plate: Plate, place: int, survey: str) -> Plate:
@@ -84,15 +79,3 @@ def of_survey(plate: Plate, place: int, survey: str) -> Plate:
 
 def _file_name(name: str, place: int) -> str:
     return f"survey-{place}-{name}" if place else name
-
-
-def paper_plates(
-    reconstruction: Reconstruction, names: Sequence[str] = PAPER_FIGURES
-) -> Iterator[Plate]:
-    """Those for which an analysed reconstruction has data. Use `journal_style`."""
-    if reconstruction.surveys:
-        return
-    at_threshold = PAPER.takes_edges_of(reconstruction.survey)
-    for family in _FAMILIES if at_threshold else _FOR_ANY_EDGES:
-        if set(names) & set(_FAMILIES[family]):
-            yield from (plate for plate in family(reconstruction) if plate.name in names)

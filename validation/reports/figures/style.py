@@ -83,6 +83,18 @@ def plain_log_ticks(axis: Axis, steps: tuple[float, ...] = (1, 2, 5)) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def panels(
+    count: int, columns: int, inches: tuple[float, float, float], *, sharex: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """`inches` are the figure's width, the height of a row, and that of the legend."""
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(inches[0], rows * inches[1] + inches[2]), layout="constrained")
+    grid = list(figure.subplots(rows, columns, sharex=sharex, squeeze=False).flat)
+    for unused in grid[count:]:
+        unused.set_axis_off()
+    return figure, grid[:count]
+
+
 def around(band: Band, margin: float) -> tuple[float, float]:
     """An axis's ends, this share of the band's width beyond its limits."""
     return band.inset((-margin * band.width_mhz,) * 2)

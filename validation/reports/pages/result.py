@@ -9,14 +9,7 @@ from reconstruct.analyses.energy_fits import doubts
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results import labelled
-from validation.reports.figures.checks import check_plates, injection_plates, roll_off_plates
-from validation.reports.figures.energy_function import (
-    differential_plates,
-    energy_function_plate,
-    frequency_plates,
-    index_plates,
-)
-from validation.reports.figures.registry import of_survey, paper_plates, session_rate_plates
+from validation.reports.figures.registry import PAPER_FIGURES, drawn, of_survey
 from validation.reports.figures.style import Plate
 from validation.reports.pages import page
 from validation.reports.pages.page import Block, Bullets, Heading, Table
@@ -25,7 +18,7 @@ from validation.reports.tables import text_tables as tables
 from validation.reports.tables.latex import results_table
 from validation.reports.text import rates
 from validation.reports.text.answer import Answer, answer_of
-from validation.reports.text.findings import own_rows, own_table
+from validation.reports.text.findings import own_table
 from validation.reports.text.formatting import in_words
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 
@@ -55,7 +48,7 @@ def answer_blocks(answer: Answer) -> Iterator[Block]:
     for place, table in enumerate(shown := answer.tables, 1):
         lead.append(Table(table, answer.key * (place == len(shown)), prominent=True))
     lead += [Bullets(answer.remarks), Bullets(answer.warnings, alarming=True)]
-    plate = energy_function_plate(answer.parts[""].result)
+    plate = next(drawn(answer.parts[""].result, "energy_function"), None)
     yield from [page.Beside(lead, plate)] if plate else lead
     yield from (Heading("How far to trust it", 3), Bullets(answer.trust))
 
@@ -101,14 +94,13 @@ def _calibration_blocks(result: Reconstruction) -> Iterator[Block]:
 
 
 def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Block]:
-    if with_figure and (plate := energy_function_plate(result)):
-        yield plate
-    yield from differential_plates(result)
-    yield from frequency_plates(result)
+    if with_figure:
+        yield from drawn(result, "energy_function")
+    yield from drawn(result, "differential_energy_function", "frequencies")
     if len(forms := own_table(result, "energy_forms")):
         yield Heading(f"Named forms, above {tables.lower_energy_text(forms)}", 3)
         yield Table(tables.forms_table(forms), tables.FORMS_KEY)
-    yield from index_plates(result)
+    yield from drawn(result, "index_against_lower_energy")
     if len(recipes := own_table(result, "energy_recipes")):
         yield Heading("The usual recipes", 3)
         yield Table(tables.recipes_table(recipes), tables.RECIPES_KEY)
@@ -124,7 +116,7 @@ def _time_blocks(result: Reconstruction) -> Iterator[Block]:
         )
     if len(sessions := own_table(result, "sessions")):
         yield from (Heading("Sessions", 3), rates.sessions_sentence(sessions))
-        yield from session_rate_plates(result)
+        yield from drawn(result, "session_rates")
         yield sessions_table(sessions)
     if len(variants := own_table(result, "weibull")):
         yield from waiting_blocks(variants, own_table(result, "wait_counts"))
@@ -134,7 +126,7 @@ def _time_blocks(result: Reconstruction) -> Iterator[Block]:
 
 def _side_by_side_blocks(result: Reconstruction, remarks: list[str]) -> Iterator[Block]:
     yield Bullets(remarks)
-    summary = own_rows(result, result.summary)
+    summary = result.own_rows(result.summary)
     if len(headlines := tables.with_worded_rows(tables.headline_table(summary))):
         yield Table(headlines, tables.side_by_side_key(summary), unfolded=True)
     if result.surveys and (alone := result.tables.get("alone")) is not None:
@@ -165,9 +157,7 @@ def _check_blocks(result: Reconstruction) -> Iterator[Block]:
         )
         note = "P is from simulated catalogues, so it cannot go below one over their number."
         yield Table(_worded(tables.plain_table(shown)), note, unfolded=True)
-    yield from check_plates(result)
-    yield from roll_off_plates(result)
-    yield from injection_plates(result)
+    yield from drawn(result, "predictive-checks", "roll_off", "injections")
     yield from _stored(result, "sensitivity", "Other thresholds and minimum bandwidths")
     yield from _stored(result, "dominant_bursts", "The bursts that dominate the total")
 
@@ -175,7 +165,7 @@ def _check_blocks(result: Reconstruction) -> Iterator[Block]:
 def _paper_blocks(result: Reconstruction) -> Iterator[Block]:
     if not result.settings.paper_analyses:
         return
-    yield from paper_plates(result)
+    yield from drawn(result, *PAPER_FIGURES)
     columns = "sample method x y tau_b null_q05 null_q95 verdict"
     yield from _stored(result, "correlations", "Correlations, beside selection alone", columns)
     columns = "bursts cell_mhz tolerance_q05 tolerance_median tolerance_q95 share_within_tolerance"

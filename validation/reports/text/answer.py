@@ -33,7 +33,6 @@ from validation.reports.text.findings import (
     own_table,
     share_of_brightest,
     slope_range,
-    views,
 )
 from validation.reports.text.formatting import BLANK, aligned, with_interval
 from validation.reports.text.rates import clustering_sentences, epoch_sentences
@@ -115,7 +114,7 @@ class Answer:
 
 
 def answer_of(result: Reconstruction) -> Answer:
-    parts = {name: _part(view, result, name) for name, view in views(result).items()}
+    parts = {name: _part(view, result, name) for name, view in result.views.items()}
 
     def of_each(texts_of: Callable[[Part], list[str]]) -> list[str]:
         return [labelled(name, text) for name, part in parts.items() for text in texts_of(part)]

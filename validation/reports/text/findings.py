@@ -16,19 +16,9 @@ _BRIGHTEST = 5
 EDGES = "edges_follow_threshold"
 
 
-def views(result: Reconstruction) -> dict[str, Reconstruction]:
-    """The whole, named "", and then each survey of several."""
-    return {"": result} | result.parts
-
-
-def own_rows(result: Reconstruction, table: pd.DataFrame) -> pd.DataFrame:
-    """Without those that belong to one survey of several."""
-    return table[table["survey"] == ""] if result.surveys and "survey" in table else table
-
-
 def own_table(result: Reconstruction, name: str) -> pd.DataFrame:
     """Empty if there is none."""
-    return own_rows(result, result.tables.get(name, pd.DataFrame()))
+    return result.own_rows(result.tables.get(name, pd.DataFrame()))
 
 
 def notices(result: Reconstruction, *codes: str) -> list[str]:
@@ -39,7 +29,7 @@ def notices(result: Reconstruction, *codes: str) -> list[str]:
 
 def share_of_brightest(result: Reconstruction) -> float | None:
     """The share of the bursts' summed estimates that the five largest carry."""
-    bursts = own_rows(result, result.bursts)
+    bursts = result.own_rows(result.bursts)
     fluences = bursts[FLUENCE][bursts["method"] == result.settings.leading_method].dropna()
     if len(fluences) <= _BRIGHTEST or not np.isfinite(fluences.sum()):
         return None
@@ -69,7 +59,7 @@ def leading_rows(result: Reconstruction) -> pd.DataFrame:
 
 
 def _best_rows(result: Reconstruction, method: str) -> pd.DataFrame:
-    summary = own_rows(result, result.summary)
+    summary = result.own_rows(result.summary)
     calibrated = summary[(summary["method"] == method + CALIBRATED) & summary["q05"].notna()]
     rows = pd.concat([calibrated, summary[summary["method"] == method]]).drop_duplicates("quantity")
     if observed_energy_is_unknown(result):

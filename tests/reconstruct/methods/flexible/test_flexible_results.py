@@ -17,7 +17,6 @@ from reconstruct.methods.flexible.derived.peak_models import (
 from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
-from reconstruct.methods.settings import fit_settings
 from reconstruct.results import Estimate
 from reconstruct.sampling import stopping
 from reconstruct.sampling.diagnostics import Convergence
@@ -177,13 +176,6 @@ def test_fluences_alone_give_a_labelled_energy_function_and_no_total():
     assert (np.abs(np.log(bright["count"] / bright["observed_count"])) < SDS * sd).all()
     assert sd.min() < 0.25  # 150 bursts give 0.08, and the fitted roll-off adds to that
     assert len(bright) > 3  # of about 7
-
-
-@pytest.mark.parametrize(
-    ("methods", "asked", "expected"), [(None, None, 1), (["joint"], None, "auto"), (None, 3, 3)]
-)
-def test_components_are_one_beside_the_flexible_method(methods, asked, expected):
-    assert fit_settings([ARECIBO], methods, asked).components == expected
 
 
 def test_a_population_of_fluences_alone_cannot_supply_spectra():

@@ -16,7 +16,7 @@ from reconstruct import reconstruct
 from reconstruct.analyses import analyse
 from reconstruct.analyses.energy_recipes import energy_recipes
 from validation import load_result, report
-from validation.reports.figures.energy_function import energy_function_plate
+from validation.reports.figures.energy_function import cumulative_plates
 from validation.reports.tables.journal_tables import paper_tables
 from validation.reports.tables.text_tables import estimate_cells
 from validation.reports.text.answer import answer_of
@@ -71,7 +71,7 @@ def test_the_answer_has_the_slope_its_range_and_the_questions(fluences_only):
 
 def test_the_figure_draws_the_tables_rates(fluences_only):
     table = fluences_only.tables["energy_function"]
-    observed, corrected, _ = energy_function_plate(fluences_only).figure.axes[0].lines
+    observed, corrected, _ = next(cumulative_plates(fluences_only)).figure.axes[0].lines
     np.testing.assert_allclose(corrected.get_xydata(), table[["energy_erg", "rate_per_hour"]])
     energies, rates = observed.get_data()
     steps = np.append(rates, 0)[np.searchsorted(energies, table["energy_erg"])]

@@ -132,7 +132,7 @@ def test_the_differential_figure_integrates_to_the_counts(one):
 
 
 def test_one_figure_is_drawn_alone(one, several, monkeypatch):
-    monkeypatch.setitem(registry._DRAWN_BY, "predictive-checks", None)  # calling it would fail
+    monkeypatch.setitem(registry._OURS, None, ("roll_off",))  # calling it would fail
     assert list(report(one).figures("cutoffs")) == ["cutoffs"]
     assert list(report(several).figures("survey-2-energy_function")) == ["survey-2-energy_function"]
     with pytest.raises(InputError, match=r"no figure 'energy'.*energy_function"):
