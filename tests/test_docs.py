@@ -47,7 +47,7 @@ def test_the_python_example_runs():
     names = {}
     exec(examples("api.md", "python")[0], names)
     assert "checks" in names["result"].tables
-    assert "paper-calibrated" in set(names["calibrated"].summary["method"])
+    assert "flexible-calibrated" in set(names["calibrated"].summary["method"])
 
 
 @pytest.mark.slow
