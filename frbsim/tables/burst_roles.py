@@ -103,7 +103,7 @@ BURST_ROLES = {
         "moment",
         ANY_SIGN,
         vague="(?!.*(?:err|unc|start|end|stop|session|creat|updat))"
-        ".*(?:toa|arriv|time|date|utc|jd|bary|topo|epoch).*|t[0a]?|ut|tpeak",
+        ".*(?:toa|arriv|time|date|utc|unix|jd|bary|topo|epoch).*|t[0a]?|ut|tpeak",
         typical=MJD_RANGE,
         preferred=("bary|inf|tdb", "toa|arriv|jd"),
     ),

@@ -152,12 +152,6 @@ def some_numbers(cells: NDArray[Any], count: int = 500) -> Floats:
     return parse_numbers(spread, decimal_marks([spread]), thousands=True).values
 
 
-def typical_number(cells: NDArray[Any]) -> float:
-    values = some_numbers(cells)
-    values = values[np.isfinite(values)]
-    return float(np.median(values)) if values.size else math.nan
-
-
 def parse_counts(cells: NDArray[Any], marks: set[str]) -> Numbers:
     """Read a column in which true is 1 and false is 0."""
     words = {x: _plain(x) for x in pd.unique(cells).tolist() if isinstance(x, str)}

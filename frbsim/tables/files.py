@@ -6,20 +6,23 @@ import io
 import os
 import re
 import warnings
+import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import note_input
-from frbsim.support.message_text import shortened
+from frbsim.support.message_text import counted, shortened
 from frbsim.support.notices import Notices, collecting, detail, warn
 from frbsim.support.text import decode, read_text
 from frbsim.tables.delimited import is_latex, read_delimited, read_latex
+from frbsim.tables.grid import Row, table_from_rows
 from frbsim.tables.raw import (
     MAX_ROWS,
     RawTable,
@@ -30,7 +33,6 @@ from frbsim.tables.raw import (
 )
 from frbsim.tables.roles import Schema
 from frbsim.tables.times import with_dates_joined
-from frbsim.tables.workbook import read_workbook
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -52,6 +54,11 @@ _BYTE_BY_BYTE = re.compile(r"^Byte-by-byte Description of file:(.*)$", re.I | re
 # Titles, comments and notes lie within this many lines of a file's ends.
 _HEADER_LINES = 1000
 _DATA_LINE = re.compile(r"(?!\s*(?:#|%|//))[^\n]*?(?<![\w.])[+-]?\.?\d")
+MAX_CELLS = 10_000_000
+# A lone cell beyond this many empty columns is no part of the table.
+_STRAY_GAP = 100
+
+Sheet = dict[int, dict[int, Any]]  # the values that are there, by line and column
 
 
 def read_table(source: TableLike, schema: Schema) -> tuple[RawTable, str]:
@@ -117,7 +124,7 @@ def _unpacked(name: str, data: bytes) -> bytes:
 def _tables(path: Path, data: bytes, schema: Schema) -> list[RawTable]:
     name = path.name
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(name, data, schema)
+        return _read_workbook(name, data, schema)
     if data.startswith(b"SIMPLE  ="):
         return _read_fits(name, data)
     for mark, kind in _UNREAD_FORMATS.items():
@@ -233,3 +240,92 @@ def _readme_for(path: Path, file_name: str) -> Path | None:
             if any(Path(file_name).match(name) for name in re.findall(r"[^\s,]+", described)):
                 return readme
     return None
+
+
+def _read_workbook(name: str, data: bytes, schema: Schema) -> list[RawTable]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        check_bytes(name, sum(member.file_size for member in members))
+        _count_cells(name, archive)
+    if any(member.filename.endswith(".npy") for member in members):
+        raise InputError(
+            f"{name} is a NumPy archive, not a table of bursts. "
+            "For a dynamic spectrum, use frbsim spectra."
+        )
+    if not any(member.filename == "xl/workbook.xml" for member in members):
+        raise InputError(
+            f"{name} is a zip archive but not an xlsx workbook. Unpack it, or save it as CSV."
+        )
+    import openpyxl  # slow to import
+
+    tables = []
+    # openpyxl warns of styles and extensions, which do not touch the values.
+    with warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        for sheet, filled in zip(book.worksheets, _filled(name, book.worksheets), strict=True):
+            width, strays = _width(filled)
+            _check_cells(name, len(filled) * width)
+            rows = [_row(line, cells, width) for line, cells in filled.items()]
+            if not any(row.filled() and not row.comment for row in rows):
+                continue
+            note = f"xlsx, sheet '{sheet.title}'"
+            if strays:
+                note += f", without {counted(strays, 'stray cell')} far to the right"
+            with collecting() as said:
+                tables.append(replace(table_from_rows(name, rows, schema, note), said=said))
+    return tables
+
+
+def _count_cells(name: str, archive: zipfile.ZipFile) -> None:
+    """Refuse a workbook that is too full before the slow work of parsing it."""
+    count = 0
+    for member in archive.namelist():
+        if member.startswith("xl/worksheets/"):
+            with archive.open(member) as stream:
+                while xml := stream.read(2**24):
+                    count += xml.count(b"<c ") + xml.count(b"<c>")
+                    _check_cells(name, count)
+
+
+def _check_cells(name: str, count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(
+            f"{name} is over the limit of {MAX_CELLS:,} cells, counting each row up to its last. "
+            "Save only the rows and columns that you need, or save it as CSV."
+        )
+
+
+def _filled(name: str, sheets: list[Any]) -> Iterator[Sheet]:
+    extent = 0
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers state a wrong size
+        filled: Sheet = {}
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            extent += len(values) or 1
+            _check_cells(name, extent)
+            if values and (cells := {i: x for i, x in enumerate(values) if x is not None}):
+                filled[line] = cells
+        yield filled
+
+
+def _width(filled: Sheet) -> tuple[int, int]:
+    """The table's width, and the number of lone cells that lie far beyond it."""
+    counts = Counter(column for cells in filled.values() for column in cells)
+    width = max((column + 1 for column, count in counts.items() if count > 2), default=0)
+    for column in sorted(counts):
+        if width <= column < width + _STRAY_GAP:
+            width = column + 1
+    return width, sum(count for column, count in counts.items() if column >= width)
+
+
+def _cell(value: Any) -> Any:
+    """Dates and booleans become text, so that neither passes for a number."""
+    return value if value is None or type(value) in (int, float) else str(value)
+
+
+def _row(line: int, filled: dict[int, Any], width: int) -> Row:
+    cells = [_cell(filled.get(column)) for column in range(width)]
+    comment = bool(cells) and str(cells[0]).startswith("# ")
+    if comment:
+        cells[0] = cells[0][2:]
+    return Row(line, cells, comment)

@@ -27,7 +27,7 @@ from frbsim.tables.cells import (
     limit_sign,
     parse_counts,
     parse_numbers,
-    typical_number,
+    some_numbers,
 )
 from frbsim.tables.raw import RawColumn, RawTable
 from frbsim.tables.units import converted, factor_to, is_common_unit, simplified, split_label
@@ -117,10 +117,9 @@ class Role:
         return ranked
 
     def _has_typical_values(self, column: RawColumn) -> bool:
-        if self.cells == "moment":
-            return bool(times.some_mjds(column).size)
         least, most = self.typical or ANY_SIGN
-        return least < typical_number(column.cells) < most
+        values = times.some_mjds(column) if self.cells == "moment" else some_numbers(column.cells)
+        return bool(np.isfinite(values).any() and least < np.nanmedian(values) < most)
 
 
 @dataclass(frozen=True)
@@ -255,7 +254,7 @@ class TypedTable:
         if role.cells == "moment":
             return times.parse_moments(cells, self.marks, label)
         if role.cells == "time of day":
-            return times.parse_times_of_day(cells)
+            return times.parse_times_of_day(cells, label)
         if role.cells == "length":
             unit_s = match.factor if match.unit else None
             return times.parse_lengths(cells, self.marks, unit_s, label)
@@ -274,29 +273,15 @@ class TypedTable:
 
     def moments(self, key: str, clock_key: str) -> Numbers:
         """MJDs. Whole days take their time of day from the second role's column."""
-        days = self.numbers(key)
-        ahead_h = times.hours_ahead(self.label(key)) or 0
-        if (
-            not self.options[clock_key]
-            or (np.abs((days.values + ahead_h / 24 + 0.5) % 1 - 0.5) > 1e-9).any()
-        ):
+        days, ahead = self.numbers(key), (times.hours_ahead(self.label(key)) or 0) / 24
+        whole = np.round(days.values + ahead)
+        if not self.options[clock_key] or (np.abs(days.values + ahead - whole) > 1e-9).any():
             return days
         self.use(clock_key)
-        clock = self.times_of_day(clock_key)
+        clock = self.numbers(clock_key)
         # The zone may stand in either label, or in both.
-        zoned = times.hours_ahead(self.label(clock_key))
-        mjd = days.values + clock.values + (ahead_h / 24 if zoned else 0)
+        mjd = (whole if times.hours_ahead(self.label(clock_key)) else days.values) + clock.values
         return replace(days, values=mjd, faults=clock.faults | days.faults)
-
-    def times_of_day(self, key: str) -> Numbers:
-        """In days from 0 h UTC."""
-        if (ahead_h := times.hours_ahead(self.label(key))) is None:
-            raise InputError(
-                f"{self.raw.name}: the label '{self.label(key)}' does not fix its time zone. Give "
-                "the times in UTC, or write it as in start (UTC+8)."
-            )
-        clock = self.numbers(key)
-        return replace(clock, values=clock.values - ahead_h / 24)
 
     def impossible(self, key: str, values: Floats) -> dict[int, str]:
         """The rows whose value physics does not allow, with the reason."""
@@ -329,12 +314,8 @@ class TypedTable:
         for key in self.matches:
             detail("column", self._described(key))
         used = {*also_used, *(match.column.name for match in self.matches.values())}
-        unused = [
-            x
-            for x in self.raw.columns
-            if x.name not in used and x.has_values() and not x.is_part_of_date
-        ]
-        if unused:
+        used |= {x.name for x in self.raw.columns if x.is_part_of_date}
+        if unused := [x for x in self.raw.columns if x.name not in used and x.has_values()]:
             detail("unused-columns", f"not used: {listed((x.name for x in unused), limit=60)}")
         for key in self.schema.roles:
             if not self.options[key] and (alike := self._lookalike(key, unused)):
@@ -347,10 +328,8 @@ class TypedTable:
     def hint(self, key: str) -> str:
         """A sentence for a refusal, on a column that may be this missing role's; or ""."""
         alike = self._lookalike(key, filter(RawColumn.has_values, self.raw.columns))
-        return (
-            alike
-            and f" '{shortened(alike)}' looks like one: if so, {self.way_to_name(key, alike)}."
-        )
+        way = self.way_to_name(key, alike)
+        return f" '{shortened(alike)}' looks like one: if so, {way}." if alike else ""
 
     def _lookalike(self, key: str, columns: Iterable[RawColumn]) -> str:
         """The label of the first of these that has one of the role's words; "" if none has."""
@@ -373,9 +352,8 @@ class TypedTable:
         unit = override or role.unit_of(column)
         if not (role.unit and unit):
             vague = role.rank(column.name, column.description) not in (OWN, COMMON)
-            return Match(
-                column, doubtful=vague and not given and bool(role.unit) and role.cells == "number"
-            )
+            needs_unit = bool(role.unit) and role.cells == "number"
+            return Match(column, doubtful=vague and needs_unit and not given)
         problem = f"{self.raw.name}: the column '{shortened(column.name)}' ({key}) is in '{unit}'"
         fix = f"To state its unit, {self.way_to_name(key, f'{column.name}:UNIT')}."
         fix = "Correct its label." if self.schema.named is None else fix
@@ -383,9 +361,7 @@ class TypedTable:
             raise InputError(f"{problem}, which cannot be converted to {role.unit}. {fix}")
         in_label = role.split(column.name)[1]
         if not override and in_label and factor_to(in_label, role.unit) not in (None, factor):
-            raise InputError(
-                f"{problem} by the table's units, but in {in_label} by its name. {fix}"
-            )
+            raise InputError(f"{problem} by the table's units, but in {in_label} by name. {fix}")
         return Match(column, unit, factor)
 
     def _without_units(self, key: str, unread: Iterable[int]) -> tuple[np.ndarray, dict[int, str]]:

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +36,7 @@ _OTHER_ZONE = re.compile(
     r"|a[ecw][sd]t|sast|mes?z)(?![a-z])",
     re.IGNORECASE,
 )
+_UNFIXED_ZONE = "is in a time zone that the label does not fix; write it as in start (UTC+8)"
 _HAS_ZONE = re.compile(r":\d\d[\d.,]* ?(?:z|utc?|gmt|[+-][\d:]+)$", re.IGNORECASE)
 _CALENDAR = ["y|yr|year|yyyy", "m|mm|mo|mon|month", "d|dd|day"]
 _CALENDAR += ["h|hh|hr|hour", "m|mm|mi|min|minute", "s|ss|sec|second"]
@@ -60,18 +62,18 @@ def parse_moments(cells: NDArray[Any], marks: set[str], label: str = "MJD") -> N
     texts = {index: _spelled_out(str(cells[index]).strip()) for index in others}
     dates = {index: text for index, text in texts.items() if is_date(text)}
     day_first = _is_day_first(list(dates.values()), label)
-    for index, text in dates.items():
-        try:
-            mjd[index] = _mjd_of(text, day_first)
-            faults.pop(index, None)
-        except ValueError as error:
-            faults[index] = str(error)
+    for index, value in _mjds_of(dates, day_first).items() if dates else ():
+        mjd[index] = value
+        faults[index] = "is no date; write it as 2024-01-31 13:45:00"
+        if day_first is None and _YEAR_LAST.match(dates[index]):
+            faults[index] = "may have the day or the month first; write it as 2024-01-31"
+        elif np.isfinite(value):
+            del faults[index]
 
     unzoned = np.isfinite(mjd)
     unzoned[[index for index, text in dates.items() if _HAS_ZONE.search(text)]] = False
     if (ahead_h := hours_ahead(label)) is None:
-        doubt = "is in a time zone that the label does not fix; write it as in start (UTC+8)"
-        faults |= dict.fromkeys(np.flatnonzero(unzoned).tolist(), doubt)
+        faults |= dict.fromkeys(np.flatnonzero(unzoned).tolist(), _UNFIXED_ZONE)
     mjd[unzoned] -= (ahead_h or 0) / 24
     # Days from any origin serve for waits, but among MJDs such a number is a placeholder.
     if (is_mjd := (mjd > MJD_RANGE[0]) & (mjd < MJD_RANGE[1])).any():
@@ -89,12 +91,18 @@ def hours_ahead(label: str) -> float | None:
     return hours if offset[1] == "+" else -hours
 
 
-def parse_times_of_day(cells: NDArray[Any]) -> Numbers:
-    """In days."""
+def parse_times_of_day(cells: NDArray[Any], label: str) -> Numbers:
+    """In days from 0 h UTC."""
     days = np.array([_clock_seconds(cell) for cell in cells.tolist()]) / SECONDS_PER_DAY
-    unread = [i for i in np.flatnonzero(~(days <= 1)).tolist() if not is_missing(cells[i])]
-    faults = _quoted(dict.fromkeys(unread, "is no time of day"), cells)
-    return Numbers(np.where(days <= 1, days, np.nan), np.zeros(len(cells), np.intp), faults)
+    ahead_h, faults = hours_ahead(label), dict.fromkeys(range(len(cells)), _UNFIXED_ZONE)
+    if ahead_h is not None:
+        faults = {
+            i: "is no time of day" for i in faults if not (days[i] <= 1 or is_missing(cells[i]))
+        }
+    days[list(faults)] = np.nan
+    return Numbers(
+        days - (ahead_h or 0) / 24, np.zeros(len(cells), np.intp), _quoted(faults, cells)
+    )
 
 
 def parse_lengths(
@@ -181,16 +189,18 @@ def _spelled_out(text: str) -> str:
     return f"{compact[1]}T{compact[2] or '0000'}" if compact else text
 
 
-def _mjd_of(date: str, day_first: bool | None) -> float:
-    if (year_last := _YEAR_LAST.match(date)) and day_first is None:
-        raise ValueError("may have the day or the month first; write it as 2024-01-31")
-    text = re.sub(r"(?<=:\d\d),(?=\d)", ".", date).replace("_", " ")
-    try:
-        with warnings.catch_warnings(action="error"):
-            moment = pd.to_datetime(text, dayfirst=bool(year_last and day_first), utc=True)
-    except (ValueError, Warning):
-        raise ValueError("is no date; write it as 2024-01-31 13:45:00") from None
-    return moment.timestamp() / SECONDS_PER_DAY + _UNIX_EPOCH_MJD
+def _mjds_of(dates: dict[int, str], day_first: bool | None) -> dict[int, float]:
+    """NaN for a date that does not exist, or whose zone is not known."""
+    texts = pd.Series(dates, dtype=object).str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True)
+    is_iso = texts.str.match(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?$").astype(bool)
+    moments = pd.to_datetime(texts[is_iso], format="ISO8601", utc=True, errors="coerce")
+    days = ((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)).to_dict()
+    for index, text in texts[~is_iso].items():  # slowly, since each may have another form
+        days[index], first = np.nan, bool(day_first and _YEAR_LAST.match(text))
+        with suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
+            moment = pd.to_datetime(text.replace("_", " "), dayfirst=first, utc=True)
+            days[index] = moment.timestamp() / SECONDS_PER_DAY
+    return {index: day + _UNIX_EPOCH_MJD for index, day in days.items()}
 
 
 def _clock_seconds(cell: Any) -> float:

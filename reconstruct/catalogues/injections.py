@@ -24,11 +24,14 @@ from reconstruct.catalogues.screening.plausibility import placeholders
 _PUT_IN = re.compile(r"(?<![a-z])(?:inj|injected|injection|input|true|sim)(?![a-z])[ _]?", re.I)
 _CAME_OUT = r"(?<![a-z])(?:rec|det|meas|found|out|bonsai|obs)(?:[a-z]*ed|ection|put)?(?![a-z])"
 _COUNT = "(?:n|num|number|is|was)?"
+_FOUND = f"{_COUNT}(?:found|detected|det|recovered|rec|success)"
+_TRIED = f"{_COUNT}(?:tried|trials|injected|injections|inj|total)|n|num|number"
 _SHARE = (
     "(?:found|detected|detection|det|recovered|recovery)?"
     "(?:completeness|share|fraction|frac|efficiency|recall|probability|rate|percent)"
     "(?:found|detected|recovered|fraction|percent|pct)?|pdet"
 )
+_SHARE_ERROR = f"(?:{_SHARE})?(?:err|error|unc|uncertainty)|e(?:{_SHARE})"
 # A later stage of the search judged each candidate, so having an S/N is not being found.
 _JUDGED = re.compile("grade|score|prob|rfi|class|label|flag|pass|accept|verif|status|veto", re.I)
 _LOWEST_CUT_SNR = 4  # no search reports candidates below this
@@ -49,22 +52,10 @@ _PUT_IN_ROLES = {
     },
 }
 _OUTCOME_ROLES = {
-    "found": Role(
-        "outcome", "found", f"{_COUNT}(?:found|detected|det|recovered|rec|success)", cells="count"
-    ),
-    "tried": Role(
-        "number tried",
-        "tried",
-        f"{_COUNT}(?:tried|trials|injected|injections|inj|total)|n|num|number",
-        cells="count",
-    ),
+    "found": Role("outcome", "found", _FOUND, cells="count"),
+    "tried": Role("number tried", "tried", _TRIED, cells="count"),
     "share": Role("share found", "completeness", _SHARE, "shares"),
-    "share_error": Role(
-        "share's error",
-        "error",
-        f"(?:{_SHARE})?(?:err|error|unc|uncertainty)|e(?:{_SHARE})",
-        "shares",
-    ),
+    "share_error": Role("share's error", "error", _SHARE_ERROR, "shares"),
     "recovered_snr": Role(
         "recovered S/N",
         "recovered_snr",
@@ -103,9 +94,7 @@ def lists_injections(raw: RawTable) -> bool:
     """Whether it says what was found. A catalogue may have a probability, or be all `detected`."""
     options = TypedTable(raw, INJECTIONS).options
     missed = any((truth_values(x.cells) != 1).any() for x in options["found"])
-    curve = any(
-        "prob" not in x.name.lower() and "rate" not in x.name.lower() for x in options["share"]
-    )
+    curve = any(not re.search("(?i)prob|rate", x.name) for x in options["share"])
     marked = any(_PUT_IN.search(x.name) or "recover" in x.name.lower() for x in raw.columns)
     return missed or curve or (marked and bool(options["recovered_snr"]))
 
@@ -124,9 +113,8 @@ def injections_from(raw: RawTable) -> dict[str, Floats]:
         values["sigma"] = values.pop("fwhm") / FWHM_PER_SIGMA
     if "nu_centre" in values:
         values.setdefault("nu_peak", values.pop("nu_centre"))
-    if not (
-        values.keys() & {"fluence", "snr"} or values.keys() >= {"total_fluence", "nu_peak", "sigma"}
-    ):
+    has_spectra = values.keys() >= {"total_fluence", "nu_peak", "sigma"}
+    if not (has_spectra or values.keys() & {"fluence", "snr"}):
         raise InputError(
             f"{raw.name} does not say how bright its injections were. Its columns are "
             f"{raw.column_list()}. It needs fluence_jy_ms (averaged over the band), or snr, or "
@@ -153,11 +141,8 @@ def _outcomes(table: TypedTable) -> tuple[Floats, Floats]:
     """How many were found and how many tried in each row."""
     raw, options = table.raw, table.options
     # A column n that counts up is the injection's number.
-    options["tried"] = [
-        x
-        for x in options["tried"]
-        if len(raw) < 3 or (np.diff(some_numbers(x.cells, len(raw))) != 1).any()
-    ]
+    serial = [x for x in options["tried"] if (np.diff(some_numbers(x.cells, len(raw))) == 1).all()]
+    options["tried"] = [x for x in options["tried"] if len(raw) < 3 or x not in serial]
     table.use("tried")
     tried = table.values("tried") if "tried" in table else np.ones(len(raw))
     is_flag = any(np.isfinite(truth_values(x.cells)).all() for x in options["found"])
@@ -167,9 +152,7 @@ def _outcomes(table: TypedTable) -> tuple[Floats, Floats]:
             unclear = np.isnan(truth_values(table.matches["found"].column.cells))
             raw.refuse_where(unclear, f"'{table.label('found')}' is neither true nor false")
         found = table.values("found")
-        raw.refuse_where(
-            found % 1 > 0, f"'{table.label('found')}' is no count; call a share completeness"
-        )
+        raw.refuse_where(found % 1 > 0, "a count is not whole; call a share completeness")
         raw.refuse_where(found > tried, "more found than tried")
         return found, tried
     if options["recovered_snr"] and ("tried" not in table or not options["share"]):
@@ -195,13 +178,11 @@ def _recovered(table: TypedTable) -> Floats:
     raw.refuse({i: x for i, x in snr.faults.items() if re.search(r"\d", str(cells[i]))})
     found = ((snr.values > 0) & (snr.limits >= 0)) | (truth_values(cells) == 1)
     if judged := [x.name for x in raw.columns if _JUDGED.search(split_label(x.name)[0])]:
-        raise _no_outcome(
-            raw, f"A candidate with a '{label}' may have failed a cut on '{judged[0]}'"
-        )
+        raise _no_outcome(raw, f"Having a '{label}' is not passing a cut on '{judged[0]}'")
     measured = np.where(found, snr.values, np.nan)
     if odd := [*np.flatnonzero(measured < _LOWEST_CUT_SNR), *placeholders(measured)]:
         raise _no_outcome(
-            raw, f"'{label}' is {measured[odd[0]]:g} in {raw.place(odd[0])}, which is no detection"
+            raw, f"An S/N of {measured[odd[0]]:g} in {raw.place(odd[0])} is no detection"
         )
     note("found-by-snr", f"{raw.name}: an injection with a '{label}' above 0 counts as found.")
     return found.astype(float)
@@ -210,11 +191,8 @@ def _recovered(table: TypedTable) -> Floats:
 def _curve(table: TypedTable, tried: Floats | None) -> tuple[Floats, Floats]:
     table.use("share")
     raw, label, shares = table.raw, table.label("share"), table.values("share")
-    scale = (
-        100
-        if not table.matches["share"].unit and (shares.max() > 2 or "perc" in label.lower())
-        else 1
-    )
+    is_percent = shares.max() > 2 or "perc" in label.lower()
+    scale = 100 if is_percent and not table.matches["share"].unit else 1
     shares = shares / scale
     raw.refuse_where(shares > 1, "the share found is over 100%")
     if tried is not None:
@@ -242,12 +220,8 @@ def _curve(table: TypedTable, tried: Floats | None) -> tuple[Floats, Floats]:
 
 
 def _injected(name: str, values: dict[str, Floats], survey: Survey, has_widths: bool) -> Injected:
-    telescope, band, found, tried = (
-        survey.telescope,
-        survey.telescope.band,
-        values["found"],
-        values["tried"],
-    )
+    telescope, band = survey.telescope, survey.telescope.band
+    found, tried = values["found"], values["tried"]
     width_ms: Floats = np.full(len(found), telescope.threshold_width_ms)
     if "width" in values and has_widths:
         width_ms = values["width"]

@@ -189,9 +189,7 @@ class _MeasuredEdges(_Spectra):
         narrowest_mhz = (table["nu_high_mhz"] - table["nu_low_mhz"]).min()
         scaled = table["fluence_jy_ms"] / table["width_ms"] ** 0.5
         faintest = scaled[scaled > 0].min()
-        hint = f"; the lowest fluence / sqrt(width in ms) here is {faintest:.3g}" * bool(
-            faintest > 0
-        )
+        hint = f"; the lowest fluence / sqrt(width in ms) is {faintest:.3g}" if faintest > 0 else ""
         low, high = telescope.band.limits_mhz
         return [
             f"band_mhz = [{low:g}, {high:g}]   # the span of the edges: put the true band",
@@ -213,9 +211,8 @@ class _Crossings(_MeasuredEdges):
     def discards(
         self, seen_mhz: Floats, listed_mhz: Floats, is_faint: Mask, survey: Survey
     ) -> dict[str, Mask]:
-        return super().discards(seen_mhz, listed_mhz, is_faint, survey) | {
-            BELOW_THRESHOLD: is_faint
-        }
+        discards = super().discards(seen_mhz, listed_mhz, is_faint, survey)
+        return discards | {BELOW_THRESHOLD: is_faint}
 
     def narrowed(
         self, parts: Values, seen: Floats, merged: dict[str, float], survey: Survey
@@ -249,10 +246,8 @@ class _Gaussians(_Spectra):
         values["nu_low"], values["nu_high"] = (values["nu_centre"] + s * half_mhz for s in (-1, 1))
 
     def in_band(self, rows: "BurstRows", survey: Survey) -> pd.DataFrame:
-        unseen, reasons = (
-            bands.check_fits(rows.name, rows.table, survey.telescope),
-            rows.table["reason"],
-        )
+        unseen = bands.check_fits(rows.name, rows.table, survey.telescope)
+        reasons = rows.table["reason"]
         return rows.table.assign(reason=reasons.mask(unseen & (reasons == ""), OUTSIDE_BAND))
 
     def with_edges(self, table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
@@ -262,19 +257,14 @@ class _Gaussians(_Spectra):
 
     def band_over_window(self, table: pd.DataFrame, window: Floats, survey: Survey) -> Floats:
         centre, sigma = table.reindex(columns=list(FITTED.columns)).to_numpy(float).T
-        band = survey.telescope.band
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return np.exp(
-                band.ln_share(centre, sigma) - band.ln_share(centre, sigma, tuple(window))
-            )
+        ln_share = survey.telescope.band.ln_share
+        return np.exp(ln_share(centre, sigma) - ln_share(centre, sigma, tuple(window)))
 
     def merged(self, parts: Values, weights: Floats, survey: Survey) -> dict[str, float]:
         centres, sigmas = (parts[key] for key in FITTED.columns)
         if (fit := np.isfinite(centres + sigmas) & (weights > 0) & (sigmas > 0)).sum() < 2:
             return {}
-        best = merged_gaussian(
-            centres[fit], sigmas[fit], weights[fit], survey.telescope.band.limits_mhz
-        )
+        best = merged_gaussian(centres[fit], sigmas[fit], weights[fit], survey.telescope.band)
         return dict(zip(FITTED.columns, best, strict=True))
 
 
@@ -319,9 +309,7 @@ class _Running(_Spectra):
         indices, runnings = (parts[key] for key in RUNNING.columns)
         if (fit := np.isfinite(indices + runnings) & (weights > 0)).sum() < 2:
             return {}
-        best = merged_running(
-            indices[fit], runnings[fit], weights[fit], survey.telescope.band.limits_mhz
-        )
+        best = merged_running(indices[fit], runnings[fit], weights[fit], survey.telescope.band)
         return dict(zip(RUNNING.columns, best, strict=True))
 
     def guessed_telescope(self, rows: "BurstRows") -> Telescope:

@@ -47,7 +47,6 @@ from reconstruct.catalogues.rows.selection import SIGN, Selection, check_one_sou
 from reconstruct.catalogues.screening import plausibility
 from reconstruct.catalogues.screening.mixed_telescopes import MIXED_TELESCOPES
 from reconstruct.catalogues.screening.table_checks import check_bursts
-from reconstruct.catalogues.screening.unequal_days import unequal_days
 from reconstruct.catalogues.sessions import exposure, thresholds
 from reconstruct.catalogues.sessions.clock import choose_times
 from reconstruct.catalogues.sessions.logs import Log, is_log
@@ -136,7 +135,7 @@ def with_files_read(survey: Survey) -> Survey:
     survey, log = with_log_read(survey, None)
     for key, bound in survey.catalogue.select.items():
         if log and (sign := SIGN.search(key)) and BURST_ROLES["mjd"].rank(key) is not None:
-            log = exposure.cut_in_time(log, sign[1], bound)
+            log = exposure.cut_in_time(log, sign[1], bound, key)
     return with_injections_read(_with_sessions(survey, log.name, log.sessions) if log else survey)
 
 
@@ -193,9 +192,9 @@ def for_survey(
     _require_columns(rows, survey)
     if not survey.catalogue.discard_bad_rows:
         rows.refuse_bad_rows()
-    elif rows.bad_rows:
-        places = listed(map(rows.columns.raw.place, sorted(rows.bad_rows)))
-        warn("bad-rows", f"{name}: {counted(len(rows.bad_rows), 'bad row')} left out: {places}.")
+    elif bad_rows := sorted(rows.verdicts.bad_rows):
+        places = listed(map(rows.columns.raw.place, bad_rows))
+        warn("bad-rows", f"{name}: {counted(len(bad_rows), 'bad row')} left out: {places}.")
 
     table = from_burstfit(name, notation.in_band(rows, survey), rows.spectra.dialect, survey)
     table, survey = thresholds.with_listed_thresholds(name, table, survey)
@@ -222,7 +221,7 @@ def for_survey(
     plausibility.check_units(rows.columns, used, are_known=bool(rows.spectra.dialect.name))
     plausibility.check_threshold(rows.columns, used)
     plausibility.check_injections(name, used, survey.telescope)
-    if unequal := unequal_days(classified, stated, name):
+    if unequal := thresholds.unequal_days(classified, stated, name):
         warn(unequal.code, unequal)
     return table, survey
 
@@ -335,7 +334,7 @@ def _require_columns(rows: BurstRows, survey: Survey) -> None:
                 f"{raw.column_list()}. If it is among them, name it with --column {role}=NAME."
                 + columns.hint(role)
             )
-        if role not in columns or (rows.table[own].isna().all() and not rows.bad_rows):
+        if role not in columns or (rows.table[own].isna().all() and not rows.verdicts.bad_rows):
             raise InputError(
                 f"{raw.name}: '{columns.label(role) if role in columns else empty[0]}' holds no "
                 f"measured {role}, {why}. If another column does, give --column {role}=NAME."

@@ -17,7 +17,6 @@ from frbsim.tables.cells import (
     decimal_marks,
     parse_numbers,
     some_numbers,
-    typical_number,
 )
 from frbsim.tables.raw import RawColumn, RawTable
 from frbsim.tables.units import factor_to, split_label
@@ -102,7 +101,11 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
 def _in_seconds(column: RawColumn) -> RawColumn:
     is_width = split_label(column.name)[0] in ("bcwidth", "widthfitb")
     # Some copies keep the name and convert the values to ms.
-    if is_width and not BURST_ROLES["width"].unit_of(column) and typical_number(column.cells) < 0.2:
+    if (
+        is_width
+        and not BURST_ROLES["width"].unit_of(column)
+        and pd.Series(some_numbers(column.cells)).median() < 0.2
+    ):
         return replace(column, unit="s")
     return column
 

@@ -35,7 +35,7 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     if survey.catalogue.fluence_over == "band":
         observed = observed * telescope.band.width_mhz
     else:
-        with np.errstate(invalid="ignore"):  # a fit that misses the band
+        with np.errstate(invalid="ignore", divide="ignore"):  # a fit that misses the band
             observed = observed * measured_mhz * notation.band_over_window(table, window, survey)
 
     if survey.catalogue.symmetrise_edges:

@@ -4,7 +4,7 @@ This is all that can be known of the rows without a telescope.
 """
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -58,24 +58,79 @@ _MOST_WITHOUT_WIDTH = 0.1
 _OF_SPECTRA = re.compile(r"-\d+|_(?!1$)\d+")
 
 
-@dataclass
+class _Verdicts:
+    """Each row's first reason for a discard; a bad row's reason replaces a milder one.
+
+    `bad_rows` explains, by position, the rows that are wrong rather than merely incomplete. A row
+    that `has_gap` is discarded for lack of a value, which other components may supply.
+    """
+
+    def __init__(self, columns: TypedTable, notation: Notation) -> None:
+        self.columns, self.notation = columns, notation
+        self.reasons = np.full(len(columns.raw), "", dtype=object)
+        self.has_gap = np.zeros(len(columns.raw), dtype=bool)
+        self.bad_rows: dict[int, str] = {}
+
+    def discard(self, rows: Mask, reason: str, *, gap: bool = False) -> None:
+        rows = rows & (self.reasons == "")
+        self.reasons[rows], self.has_gap[rows] = reason, gap
+
+    def condemn(self, details: dict[int, str], reason: str, *, gap: bool = False) -> None:
+        for index in details.keys() - self.bad_rows.keys():
+            self.reasons[index], self.has_gap[index] = reason, gap
+            self.bad_rows[index] = details[index]
+
+    def judge(self, role: str, parsed: Numbers, judged: Mask, *, needed: bool) -> None:
+        """One role's cells. Only the `judged` rows are held against physics and each other."""
+        columns, values, gap = self.columns, parsed.values, role == "width"
+        it, label = f"the {BURST_ROLES[role].noun} is", columns.label(role)
+        # Tables write 0 for "not measured"; as a lower edge it would pass for a clipped one.
+        zero = (values == 0) & (role not in INDEX_AND_RUNNING)
+        stated = np.where(judged & ~zero & (role not in self.notation.signed), values, np.nan)
+        impossible = columns.impossible(role, stated)
+        stand_ins = placeholders(stated / columns.matches[role].factor)
+        if not needed and role not in ("width", "fluence"):
+            columns.raw.warn_unread(label, parsed.faults | stand_ins)
+            values[list(stand_ins | impossible)] = np.nan
+            return
+        for index, fault in impossible.items():
+            what = "negative" if values[index] < 0 else "impossible"
+            self.condemn({index: fault}, f"{it} {what}", gap=gap)
+        in_label = {i: f"in '{label}', {x}" for i, x in (stand_ins | parsed.faults).items()}
+        self.condemn({i: in_label[i] for i in stand_ins}, f"{it} a placeholder", gap=gap)
+        if not needed:
+            columns.raw.warn_unread(label, parsed.faults)
+            return
+        self.condemn(in_label, f"{it} unreadable", gap=gap)
+        self.discard(np.isnan(values), f"no {BURST_ROLES[role].noun}", gap=True)
+        self.discard(zero, f"{it} zero", gap=role in ("width", "fluence"))
+        clipping = dict(self.notation.clipping).get(role, 0)
+        self.discard(~np.isin(parsed.limits, (0, clipping)), f"{it} a limit", gap=gap)
+
+    def judge_edges(self, low: Floats, high: Floats) -> None:
+        swapped, rows = "the edges are in the wrong order", np.flatnonzero(low > high).tolist()
+        self.condemn({i: f"{swapped} ({low[i]:g} above {high[i]:g} MHz)" for i in rows}, swapped)
+        rows = np.flatnonzero(low + high < 0 if self.notation.signed else low < 0).tolist()
+        spans = {i: f"it spans {low[i]:g} to {high[i]:g} MHz, as a failed fit does" for i in rows}
+        self.condemn(spans, "a frequency is negative")
+        self.discard(low == high, "the edges are equal")
+
+
+@dataclass(frozen=True)
 class BurstRows:
     """The selected rows. `table` is the standard table, and `groups` are bursts of several rows.
 
-    `needed` are the roles, besides the spectrum's, without which a row is of no use. `bad_rows`
-    explains, by position, the rows that are wrong rather than merely incomplete. A row that
-    `has_gap` is discarded for lack of a value, which other components may supply.
+    `needed` are the roles, besides the spectrum's, without which a row is of no use.
     """
 
     columns: TypedTable
     spectra: SpectralColumns
     table: pd.DataFrame
     needed: set[str]
-    bad_rows: dict[int, str]
-    has_gap: Mask
+    verdicts: _Verdicts
     edge_is_limit: list[Mask]  # "<x" as the lower edge, and ">x" as the upper
     receivers: Receivers
-    groups: list[Group] = field(default_factory=list)
+    groups: list[Group]
 
     @property
     def name(self) -> str:
@@ -108,38 +163,18 @@ class BurstRows:
         )
 
     def refuse_bad_rows(self) -> None:
-        if not self.bad_rows:
+        if not (bad_rows := self.verdicts.bad_rows):
             return
-        raw, (index, *others) = self.columns.raw, sorted(self.bad_rows)
+        raw, (index, *others) = self.columns.raw, sorted(bad_rows)
         burst = self.table["id"].iloc[index]
         named = "" if burst == str(raw.rows[index]) else f", id {shortened(burst)}"
-        more = (
-            f" There {'is' if len(others) == 1 else 'are'} {counted(len(others), 'more bad row')}"
-        )
-        more = f"{more} (row {listed(raw.rows[others])})." if others else ""
+        more = f"{counted(len(others), 'more bad row')} (row {listed(raw.rows[others])})"
+        more = f" There {'is' if len(others) == 1 else 'are'} {more}." if others else ""
         raise InputError(
-            f"{raw.name}, {raw.place(index)}{named}: {self.bad_rows[index]}.{more} Correct the "
+            f"{raw.name}, {raw.place(index)}{named}: {bad_rows[index]}.{more} Correct the "
             "table, or leave such rows out with --discard-bad-rows (discard_bad_rows = true in "
             "[catalogue])."
         )
-
-
-class _Verdicts:
-    """Each row's first reason for a discard; a bad row's reason replaces a milder one."""
-
-    def __init__(self, count: int) -> None:
-        self.reasons = np.full(count, "", dtype=object)
-        self.has_gap = np.zeros(count, dtype=bool)
-        self.bad_rows: dict[int, str] = {}
-
-    def discard(self, rows: Mask, reason: str, *, gap: bool = False) -> None:
-        rows = rows & (self.reasons == "")
-        self.reasons[rows], self.has_gap[rows] = reason, gap
-
-    def condemn(self, details: dict[int, str], reason: str, *, gap: bool = False) -> None:
-        for index in details.keys() - self.bad_rows.keys():
-            self.reasons[index], self.has_gap[index] = reason, gap
-            self.bad_rows[index] = details[index]
 
 
 def measure(
@@ -150,7 +185,7 @@ def measure(
     numbers = {role: columns.numbers(role) for role in numeric}
     needed = _needed(columns, numbers, spectra, has_threshold or "threshold" in columns)
     needed |= {"nu_peak"} if conventions.symmetrise_edges and notation.pairs == SPANS else set()
-    ids, verdicts = _ids(columns), _Verdicts(len(raw))
+    ids, verdicts = _ids(columns), _Verdicts(columns, notation)
     verdicts.condemn(raw.slipped(), "its cells do not match the columns")
     verdicts.discard(summary := raw.summary_rows(ids), SUMMARY)
     no_bursts = verdicts.reasons != ""
@@ -165,7 +200,7 @@ def measure(
     for role, parsed in numbers.items():
         # A lower limit may well be round, as where a receiver saturates.
         judged = ~no_bursts & ~(at_least & (role == "fluence"))
-        _judge(verdicts, columns, role, parsed, judged, notation, role in {*needed, *spectra.pair})
+        verdicts.judge(role, parsed, judged, needed=role in {*needed, *spectra.pair})
 
     values = {
         role: parsed.values if role in EDGES else np.where(parsed.limits, np.nan, parsed.values)
@@ -183,7 +218,7 @@ def measure(
     ]
     notation.standardise(values, errors, spectra.pair)
     if "nu_low" in values:
-        _judge_edges(verdicts, values["nu_low"], values["nu_high"], notation)
+        verdicts.judge_edges(values["nu_low"], values["nu_high"])
     if "snr" in values:
         values["snr"] = np.where(values["snr"] > 0, values["snr"], np.nan)
     if "fluence" in values:
@@ -204,17 +239,7 @@ def measure(
     labels = {match.column.name for match in columns.matches.values()} | {THRESHOLD_FACTOR}
     receivers = find_receivers(raw, labels, table)
     groups = _groups(columns, table, receivers)
-    return BurstRows(
-        columns,
-        spectra,
-        table,
-        needed,
-        verdicts.bad_rows,
-        verdicts.has_gap,
-        is_limit,
-        receivers,
-        groups,
-    )
+    return BurstRows(columns, spectra, table, needed, verdicts, is_limit, receivers, groups)
 
 
 def _needed(
@@ -269,61 +294,6 @@ def _flagged(raw: RawTable, spectra: SpectralColumns, bursts: Mask) -> list[tupl
                     f"{listed(map(repr, unclear))} is neither true nor false, so those are kept.",
                 )
     return raised
-
-
-def _judge(
-    verdicts: _Verdicts,
-    columns: TypedTable,
-    role: str,
-    parsed: Numbers,
-    judged: Mask,
-    notation: Notation,
-    needed: bool,
-) -> None:
-    """One role's cells. Only the `judged` rows are held against physics and against each other."""
-    noun, label, values, gap = (
-        BURST_ROLES[role].noun,
-        columns.label(role),
-        parsed.values,
-        role == "width",
-    )
-    # Tables write 0 for "not measured"; as a lower edge it would pass for a clipped one.
-    zero = (values == 0) & (role not in INDEX_AND_RUNNING)
-    stated = np.where(judged & ~zero & (role not in notation.signed), values, np.nan)
-    impossible = columns.impossible(role, stated)
-    stand_ins = placeholders(stated / columns.matches[role].factor)
-    if not needed and role not in ("width", "fluence"):
-        columns.raw.warn_unread(label, parsed.faults | stand_ins)
-        values[list(stand_ins | impossible)] = np.nan
-        return
-    verdicts.condemn(
-        {i: x for i, x in impossible.items() if values[i] < 0}, f"the {noun} is negative", gap=gap
-    )
-    verdicts.condemn(impossible, f"the {noun} is impossible", gap=gap)
-    for faults, what in (
-        (stand_ins, "a placeholder"),
-        (parsed.faults if needed else {}, "unreadable"),
-    ):
-        verdicts.condemn(
-            {i: f"in '{label}', {x}" for i, x in faults.items()}, f"the {noun} is {what}", gap=gap
-        )
-    if not needed:
-        columns.raw.warn_unread(label, parsed.faults)
-        return
-    verdicts.discard(np.isnan(values), f"no {noun}", gap=True)
-    verdicts.discard(zero, f"the {noun} is zero", gap=role in ("width", "fluence"))
-    is_limit = ~np.isin(parsed.limits, (0, dict(notation.clipping).get(role, 0)))
-    verdicts.discard(is_limit, f"the {noun} is a limit", gap=gap)
-
-
-def _judge_edges(verdicts: _Verdicts, low: Floats, high: Floats, notation: Notation) -> None:
-    swapped = "the edges are in the wrong order"
-    rows = np.flatnonzero(low > high).tolist()
-    verdicts.condemn({i: f"{swapped} ({low[i]:g} above {high[i]:g} MHz)" for i in rows}, swapped)
-    rows = np.flatnonzero(low + high < 0 if "nu_low" in notation.signed else low < 0).tolist()
-    spans = {i: f"it spans {low[i]:g} to {high[i]:g} MHz, as only a failed fit does" for i in rows}
-    verdicts.condemn(spans, "a frequency is negative")
-    verdicts.discard(low == high, "the edges are equal")
 
 
 def _groups(columns: TypedTable, table: pd.DataFrame, receivers: Receivers) -> list[Group]:

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.optimize import leastsq
 from scipy.special import erfinv, logsumexp
 
+from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from frbsim.instrument.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.instrument.telescope import Telescope
 from frbsim.spectrum import in_band_ratios, ln_normal_mass
 from frbsim.support.arrays import Floats
 
-Limits = tuple[float, float]
 _GRID = 512
 # The best-fitting shape is kept if its energy is this near the sum.
 _ENERGY_SLACK = 0.01
@@ -32,10 +32,10 @@ _CONTRASTS = math.sqrt(2 * math.pi) * _MEANS * np.exp(_SPANS**2 / 8)
 
 
 def merged_gaussian(
-    centres_mhz: Floats, sigmas_mhz: Floats, fluences: Floats, band_mhz: Limits
+    centres_mhz: Floats, sigmas_mhz: Floats, fluences: Floats, band: Band
 ) -> tuple[float, float]:
     """The centre and σ for components with these fluences in the band."""
-    middle_mhz, half_mhz = sum(band_mhz) / 2, (band_mhz[1] - band_mhz[0]) / 2
+    middle_mhz, half_mhz = band.centre_mhz, band.width_mhz / 2
     centres, sigmas = (centres_mhz - middle_mhz) / half_mhz, sigmas_mhz / half_mhz
     x = np.linspace(-1, 1, _GRID)
     spectrum = _summed(-0.5 * ((x - centres[:, None]) / sigmas[:, None]) ** 2, fluences)
@@ -49,14 +49,14 @@ def merged_gaussian(
 
 
 def merged_running(
-    indices: Floats, runnings: Floats, fluences: Floats, band_mhz: Limits
+    indices: Floats, runnings: Floats, fluences: Floats, band: Band
 ) -> tuple[float, float]:
     """The index and running for components with these fluences in the band.
 
     These say little of a spectrum outside the band. Where they put most of the sum there, the best
     fit may have less energy, but never more. With a running of 0 or more there is no total at all.
     """
-    u = np.log(np.linspace(*band_mhz, _GRID) / RUNNING_PIVOT_MHZ)
+    u = np.log(np.linspace(*band.limits_mhz, _GRID) / RUNNING_PIVOT_MHZ)
     spectrum = _summed(indices[:, None] * u + runnings[:, None] * u**2, fluences)
     index, running = _best_parabola(u, spectrum, math.inf)
     if (runnings >= 0).any():

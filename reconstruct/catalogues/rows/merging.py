@@ -66,7 +66,7 @@ def count_once(read: BurstRows, table: pd.DataFrame, survey: Survey) -> pd.DataF
             partial += bool(np.isnan(seen[rows]).any())
         for key, value in merged.items():
             columns[key][first] = value
-        faults = [reasons[row] for row in rows if reasons[row] and not read.has_gap[row]]
+        faults = [reasons[row] for row in rows if reasons[row] and not read.verdicts.has_gap[row]]
         whole = all(columns[key][first] > 0 for key in positive)
         whole &= all(np.isfinite(merged[key]) for key in spectral)
         reasons[first] = faults[0] if faults else "" if whole else max(reasons[rows])

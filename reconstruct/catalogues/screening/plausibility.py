@@ -18,7 +18,8 @@ from frbsim.tables.burst_roles import BURST_ROLES
 from frbsim.tables.roles import TypedTable
 
 _RADIO_MHZ = (10, 500_000)  # between the ionosphere's cut-off and the atmosphere's
-_NINES = re.compile(r"9{2,}(?:\.9+)?|9\.9{2,}|(\d)\1{2,}|255|32767|65535|2147483647")
+_NINES = re.compile(r"9{2,}(?:\.9+)?|9\.9{2,}|32767|65535|2147483647")  # or an integer's limit
+_ROUND = re.compile(r"[0.]*\d0*(?:e.*)?|(\d)\1{2,}|255")
 _FEWEST_TO_COMPARE = 8  # distinct values
 # How many times beyond all others a placeholder lies, if it is all nines, or only round.
 _NINES_GAP, _ROUND_GAP = 3, 10
@@ -47,14 +48,14 @@ def placeholders(values: Floats) -> dict[int, str]:
         ends, repeats = distinct[order][:4], counts[order][:3]
         for place, (value, count) in enumerate(zip(ends, repeats, strict=False)):
             is_nines = value > ends[-1] and _is_nines(value)
-            if not (is_nines or (count > 1 and float(f"{value:.0e}") == float(f"{value:.9g}"))):
+            if not (is_nines or (count > 1 and _ROUND.fullmatch(f"{value:.9g}"))):
                 break
             if abs(np.log(value / ends[place + 1])) > np.log(
                 _NINES_GAP if is_nines else _ROUND_GAP
             ):
                 found += ends[: place + 1].tolist()
     for value, count in zip(distinct[counts > 2], counts[counts > 2], strict=True):
-        if _is_nines(value) and str(value).startswith("9"):
+        if _is_nines(value):
             near = (distinct > value / 3) & (distinct < 3 * value) & (distinct != value)
             found += [value] if count >= 3 * counts[near].max(initial=1) else []
     why = "looks like a placeholder. If it is unknown, leave the cell empty; if real, add a digit"

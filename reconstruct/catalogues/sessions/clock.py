@@ -47,6 +47,12 @@ def rounding_step_s(mjd: Floats) -> float:
     return 0.0
 
 
+def holds_arrival_times(column: RawColumn) -> bool:
+    """Whole days do not, nor do the starts of the bursts' sessions."""
+    mjd = some_mjds(column)
+    return bool((mjd % 1).any()) and len(np.unique(mjd)) > 0.6 * len(mjd)
+
+
 def choose_times(table: TypedTable, log: Log | None) -> None:
     """Leave one option for the arrival times. Of several clocks, it is the log's."""
     role, raw = table.schema.roles["mjd"], table.raw
@@ -54,10 +60,8 @@ def choose_times(table: TypedTable, log: Log | None) -> None:
         return
 
     def tells_bursts_apart(column: RawColumn) -> bool:
-        mjd = some_mjds(column)
-        if table.options["time_of_day"] and len(mjd) and not (mjd % 1).any():
-            return True
-        return bool((mjd % 1).any()) and 2 * len(np.unique(mjd)) > len(mjd)
+        is_date = (mjd := some_mjds(column)).size and not (mjd % 1).any()
+        return bool(is_date and table.options["time_of_day"]) or holds_arrival_times(column)
 
     ranked = [x for x in role.candidates(raw.columns) if x[1].has_values()]
     ranked = [(rank, x) for rank, x in ranked if rank <= COMMON or tells_bursts_apart(x)]

@@ -22,7 +22,7 @@ from frbsim.tables.burst_roles import BURST_ROLES
 from frbsim.tables.files import TableLike, beside_the_bursts, read_table
 from frbsim.tables.raw import RawTable
 from frbsim.tables.roles import Schema, TypedTable
-from frbsim.tables.times import parse_moments, some_mjds
+from frbsim.tables.times import parse_moments
 from frbsim.tables.units import simplified
 from reconstruct.catalogues.rows.measurements import BurstRows
 from reconstruct.catalogues.rows.selection import (
@@ -35,7 +35,7 @@ from reconstruct.catalogues.rows.selection import (
     select_rows,
 )
 from reconstruct.catalogues.screening.mixed_telescopes import hardware_noun
-from reconstruct.catalogues.sessions.clock import aligned
+from reconstruct.catalogues.sessions.clock import aligned, holds_arrival_times
 from reconstruct.catalogues.sessions.logs import LOG, Log, each_hour_once, log_from
 
 OUTSIDE_SESSIONS, NO_TIME = "outside every session of the log", "no time to place it in the log"
@@ -44,6 +44,7 @@ HOURS_UNKNOWN = "hours-unknown"
 _COVERED = 0.25
 # A selection is one of sessions if it parts their bursts less than this share as often as chance.
 _RARELY = 0.2
+_LEAST_FILLED = 0.05  # of a session, up to its last burst
 _MOST_UNSURE = 0.05  # of the hours
 _SURELY_SOME = 20  # bursts expected, where even a source that varies would have given one
 _OF_SAMPLE = re.compile("ref(erence)?|paper|(tns|frb)?name|frb|tns")
@@ -82,7 +83,7 @@ def log_for(
             theirs = bursts.matching(column_of(key)) if bursts else []
             # A time cuts sessions short, and a burst's id or duration is not a session's.
             is_apart = any(x.is_plainly(y.name) for x in BURST_ROLES.values() for y in theirs)
-            is_apart |= bool(SIGN.search(key)) and any((some_mjds(x) % 1).any() for x in theirs)
+            is_apart |= bool(SIGN.search(key)) and any(map(holds_arrival_times, theirs))
             if raw.matching(column_of(key)) and not is_apart:
                 shared[key] = text
             if theirs or key not in shared or not bursts:
@@ -97,9 +98,9 @@ def log_for(
     return replace(log, is_part=True), conventions.model_copy(update={"select": own})
 
 
-def cut_in_time(log: Log, sign: str, bound: str) -> Log:
-    """By a bound such as <59880, if it is a moment."""
-    mjd = parse_moments(np.array([bound], dtype=object), {"."}).values[0]
+def cut_in_time(log: Log, sign: str, bound: str, label: str) -> Log:
+    """By a bound such as <59880 on the column with this label, if the bound is a moment."""
+    mjd = parse_moments(np.array([bound], dtype=object), {"."}, label).values[0]
     if not mjd > 10_000:
         return log
     return log.between(-math.inf, mjd) if "<" in sign else log.between(mjd, math.inf)
@@ -124,12 +125,13 @@ def exposure_of(log: Log, rows: BurstRows, selection: Selection, source: Source)
             whole.use("mjd")
             every = whole.moments("mjd", "time_of_day").values
     _require_placed(log, rows, mjd, slack_s)
+    _require_filled(log, every, slack_s)
     log, doubt = _tabulated(log, every, slack_s, rows.name), ""
     for condition in selection.conditions if every is not mjd else ():
         others = [x.passed for x in selection.conditions if x is not condition]
         among = np.all([np.isfinite(every), *others], axis=0)
-        if condition.sign and (some_mjds(condition.column) % 1).any():
-            log = cut_in_time(log, condition.sign, condition.text)
+        if condition.sign and holds_arrival_times(condition.column):
+            log = cut_in_time(log, condition.sign, condition.text, condition.column.name)
         elif not (condition.is_of_bursts or condition.column.name in log.selected_by):
             cut = _selected(log, every[among], condition.passed[among], slack_s)
             log, doubt = cut or log, doubt if cut else _which_hours(condition, log.name)
@@ -164,6 +166,21 @@ def _require_placed(log: Log, rows: BurstRows, mjd: Floats, slack_s: float) -> N
             f"{rows.name}: {_strays(rows.table[stray], len(mjd))} Check that it is this table's "
             "log, that both are in UTC, and that the bursts' MJDs have their decimals (--column "
             "mjd=NAME)."
+        )
+
+
+def _require_filled(log: Log, mjd: Floats, slack_s: float) -> None:
+    """Many bursts that all come in a session's first minutes show a slip in its length."""
+    times = pd.Series(mjd).groupby(log.sessions.index_of(mjd, slack_s)).agg(["count", "max"])
+    times = times.reindex(np.arange(len(log), dtype=float))
+    shares = 24 * (times["max"] - log.starts_mjd).to_numpy() / log.hours
+    slips = (times["count"] >= _SURELY_SOME).to_numpy() & (shares < _LEAST_FILLED)
+    if slips.any() and log.table["row"].count():  # sessions that a survey holds may be simulated
+        first = int(slips.argmax())
+        raise InputError(
+            f"{log.name}, row {log.table['row'][first]}: the session lasts {log.hours[first]:.3g} "
+            f"h, but its {times['count'][first]:.0f} bursts all lie in the first {shares[first]:.0%} "
+            "of it. Check its duration and that column's unit."
         )
 
 

@@ -20,7 +20,7 @@ from frbsim.tables.burst_roles import BURST_ROLES, NU
 from frbsim.tables.files import TableLike, read_table
 from frbsim.tables.raw import RawTable
 from frbsim.tables.roles import Role, Schema, TypedTable
-from frbsim.tables.times import MJD_RANGE, some_mjds
+from frbsim.tables.times import MJD_RANGE, hours_ahead, some_mjds
 from frbsim.tables.units import SECONDS_PER_DAY, simplified
 from reconstruct.catalogues.rows.selection import SOURCE_LABELS, categories, select_rows, selecting
 from reconstruct.catalogues.screening.mixed_telescopes import MIXED_TELESCOPES, hardware_noun
@@ -29,8 +29,10 @@ BARYCENTRIC = re.compile("bary|tdb|bm?jd|ssb", re.IGNORECASE)
 # Sessions that follow each other overlap by this much when their times are rounded.
 _ROUNDING_S = 1.0
 _SHORTEST_SESSION_S = 10.0  # rows that typically last less are bursts
-_LONGEST_SESSION_H = 240
+_LONGEST_H = 240
 _SAME_RECEIVER = 1.15  # tunings differ by less than this factor
+
+_TIME_LOST = re.compile("effective|eff_|live|usable|lost|dead|downtime", re.IGNORECASE)
 
 _FILLER = (
     r"(?:obs|observation|observing|session|scan|rec|recording|total|time|date|t|mjd|jd|utc?\d*|tdb"
@@ -41,32 +43,16 @@ _START = f"{_FILLER}(?:start|begin|beg|from){_FILLER}|(?=.*{_WHEN}).*(?:start|be
 _END = f"{_FILLER}(?:end|stop|finish|until|to){_FILLER}"
 _END += f"|(?=.*{_WHEN}).*(?:(?<!back)(?<!front)end(?!ar)|stop).*"
 _DAY = f"{_FILLER}(?:date|mjd|jd|utc?|time|day|epoch){_FILLER}"
-_TIME_SPENT = r"^(obs(erving|ervation)?|rec(ording)?|total)[ _.]?time"
+_SPENT = r"^(obs(erving|ervation)?|rec(ording)?|total)[ _.]?time"
 # Sessions are logged at the telescope, so a barycentric time comes last.
 _AT_SITE = ("^(?!.*(?:bary|tdb))", "jd")
+_ENDS = Role("end", "mjd_end", _END, "d", "moment", MJD_RANGE, preferred=_AT_SITE)
+_STARTS = replace(_ENDS, noun="start", own="mjd_start", names=_START, vague=_DAY, unless=_SPENT)
 _ROLES = {
-    "start": Role(
-        "start",
-        "mjd_start",
-        _START,
-        "d",
-        "moment",
-        MJD_RANGE,
-        _DAY,
-        unless=_TIME_SPENT,
-        preferred=_AT_SITE,
-    ),
-    "start_time": Role(
-        "start",
-        "start_time",
-        _START,
-        cells="time of day",
-        vague=_DAY,
-        unless=_TIME_SPENT,
-        preferred=_AT_SITE,
-    ),
-    "end": Role("end", "mjd_end", _END, "d", "moment", MJD_RANGE, preferred=_AT_SITE),
-    "end_time": Role("end", "end_time", _END, cells="time of day", preferred=_AT_SITE),
+    "start": _STARTS,
+    "start_time": replace(_STARTS, own="start_time", unit="", cells="time of day"),
+    "end": _ENDS,
+    "end_time": replace(_ENDS, own="end_time", unit="", cells="time of day"),
     "duration": Role(
         "duration",
         "duration_s",
@@ -99,7 +85,8 @@ _ROLES = {
         "frequency_mhz",
         f"(?:c|cent(?:er|re|ral)?|obs|observing|sky|tuning)?{NU}(?:c|cent(?:er|re|ral)?|obs)?",
         "MHz",
-        typical=(0, 0),
+        vague=f"{BURST_ROLES['nu_low'].names}|{BURST_ROLES['nu_high'].names}",
+        typical=(10, 1e6),
         preferred=(),
     ),
 }
@@ -125,10 +112,8 @@ class Log:
 
     @classmethod
     def of(cls, sessions: Sessions) -> Self:
-        columns = {"start": sessions.start_mjd, "end": sessions.end_mjd}
-        table = pd.DataFrame(columns).assign(
-            row=np.nan, threshold=np.nan, count=np.nan, receiver=""
-        )
+        table = pd.DataFrame({"start": sessions.start_mjd, "end": sessions.end_mjd, "receiver": ""})
+        table[["row", "threshold", "count"]] = np.nan
         return cls(table.assign(factor=sessions.threshold_factor), "The survey")
 
     def __len__(self) -> int:
@@ -222,8 +207,11 @@ def log_from(raw: RawTable, sha256: str = "", band: Band | None = None) -> Log:
             f"{raw.name}: the starts have no time of day, so every session was taken to begin at "
             "0 h UTC. The hours are right, but bursts cannot be matched to their sessions.",
         )
-    kept = np.ones(len(starts), dtype=bool)
-    if band and band.contains(mhz).any() and not (kept := ~(band.outside_mhz(mhz) > 0)).all():
+    for column in filter(_TIME_LOST.search, (x.name for x in raw.columns)):
+        if "duration" not in table or column != table.label("duration"):
+            warn("unused-column", f"{raw.name}: '{column}' is not used: whole sessions count.")
+    far = band.outside_mhz(mhz) > (_SAME_RECEIVER - 1) * mhz if band else np.zeros(len(mhz), bool)
+    if not (kept := ~far | far[np.isfinite(mhz)].all()).all():
         tunings = listed(f"{x:g}" for x in np.unique(mhz[~kept]))
         others = f"{counted(int((~kept).sum()), 'session')} at {tunings} MHz"
         note("other-band", f"{raw.name}: {others} left out, as the band is {band}.")
@@ -234,11 +222,8 @@ def log_from(raw: RawTable, sha256: str = "", band: Band | None = None) -> Log:
 
 
 def _lacking(table: TypedTable) -> str:
-    if not table.options["start"]:
-        return "start"
-    return (
-        "" if any(table.options[x] for x in ("end", "end_time", "duration")) else "end or duration"
-    )
+    has_end = any(table.options[x] for x in ("end", "end_time", "duration"))
+    return "start" if not table.options["start"] else "" if has_end else "end or duration"
 
 
 def _spans(table: TypedTable) -> tuple[Floats, Floats]:
@@ -246,14 +231,18 @@ def _spans(table: TypedTable) -> tuple[Floats, Floats]:
     raw = table.raw
     table.use("start", "end", "duration")
     starts = table.values("start", table.moments("start", "start_time"))
-    ends = np.full(len(raw), np.nan)
+    ends, ahead = np.full(len(raw), np.nan), 0.0
+    # A zone that only the start's labels give holds for the end too.
+    labels = [x.name for key in ("end", "end_time") for x in table.options[key]]
+    if not re.search("ut|gmt|jd", " ".join(labels).lower()):
+        labels = [table.label(key) for key in ("start", "start_time") if key in table]
+        ahead = (hours_ahead(" ".join(labels)) or 0) / 24
     if "end" in table:
-        ends = table.values("end", table.moments("end", "end_time"), gaps=True)
+        ends = table.values("end", table.moments("end", "end_time"), gaps=True) - ahead
     elif table.options["end_time"]:  # the first such time of day after the start
         table.use("end_time")
-        clock = table.times_of_day("end_time")
-        raw.refuse(clock.faults)
-        ends = starts + (clock.values - starts + 1e-9) % 1 - 1e-9
+        raw.refuse((clock := table.numbers("end_time")).faults)
+        ends = starts + (clock.values - ahead - starts + 1e-9) % 1 - 1e-9
     if "duration" in table:
         lengths = table.numbers("duration")
         faults = {i: x for i, x in lengths.faults.items() if np.isnan(ends[i])}
@@ -271,9 +260,7 @@ def _spans(table: TypedTable) -> tuple[Floats, Floats]:
     hours = 24 * (ends - starts)
     raw.refuse_where(np.isnan(hours), "it has no end or duration")
     raw.refuse_where(hours <= 1e-7, "it does not end after it starts")
-    raw.refuse_where(
-        hours > _LONGEST_SESSION_H, f"it lasts over {_LONGEST_SESSION_H} h; check the unit"
-    )
+    raw.refuse_where(hours > _LONGEST_H, f"it lasts over {_LONGEST_H} h; check the unit")
     return starts, ends
 
 
@@ -289,10 +276,8 @@ def _receivers(table: TypedTable, kept: Mask, mhz: Floats) -> list[str]:
         if len(counts) < 2 or noun in ("", "threshold"):
             continue
         choices = {text: selecting(column.name, text, counts) for text in counts}
-        options = [
-            f"{x} {choices.get(y, '')}".strip()
-            for x, y in zip(options, column.texts(), strict=True)
-        ]
+        pairs = zip(options, column.texts(), strict=True)
+        options = [f"{earlier} {choices.get(text, '')}".strip() for earlier, text in pairs]
         warn(
             MIXED_TELESCOPES,
             f"{raw.name} mixes {len(counts)} {noun}s, going by '{column.name}' ({listed(counts)}). "
@@ -312,11 +297,9 @@ def each_hour_once(log: Log, *, by_receiver: bool = False) -> Log:
         warn(
             "sessions-overlap",
             f"{log.name}: {twice_s[repeated].sum() / 3600:.3g} h are in an earlier session too "
-            f"(row {listed(rows)}), and count once. If they are another "
-            "telescope's, keep one's sessions with --select.",
+            f"(row {listed(rows)}), and count once. If they are another telescope's, "
+            "keep one's sessions with --select.",
         )
     starts = np.maximum(log.starts_mjd, watched_until)
     is_sliver = repeated & ((log.ends_mjd - starts) * SECONDS_PER_DAY <= _ROUNDING_S)
-    return log.changed(
-        ~is_sliver, start=starts, count=np.where(repeated, np.nan, log.table["count"])
-    )
+    return log.changed(~is_sliver, start=starts, count=log.table["count"].mask(repeated))

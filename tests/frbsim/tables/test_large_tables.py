@@ -10,7 +10,7 @@ from tables import invented, read
 
 from frbsim.instrument.survey import Conventions
 from frbsim.support.errors import InputError
-from frbsim.tables import delimited, files, grid, raw, workbook
+from frbsim.tables import delimited, files, grid, raw
 from frbsim.tables.files import read_table
 from frbsim.tables.roles import Schema
 from reconstruct.catalogues.columns.layout import burst_schema
@@ -43,7 +43,7 @@ def test_a_stray_cell_is_passed_over(tmp_path, stray):
 def test_a_workbook_beyond_its_limit_is_refused(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit of 10,000,000 cells"):
         read(book(tmp_path, [f"XFD{row}" for row in range(1, 700)]))
-    monkeypatch.setattr(workbook, "MAX_CELLS", 100)
+    monkeypatch.setattr(files, "MAX_CELLS", 100)
     monkeypatch.setattr(openpyxl, "load_workbook", None)  # it must not come to parsing
     with pytest.raises(InputError, match="limit of 100 cells"):
         read(book(tmp_path, []))

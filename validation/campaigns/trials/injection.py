@@ -18,7 +18,7 @@ from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.isolation import numbers_from
 from reconstruct.catalogues.rows.classification import classify, usable
-from reconstruct.catalogues.screening.unequal_days import unequal_days
+from reconstruct.catalogues.sessions.thresholds import unequal_days
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.interface import Result

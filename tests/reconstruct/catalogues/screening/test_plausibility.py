@@ -144,3 +144,15 @@ def test_inspect_reports_on_every_kind_of_table(tmp_path, text, said):
     (tmp_path / "table.csv").write_text(text.replace("|", "\n"))
     found = describe_catalogue(tmp_path / "table.csv", None)
     assert found.refusal is None and said in found.text and "not used: seed" in found.text
+
+
+def test_edges_in_a_stated_mask_are_no_surprise():
+    # The lowest 50 MHz are masked, and so is a stretch at whose borders many edges lie.
+    low, high = TABLE["nu_low_mhz"], TABLE["nu_high_mhz"]
+    table = TABLE.assign(
+        nu_low_mhz=low.mask(low.between(1150, 1220), 1220),
+        nu_high_mhz=high.mask(high.between(1150, 1290), 1150),
+    ).query("nu_high_mhz > nu_low_mhz + 10")
+    masked = SURVEY.changed({"telescope.masked_mhz": [[1000, 1050], [1150, 1220]]})
+    assert {"dead-stretch", "edges-pile-up"} <= set(read(table, edges="box").codes)
+    assert not read(table, masked, edges="box").warnings

@@ -17,6 +17,7 @@ MJD = np.sort(60000.1 + DAY + np.random.Generator(np.random.PCG64(1)).uniform(0.
 TABLE = invented(120).assign(
     mjd=MJD,
     night=DAY,
+    scan_mjd=60000.1 + DAY,
     campaign=np.where(DAY < 2, "spring", "autumn"),
     date=pd.to_datetime(DAY + 60000 - 40587, unit="D").astype(str),
     shape=np.resize(["simple", "drifting", "simple"], 120),
@@ -49,6 +50,7 @@ def both(tmp_path):
         ({"date<=": "2023-02-26"}, 2),
         ({"mjd<": 60002.1 + 0.5 / 24}, 2.5),
         ({"serial<": 50}, round(2 + 24 * (MJD[49:51].mean() - 60002.1), 4)),
+        ({"scan_mjd<=": 60001.1}, 2),
         ({"shape": "drifting"}, 6),
         ({"fluence_jy_ms>": 0.25}, 6),
     ],
@@ -138,3 +140,8 @@ def test_a_second_receiver_is_named_and_left_out(both, tmp_path):
         timed = read_timed(table, log, Conventions(select={"frequency_mhz": "1250"}), Source())
     assert timed.mjd.tolist() == MJD.tolist()
     assert [x.code for x in said.warnings] == ["outside-sessions"]
+
+
+def test_a_session_far_longer_than_its_bursts_is_refused(both):
+    with pytest.raises(InputError, match="row 6: the session lasts 60 h"):
+        both(TABLE, LOG.assign(duration_h=[1, 1, 1, 1, 1, 60]))

@@ -50,6 +50,8 @@ def saved(tmp_path):
         "Obs.Y,Obs.M,Obs.D,Obs.h,Obs.m,Obs.s,hours|2023,2,25,23,15,0,1.5|2023,3,1,6,0,0.0,1.5",
         "start (UTC+8),duration_s|2023-02-26 07:15,5400|2023-03-01 14:00,5400",
         "date,start (UTC-3:30),end (UTC-3:30)|2023-02-25,19:45,21:15|2023-03-01,02:30,04:00",
+        "date (UTC+8),start,stop|2023-02-26,07:15,08:45|2023-03-01,14:00,15:30",
+        "start (UTC+8),end|2023-02-26 07:15,2023-02-26 08:45|2023-03-01 14:00,2023-03-01 15:30",
         "start (dd/mm/yyyy),hours|25/02/2023 23:15,1.5|01/03/2023 06:00,1.5",
         "start,duration_h|25/02/23 23:15,1.5|01/03/23 06:00,1.5",
         "start,end,duration_d|25 Feb 2023 23:15,,0.0625|2023 Mar 1 06:00,2023 Mar 1 07:30,",
@@ -118,6 +120,8 @@ def test_a_faulty_log_is_refused_with_the_cause(saved, text, message):
     [
         ("mjd_start,mjd_end,duration_s|60000.1,60000.2,3600", "durations-differ"),
         ("mjd_start,hours,site [0=north]|60000.1,1,0|60001.1,1,1", "mixed-telescopes"),
+        ("mjd_start,duration_s,dead_time_s|60000.1,3600,900", "unused-column"),
+        ("mjd_start,hours,freq_low|60000.1,1,1200|60001.1,1,300", "mixed-telescopes"),
         ("date,hours|2023-02-25,1|2023-02-27,1", "log-without-times"),
         ("mjd_start,hours,sefd_jy|60000.1,1,3|60001.1,1,4", "unused-column"),
     ],

@@ -11,7 +11,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.notices import UNEQUAL_DAYS
 from reconstruct.catalogues import describe_catalogue, read_timed, with_files_read, write_csv
 from reconstruct.catalogues.rows.classification import classify
-from reconstruct.catalogues.screening.unequal_days import unequal_days
+from reconstruct.catalogues.sessions.thresholds import unequal_days
 
 PATH, LOG = awkward("unequal_sessions.csv"), awkward("unequal_sessions_log.csv")
 TABLE = pd.read_csv(PATH)
