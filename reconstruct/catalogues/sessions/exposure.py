@@ -179,8 +179,9 @@ def _require_filled(log: Log, mjd: Floats, slack_s: float) -> None:
         first = int(slips.argmax())
         raise InputError(
             f"{log.name}, row {log.table['row'][first]}: the session lasts {log.hours[first]:.3g} "
-            f"h, but its {times['count'][first]:.0f} bursts all lie in the first {shares[first]:.0%} "
-            "of it. Check its duration and that column's unit."
+            f"h, but its {times['count'][first]:.0f} bursts all lie in the first "
+            f"{shares[first]:.0%} of it. Check its duration and that column's unit. If they are "
+            "right, list the quiet part as a session of its own."
         )
 
 
