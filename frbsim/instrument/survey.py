@@ -25,7 +25,7 @@ _HUBBLE_MPC, _MATTER = 4431.0, 0.311
 _PECULIAR_MPC = 20.0  # a galaxy's own motion can shift its redshift by this much distance
 
 # The roles for which a user may name a catalogue's column.
-Role = Literal[
+RoleName = Literal[
     "id", "mjd", "nu_low", "nu_high", "nu_peak", "nu_centre", "bandwidth", "width", "fluence",
     "sigma", "fwhm", "spectral_index", "spectral_running", "snr", "component", "threshold",
     "nu_low_error", "nu_high_error", "nu_peak_error", "nu_centre_error", "bandwidth_error",
@@ -139,7 +139,7 @@ class Conventions(Settings):
     select: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = {}  # noqa: RUF012
     # Unlike `select`, this applies to a Blinkverse export only, so a preset reads any table.
     blinkverse_reference: str | None = None
-    columns: dict[Role, Column] = {}  # noqa: RUF012
+    columns: dict[RoleName, Column] = {}  # noqa: RUF012
 
     @model_validator(mode="after")
     def _boxes_agree(self) -> Self:

@@ -22,7 +22,11 @@ from frbsim.tables.cells import is_missing
 from frbsim.tables.raw import RawTable
 from reconstruct.catalogues.reading import for_survey, read_rows
 from reconstruct.catalogues.rows.classification import classify
-from reconstruct.catalogues.rows.selection import Selection, blinkverse_samples, options_selecting
+from reconstruct.catalogues.rows.selection import (
+    RowSelection,
+    blinkverse_samples,
+    options_selecting,
+)
 
 # Smaller samples are summed up in one line, unless the export has few: they are too small to fit.
 _LISTED_ROWS, _LISTED_AT_LEAST = 20, 10
@@ -137,7 +141,7 @@ def _tried(sample: RawTable, plans: list[_Plan], path: Path) -> list[str]:
         try:
             with collecting():
                 rows = read_rows(sample, survey.catalogue, None, survey.telescope.threshold_jy_ms)
-                table, survey = for_survey(rows, Selection(sample, [], sample), survey, None)
+                table, survey = for_survey(rows, RowSelection(sample, [], sample), survey, None)
         except InputError as error:
             problem = [f"It cannot be read as it is. {error}", f"({' '.join(plan.options)})"]
             continue

@@ -43,7 +43,7 @@ from reconstruct.catalogues.rows.measurements import (
     measure,
 )
 from reconstruct.catalogues.rows.merging import count_once
-from reconstruct.catalogues.rows.selection import SIGN, Selection, check_one_source, select_rows
+from reconstruct.catalogues.rows.selection import SIGN, RowSelection, check_one_source, select_rows
 from reconstruct.catalogues.screening import plausibility
 from reconstruct.catalogues.screening.mixed_telescopes import MIXED_TELESCOPES
 from reconstruct.catalogues.screening.table_checks import check_bursts
@@ -160,7 +160,7 @@ def with_log_read(survey: Survey, bursts: RawTable | None) -> tuple[Survey, Log 
     return survey, log
 
 
-def selected(raw: RawTable, conventions: Conventions) -> Selection:
+def selected(raw: RawTable, conventions: Conventions) -> RowSelection:
     if is_log(raw, burst_schema(conventions)):
         raise InputError(
             f"{raw.name} is an observing log, with a row for each session, not a table of bursts. "
@@ -182,7 +182,7 @@ def read_rows(
 
 
 def for_survey(
-    rows: BurstRows, selection: Selection, survey: Survey, log: Log | None
+    rows: BurstRows, selection: RowSelection, survey: Survey, log: Log | None
 ) -> tuple[pd.DataFrame, Survey]:
     """The standard table, and the survey that it implies; or a refusal."""
     name, notation = rows.name, rows.spectra.notation
@@ -227,7 +227,7 @@ def for_survey(
 
 
 def _with_exposure(
-    table: pd.DataFrame, rows: BurstRows, selection: Selection, survey: Survey, log: Log | None
+    table: pd.DataFrame, rows: BurstRows, selection: RowSelection, survey: Survey, log: Log | None
 ) -> tuple[pd.DataFrame, Survey]:
     """The table with `session` if there is a log, and the survey with the hours of these bursts."""
     if log and (table["mjd"] % 1 > 0).any():

@@ -78,7 +78,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Selection:
+class RowSelection:
     """`sample` is what the `conditions` choose from, and `chosen` what they leave."""
 
     sample: RawTable
@@ -93,7 +93,7 @@ def column_of(key: str) -> str:
 
 def select_rows(
     table: RawTable, select: Mapping[str, str], reference: str | None = None
-) -> Selection:
+) -> RowSelection:
     """`reference` is a preset's own sample of a Blinkverse export, unless `select` names one."""
     total, blinkverse = len(table), is_blinkverse(table)
     if blinkverse:
@@ -123,7 +123,7 @@ def select_rows(
     chosen = table if kept.all() else table.take(kept)
     if blinkverse:
         _check_one_sample(chosen, selected=is_selected)
-    return Selection(table, conditions, chosen)
+    return RowSelection(table, conditions, chosen)
 
 
 def _containing(table: RawTable, kept: Mask, key: str, text: str) -> Condition:

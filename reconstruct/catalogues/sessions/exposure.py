@@ -29,7 +29,7 @@ from reconstruct.catalogues.rows.selection import (
     SIGN,
     SOURCE_LABELS,
     Condition,
-    Selection,
+    RowSelection,
     categories,
     column_of,
     select_rows,
@@ -106,7 +106,7 @@ def cut_in_time(log: Log, sign: str, bound: str, label: str) -> Log:
     return log.between(-math.inf, mjd) if "<" in sign else log.between(mjd, math.inf)
 
 
-def exposure_of(log: Log, rows: BurstRows, selection: Selection, source: Source) -> Exposure:
+def exposure_of(log: Log, rows: BurstRows, selection: RowSelection, source: Source) -> Exposure:
     """The one way in which times meet sessions, for `rates` and `reconstruct` alike."""
     mjd, columns = rows.burst_times(), rows.columns
     log, slack_s = aligned(log, mjd, columns.label("mjd"), source)
@@ -322,7 +322,7 @@ def has_preset_hours(survey: Survey) -> bool:
 
 
 def with_own_hours(
-    survey: Survey, selection: Selection, fluences_jy_ms: Floats, log: Log | None
+    survey: Survey, selection: RowSelection, fluences_jy_ms: Floats, log: Log | None
 ) -> Survey:
     """For bursts that cannot be placed in a `log`: without the hours, if they are other bursts'."""
     hours, doubt = survey.telescope.hours_observed, ""

@@ -14,8 +14,8 @@ from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.analyses.rates import rates, with_weibull
 from validation import load_result, report
 from validation.reports.figures.energy_function import overlay_plates
-from validation.reports.pages.rates import write_rates_report
-from validation.reports.text.rates import rates_text
+from validation.reports.pages.rates_report import write_rates_report
+from validation.reports.text.rates_and_epochs import rates_text
 
 LOG = pd.DataFrame({"mjd_start": [60000.0, 60001.0, 60002.0], "duration_s": [7200, 3600, 1800]})
 

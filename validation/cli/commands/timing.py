@@ -9,7 +9,7 @@ from frbsim.support.inputs import noting_inputs
 from reconstruct.analyses.rates import rates
 from validation.cli.output import Output
 from validation.cli.survey_options import optional_survey
-from validation.reports.text.rates import rates_text
+from validation.reports.text.rates_and_epochs import rates_text
 from validation.storage.records import run_record
 from validation.storage.result_folder import table_files
 

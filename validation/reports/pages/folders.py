@@ -36,7 +36,7 @@ from validation.reports.pages.page import (
     warning_blocks,
     write_page,
 )
-from validation.reports.pages.rates import write_rates_report
+from validation.reports.pages.rates_report import write_rates_report
 from validation.reports.pages.result import report_blocks, report_title
 from validation.reports.tables.text_tables import (
     FORECAST_KEY,

@@ -13,10 +13,10 @@ from validation.reports.figures.registry import PAPER_FIGURES, drawn, of_survey
 from validation.reports.figures.style import Plate
 from validation.reports.pages import page
 from validation.reports.pages.page import Block, Bullets, Heading, Table
-from validation.reports.pages.rates import sessions_table, waiting_blocks
+from validation.reports.pages.rates_report import sessions_table, waiting_blocks
 from validation.reports.tables import text_tables as tables
 from validation.reports.tables.latex import results_table
-from validation.reports.text import rates
+from validation.reports.text import rates_and_epochs
 from validation.reports.text.answer import Answer, answer_of
 from validation.reports.text.findings import own_table
 from validation.reports.text.formatting import in_words
@@ -109,13 +109,15 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
 def _time_blocks(result: Reconstruction) -> Iterator[Block]:
     if len(epochs := own_table(result, "epochs")):
         yield Heading("Epochs", 3)
-        yield Table(rates.epochs_table(epochs), rates.EPOCHS_KEY, prominent=True)
+        yield Table(
+            rates_and_epochs.epochs_table(epochs), rates_and_epochs.EPOCHS_KEY, prominent=True
+        )
         yield from (
             "Epoch {epoch}: MJD {start_mjd:.2f} to {end_mjd:.2f}, {count} bursts.".format_map(x)
             for x in own_table(result, "epoch_spans").to_dict("records")
         )
     if len(sessions := own_table(result, "sessions")):
-        yield from (Heading("Sessions", 3), rates.sessions_sentence(sessions))
+        yield from (Heading("Sessions", 3), rates_and_epochs.sessions_sentence(sessions))
         yield from drawn(result, "session_rates")
         yield sessions_table(sessions)
     if len(variants := own_table(result, "weibull")):

@@ -35,7 +35,7 @@ from validation.reports.text.findings import (
     slope_range,
 )
 from validation.reports.text.formatting import BLANK, aligned, with_interval
-from validation.reports.text.rates import clustering_sentences, epoch_sentences
+from validation.reports.text.rates_and_epochs import clustering_sentences, epoch_sentences
 
 _NOT_BAND_CORRECTED = (
     "These results are NOT corrected for the band, because the table has no spectra. "

@@ -4,7 +4,11 @@ import pandas as pd
 import pytest
 
 from reconstruct.analyses.rates import EVERY_WAIT, OWN_RATES, WITHIN_SESSIONS
-from validation.reports.text.rates import clustering_sentences, epoch_sentences, epochs_table
+from validation.reports.text.rates_and_epochs import (
+    clustering_sentences,
+    epoch_sentences,
+    epochs_table,
+)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pandas as pd
 from validation.reports.figures.timing import session_plates, wait_plates
 from validation.reports.pages.page import Block, Bullets, Fold, Heading, Table, write_page
 from validation.reports.tables.text_tables import plain_table
-from validation.reports.text import rates
+from validation.reports.text import rates_and_epochs
 from validation.reports.text.formatting import in_words
 
 
@@ -17,7 +17,7 @@ def write_rates_report(
     summary: pd.DataFrame, tables: dict[str, pd.DataFrame], record: dict[str, Any], folder: Path
 ) -> None:
     def blocks() -> Iterator[Block]:
-        yield rates.sessions_sentence(tables["sessions"])
+        yield rates_and_epochs.sessions_sentence(tables["sessions"])
         yield Bullets(record["warnings"], alarming=True)
         if len(summary):
             yield from waiting_blocks(tables["weibull"], tables["wait_counts"])
@@ -31,8 +31,10 @@ def write_rates_report(
 
 def waiting_blocks(variants: pd.DataFrame, counts: pd.DataFrame) -> Iterator[Block]:
     yield Heading("Waiting times", 3)
-    yield from rates.clustering_sentences(variants)
-    yield Table(rates.weibull_table(variants), rates.WEIBULL_KEY, prominent=True)
+    yield from rates_and_epochs.clustering_sentences(variants)
+    yield Table(
+        rates_and_epochs.weibull_table(variants), rates_and_epochs.WEIBULL_KEY, prominent=True
+    )
     yield from wait_plates(counts)
 
 
