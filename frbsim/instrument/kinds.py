@@ -373,20 +373,3 @@ def _as_listed(window: Window, survey: "Survey") -> tuple[Floats, Floats]:
     clipped = survey.telescope.clipped(*edges_mhz)
     low, high = map(np.where, clipped, limits_mhz, edges_mhz)
     return np.maximum(high - low, 1e-9), 2.0 - clipped[0] - clipped[1]
-
-
-# OLD-PREDICATES
-for _x in _KINDS.values():
-    setattr(Kind, _x.upper(), _x)
-for _name, _test in {
-    "value": str,
-    "has_spectra": lambda x: x != NONE,
-    "has_measured_edges": lambda x: x.columns == EDGES,
-    "crosses_threshold": lambda x: x == THRESHOLD,
-    "marked_by_eye": lambda x: x == EYE,
-    "must_top_threshold": lambda x: x.needs_threshold,
-    "ends_at_fraction": lambda x: x in (FRACTION, RUNNING),
-    "lists_gaussians": lambda x: x == FITTED,
-    "lists_running": lambda x: x == RUNNING,
-}.items():
-    setattr(Kind, _name, property(_test))

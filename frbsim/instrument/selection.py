@@ -164,7 +164,3 @@ def search_terms(bursts: Bursts, window: Window, telescope: Telescope) -> Floats
     """The `snr_terms` of bursts, as a search meets them."""
     threshold_jy_ms = telescope.threshold_at(bursts.width_ms)
     return snr_terms(window.fluence, window.bandwidth_mhz, threshold_jy_ms, telescope)
-
-
-def band_share(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> tuple[Floats, Floats]:
-    return telescope.band.searched(peak_mhz, sigma_mhz)  # OLD-PREDICATES

@@ -184,8 +184,3 @@ def _sample_hamiltonian(
     while not target.refine(found) and (longer := next(later, None)):
         found = longer
     return found
-
-
-def convergence_warnings(convergence: Convergence, subject: str) -> list[str]:  # OLD-PREDICATES
-    warn_if_unconverged(convergence, subject)
-    return []
