@@ -58,6 +58,15 @@ class Band:
         """How far a frequency is from the band; 0 inside it."""
         return np.maximum(np.abs(frequency_mhz - self.centre_mhz) - self.width_mhz / 2, 0)
 
+    def unseen_mhz(self, frequency_mhz: Floats) -> Floats:
+        """How far a frequency is from a channel that is in band and not wholly masked."""
+        distance_mhz = self.outside_mhz(frequency_mhz)
+        for low, high in self._gaps:
+            distance_mhz = np.maximum(
+                distance_mhz, np.minimum(frequency_mhz - low, high - frequency_mhz)
+            )
+        return distance_mhz
+
     def inset(self, margins_mhz: Floats | tuple[float, float]) -> tuple[float, float]:
         """The lower and the upper limit, each moved inwards by its margin."""
         return self.limits_mhz[0] + margins_mhz[0], self.limits_mhz[1] - margins_mhz[1]
@@ -104,7 +113,7 @@ class Band:
     def edge_interval(self, edge_mhz: Floats) -> tuple[Floats, Floats]:
         """An edge in a whole mask, or at its border, is known only to lie in that mask."""
         first = last = edge_mhz
-        for low, high in (x for x in self.whole_masks if self.overlap_mhz(*np.array(x)) > 0):
+        for low, high in self._gaps:
             hidden = (
                 np.abs(edge_mhz - (low + high) / 2) <= (high - low) / 2 + self.width_mhz * _BORDER
             )
@@ -142,6 +151,10 @@ class Band:
 
     def sensitivity_at(self, frequency_mhz: Floats) -> Floats:
         return np.interp(frequency_mhz, *np.transpose(self.sensitivity or [(0, 1)]))
+
+    @cached_property
+    def _gaps(self) -> list[tuple[float, float]]:
+        return [x for x in self.whole_masks if self.overlap_mhz(*np.array(x)) > 0]
 
     @cached_property
     def _pieces(self) -> Floats:

@@ -58,7 +58,7 @@ class Marker:
 
     @classmethod
     def of(cls, bursts: Bursts, telescope: Telescope) -> Self:
-        outside = telescope.band.outside_mhz(bursts.nu_peak_mhz) / bursts.sigma_mhz
+        outside = telescope.band.unseen_mhz(bursts.nu_peak_mhz) / bursts.sigma_mhz
         ln_peak = bursts.ln_peak_over(telescope.threshold_at(bursts.width_ms))
         return cls(bursts, telescope, outside, np.sqrt(np.maximum(2 * ln_peak - outside**2, 0)))
 
@@ -83,9 +83,10 @@ class Marker:
 
     @property
     def room_mhz(self) -> Floats:
-        """From the peak to the nearer limit; negative outside the band."""
+        """From the peak to the nearer limit; negative outside the band or in a whole mask."""
         band = self.telescope.band
-        return band.width_mhz / 2 - np.abs(self.bursts.nu_peak_mhz - band.centre_mhz)
+        inside_mhz = band.width_mhz / 2 - np.abs(self.bursts.nu_peak_mhz - band.centre_mhz)
+        return np.where(self.outside > 0, -self.outside * self.bursts.sigma_mhz, inside_mhz)
 
     def edges_mhz(self, lower_reach: Floats, upper_reach: Floats) -> tuple[Floats, Floats]:
         """For these h, and not yet clipped."""

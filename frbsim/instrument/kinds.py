@@ -68,6 +68,8 @@ class Kind(str):
     # Otherwise the threshold is only the unit of S/N, and the widths are optional.
     needs_threshold = False
     cuts_sharply = False  # its edges alone decide what is listed, unless a roll-off is stated
+    has_noise = False  # its fluences have that of their S/N, whether or not they state it
+    chance_of_box = 0.0
 
     def meaning(self, survey: "Survey") -> str:
         """What the table gives of each spectrum, as a phrase for a paper."""
@@ -191,7 +193,8 @@ class Marks(_Edges):
     No survey states this kind. It is how the flexible method takes edges of unstated meaning.
     """
 
-    needs_threshold = True
+    needs_threshold = has_noise = True
+    chance_of_box = 0.5  # that is, before the table is seen
 
     def meaning(self, survey: "Survey") -> str:
         return "edges marked by eye, at a level that was fitted"
@@ -226,6 +229,8 @@ class Marks(_Edges):
 
 class Boxes(_Edges):
     """The edges are those of the box with the most S/N (eye.py)."""
+
+    has_noise, chance_of_box = True, 1.0
 
     def meaning(self, survey: "Survey") -> str:
         in_time = ", in frequency and in time" if survey.catalogue.box_in_time else ""
@@ -281,7 +286,7 @@ class Fractions(_Edges):
 
     def edges_mhz(self, bursts: Bursts, survey: "Survey") -> tuple[Floats, Floats]:
         drop = -2 * math.log(survey.catalogue.edge_fraction) * bursts.sigma_mhz**2
-        half_mhz = np.sqrt(survey.telescope.band.outside_mhz(bursts.nu_peak_mhz) ** 2 + drop)
+        half_mhz = np.sqrt(survey.telescope.band.unseen_mhz(bursts.nu_peak_mhz) ** 2 + drop)
         return bursts.nu_peak_mhz - half_mhz, bursts.nu_peak_mhz + half_mhz
 
 

@@ -13,6 +13,7 @@ from typing import Any, Self
 # The codes that one part of frbsim gives and another reads. Stored folders hold them.
 # Any other code is written where it is given.
 TOTAL_DEPENDS_ON_MODEL = "total-depends-on-model"
+TOTAL_WITHHELD = "total-withheld"
 SLOPE_DEPENDS_ON_MODEL = "slope-depends-on-model"
 NOT_BAND_CORRECTED = "not-band-corrected"
 CHECK_FAILED = "check-failed"

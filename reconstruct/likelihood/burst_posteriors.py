@@ -1,6 +1,7 @@
 """Each burst's posterior, and the sample's total: nodes reweighted by population draws."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
-from frbsim.support.arrays import Floats
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats, Integers
+from frbsim.support.notices import TOTAL_WITHHELD, note
 from reconstruct.likelihood.nodes import Nodes
+from reconstruct.likelihood.unstated import Readings
 from reconstruct.results import BURST_LEVELS, BurstEstimates, Estimate
 
 FLUENCE = "total_fluence_jy_ms_mhz"
@@ -21,42 +25,54 @@ _TABULATED = {
     "nu_low_true_mhz": ("nu_low_mhz", False),
     "nu_high_true_mhz": ("nu_high_mhz", False),
 }
+_IN_BAND_LOSS = "in_band_energy_loss"
+# With fewer bursts wholly in band, the total's interval fails (docs/validation.md).
+_LEAST_IN_BAND, _BOUND_LEVEL = 0.12, 0.025
+_TOO_LITTLE = (
+    "There is no total, and no share not seen: only {} of {} bursts lie wholly in band, so much "
+    "energy could peak outside it and leave no trace. Quote the lower bound, or the total of the "
+    "bursts that peak in band. A wider band, or a second telescope's table, would give a total."
+)
 _DRAWS_AT_ONCE = 64
 _LARGEST_PRODUCT = 255
+_READ_NODES, _STRIDE = 400, 7919  # a prime, so that neighbouring nodes get unrelated draws
 _EVERYWHERE = Band((0, np.inf))
 
 # For a block of nodes, a function from a slice of m draws to weights (m, n, b) in any scale.
 Weigher = Callable[[Nodes], Callable[[slice], Floats]]
+# Bursts (m, b) of these rows, as these m draws read them (unstated.py).
+Rereader = Callable[[Bursts, Integers, slice | Integers], Bursts]
 
 
 def pool_over_draws(
     blocks: Iterable[Nodes],
     weigher: Weigher,
-    bursts: int,
+    seen: Floats,
     draws: int,
     rng: np.random.Generator,
     *,
     brief: bool,
     band: Band = _EVERYWHERE,
+    reread: Rereader | None = None,
 ) -> tuple[dict[str, BurstEstimates], Floats]:
-    """Medians, quantiles and a draw for each burst, and two total fluences (2, draws).
+    """Medians, quantiles and a draw for each burst, and three total fluences (3, draws).
 
-    The totals are of every burst, and of those that peak in `band`.
+    The totals are of every burst; of those that peak in `band`; and of those, with only the fluence
+    that was `seen` of the others.
     """
+    bursts = len(seen)
     names = [FLUENCE] if brief else list(_TABULATED)
     tables = {name: np.empty((bursts, len(BURST_LEVELS))) for name in names}
     drawn, chances = {name: np.empty(bursts) for name in names}, rng.spawn(1)[0].random(bursts)
-    totals = np.zeros((2, draws))
+    totals = np.zeros((3, draws))
     for nodes in blocks:
-        pooled = np.ones_like(nodes.ln_fluence)
-        with np.errstate(over="ignore"):
-            every = np.exp(nodes.ln_fluence)
-        peaks_inside = band.contains(nodes.nu_peak_mhz)
-        fluences = np.array([every, np.where(peaks_inside, every, 0)])
-        if len(pooled) == 1:
-            totals += [[x.sum()] for x in fluences]
+        if len(nodes.ln_fluence) == 1 and not reread:
+            pooled = np.ones_like(nodes.ln_fluence)
+            totals += _totals(nodes.bursts, band, seen[nodes.rows])
         else:
-            pooled = _accumulate(fluences, weigher(nodes), totals, rng)
+            pooled = _accumulate(nodes, weigher(nodes), totals, band, seen[nodes.rows], reread, rng)
+        if reread:
+            nodes, pooled = _each_read_again(nodes, pooled, reread, draws)
         running = pooled.cumsum(axis=0)
         node = (running[:-1] < chances[nodes.rows] * running[-1]).sum(axis=0)
         for name in names:
@@ -79,19 +95,44 @@ def summarise_bursts(
     rng: np.random.Generator,
     *,
     brief: bool,
+    readings: Readings | None = None,
+    may_withhold: bool = False,
 ) -> tuple[dict[str, Estimate], dict[str, BurstEstimates]]:
     """The sample's totals and each burst's posterior, for a method that models the fluences."""
-    bursts, (total, inside) = pool_over_draws(
-        blocks, weigher, len(catalogue), draws, rng, brief=brief, band=survey.telescope.band
+
+    def reread(bursts: Bursts, rows: Integers, chosen: slice | Integers) -> Bursts:
+        assert readings
+        return readings[chosen].of_rows(bursts, replace(catalogue, rows=None)[rows], rng)
+
+    bursts, (total, inside, least) = pool_over_draws(
+        blocks,
+        weigher,
+        catalogue.window_fluence,
+        draws,
+        rng,
+        brief=brief,
+        band=survey.telescope.band,
+        reread=readings and reread,
     )
-    quantities = energy_quantities(
-        catalogue, survey, bursts[FLUENCE].values, Estimate.median_of(total)
-    )
+    fluences = bursts[FLUENCE].values
+    quantities = energy_quantities(catalogue, survey, fluences, Estimate.median_of(total))
+    if may_withhold and shows_too_little(catalogue, survey):
+        bound = Estimate(float(np.quantile(least, _BOUND_LEVEL)))
+        bounds = energy_quantities(catalogue, survey, fluences, bound)
+        quantities = {k if k == _IN_BAND_LOSS else f"least_{k}": x for k, x in bounds.items()}
+        note(TOTAL_WITHHELD, _TOO_LITTLE.format(catalogue.in_band.sum(), len(catalogue)))
+    elif readings and draws > 1:
+        quantities |= readings.share_of_width(np.log(total))
     if survey.source.redshift is not None:
         quantities["peak_in_band_energy_erg"] = Estimate.median_of(
             inside * survey.source.erg_per_jy_ms_mhz
         )
     return quantities | {"peak_in_band_fluence_jy_ms_mhz": Estimate.median_of(inside)}, bursts
+
+
+def shows_too_little(catalogue: Catalogue, survey: Survey) -> bool:
+    """Whether a source's bursts could gather outside the band, unseen by any fit."""
+    return bool(survey.catalogue.kind.columns and catalogue.in_band.mean() < _LEAST_IN_BAND)
 
 
 def missed_quantities(
@@ -127,14 +168,17 @@ def energy_quantities(
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
     if in_band.any() and survey.catalogue.kind.needs_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()
-        quantities["in_band_energy_loss"] = Estimate(float(loss))
+        quantities[_IN_BAND_LOSS] = Estimate(float(loss))
     return quantities
 
 
 def _accumulate(
-    fluences: Floats,
+    nodes: Nodes,
     weights_of: Callable[[slice], Floats],
     totals: Floats,
+    band: Band,
+    seen: Floats,
+    reread: Rereader | None,
     rng: np.random.Generator,
 ) -> Floats:
     """Add one fluence per burst and draw to `totals`; return the weights pooled over draws.
@@ -142,7 +186,7 @@ def _accumulate(
     The fluences are the nodes' own. Interpolating between them would inflate the total,
     because F is so convex in the hidden edge.
     """
-    order, size = fluences.shape[1:]
+    (order, size), every = nodes.ln_fluence.shape, nodes.bursts
     pooled = np.zeros((order, size))
     for first in range(0, totals.shape[1], _DRAWS_AT_ONCE):
         chosen = slice(first, first + _DRAWS_AT_ONCE)
@@ -156,8 +200,36 @@ def _accumulate(
         node = (
             (running[:, :-1] < levels).view(np.uint8).sum(axis=1, dtype=np.min_scalar_type(order))
         )
-        totals[:, chosen] += [x[node, np.arange(size)].sum(axis=1) for x in fluences]
+        picked = every[node, np.arange(size)]
+        totals[:, chosen] += _totals(
+            reread(picked, nodes.rows, chosen) if reread else picked, band, seen
+        )
     return pooled
+
+
+def _totals(bursts: Bursts, band: Band, seen: Floats) -> Floats:
+    """`pool_over_draws`'s three, of bursts (m, b)."""
+    with np.errstate(over="ignore"):
+        every = np.exp(bursts.ln_fluence)
+    inside = band.contains(bursts.nu_peak_mhz)
+    return np.sum([every, np.where(inside, every, 0), np.where(inside, every, seen)], axis=2)
+
+
+def _each_read_again(
+    nodes: Nodes, pooled: Floats, reread: Rereader, draws: int
+) -> tuple[Nodes, Floats]:
+    """Equal nodes for each burst, picked evenly by weight, each as another draw reads it."""
+    running = pooled.cumsum(axis=0) / pooled.sum(axis=0)
+    levels = (np.arange(_READ_NODES) + 0.5) / _READ_NODES
+    node = (
+        np.array([np.searchsorted(x[:-1], levels) for x in running.T]).T,
+        np.arange(len(nodes.rows)),
+    )
+    read = reread(nodes.bursts[node], nodes.rows, np.arange(_READ_NODES) * _STRIDE % draws)
+    # The edges stay those of the fit, which the listed ones fix.
+    edges_mhz = nodes.nu_low_mhz[node], nodes.nu_high_mhz[node]
+    even = np.ones_like(read.ln_fluence)
+    return Nodes(nodes.rows, even, read.ln_fluence, *edges_mhz, read.sigma_mhz, read.width_ms), even
 
 
 @cache

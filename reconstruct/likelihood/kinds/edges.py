@@ -30,6 +30,7 @@ class ListedEdges(Measurement):
 
     def __init__(self, bursts: Catalogue, survey: Survey) -> None:
         self.hidden = bool(bursts.low_clipped[0]), bool(bursts.high_clipped[0])
+        self.masked = [bool(bursts.extras.get(f"{x}_masked", [0])[0]) for x in _SIDES]
         super().__init__(bursts, survey)
         # An edge this near a limit is listed as clipped, by the tolerance or by its error.
         blur_mhz = bursts.extras.get("clipping_margin_mhz", np.zeros(1))[0]
@@ -60,20 +61,6 @@ class ListedEdges(Measurement):
         low, high = (catalogue.extras.get(f"{x}_masked", 0) > 0 for x in _SIDES)
         return catalogue.type_index + 4 * low + 8 * high
 
-    def error_names(self) -> list[str]:
-        """Where in its mask an edge lies is a coordinate too."""
-        seen = (f"{x}_masked" for x, hidden in zip(_SIDES, self.hidden, strict=True) if not hidden)
-        return super().error_names() + [x for x in seen if self.bursts.extras.get(x, [0])[0]]
-
-    def seen_edges(self, offsets: dict[str, Floats]) -> list[Floats]:
-        """The listed edges, with each one that is in a mask spread evenly over it."""
-        edges = [self.bursts.nu_low_mhz, self.bursts.nu_high_mhz]
-        for i, side in enumerate(_SIDES):
-            if (score := offsets.get(f"{side}_masked")) is not None:
-                first, last = self.band.edge_interval(edges[i])
-                edges[i] = first + (last - first) * ndtr(score)
-        return edges
-
     def with_listed_fluence(
         self, at: Placed, peak_mhz: Floats, sigma_mhz: Floats, window: Sequence[Floats]
     ) -> Bursts:
@@ -93,8 +80,20 @@ class _ExactEdges(ListedEdges):
         self.open = sum(self.hidden)
 
     def error_names(self) -> list[str]:
-        measured = zip(("low_error_mhz", "high_error_mhz"), self.hidden, strict=True)
-        return super().error_names() + [name for name, hidden in measured if not hidden]
+        """Where in its mask an edge lies is a coordinate too."""
+        names = super().error_names()
+        for side, hidden, masked in zip(_SIDES, self.hidden, self.masked, strict=True):
+            names += [] if hidden else [f"{side}_error_mhz", *[f"{side}_masked"] * masked]
+        return names
+
+    def seen_edges(self, offsets: dict[str, Floats]) -> list[Floats]:
+        """The listed edges, with each one that is in a mask spread evenly over it."""
+        edges = [self.bursts.nu_low_mhz, self.bursts.nu_high_mhz]
+        for i, side in enumerate(_SIDES):
+            if (score := offsets.get(f"{side}_masked")) is not None:
+                first, last = self.band.edge_interval(edges[i])
+                edges[i] = first + (last - first) * ndtr(score)
+        return edges
 
     def _least_mhz(self) -> Floats:
         """The least distance between the edges with which the burst is clipped and detected."""
@@ -182,7 +181,7 @@ class FractionEdges(_ExactEdges):
         conventions = self.survey.catalogue
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
         peak_mhz, half_mhz = (low + high) / 2, (high - low) / 2
-        squares = half_mhz**2 - self.band.outside_mhz(peak_mhz) ** 2
+        squares = half_mhz**2 - self.band.unseen_mhz(peak_mhz) ** 2
         sigma_mhz = np.sqrt(squares / (-2 * math.log(conventions.edge_fraction)))
         bursts = self.with_listed_fluence(at, peak_mhz, sigma_mhz, self.summed_between(low, high))
         return self.of_bursts(at, ln_weight + np.log(half_mhz / (2 * squares)), bursts)

@@ -133,8 +133,8 @@ def _energies(
     orders = _BRIEF_ORDERS if options.brief else _FULL_ORDERS
     reach = edge_reach(draws[:: len(draws) // 32 + 1], telescope)
     blocks = node_blocks(catalogue, telescope, orders, reach)
-    pooled, (totals, _) = pool_over_draws(
-        blocks, weigher, len(catalogue), len(draws), rng, brief=options.brief
+    pooled, (totals, *_) = pool_over_draws(
+        blocks, weigher, catalogue.window_fluence, len(draws), rng, brief=options.brief
     )
     bursts = {FLUENCE: BurstEstimates(expected, pooled.pop(FLUENCE).quantiles)}
     # The paper gives a spectrum only for bursts in band.

@@ -16,6 +16,7 @@ which is Jeffreys' prior, and gives an empty session an upper limit.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ from frbsim.support.notices import warn
 from reconstruct.likelihood.nodes import LN_NOTHING, Nodes, logistic_at
 from reconstruct.likelihood.selection_nodes import chance_kept
 from reconstruct.likelihood.thresholds import interpolation, levels_of, ln_factors
+from reconstruct.likelihood.unstated import Readings
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
 from reconstruct.methods.flexible.fitting.checked_sampling import Member
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
@@ -43,6 +45,7 @@ from reconstruct.results import EnergyScale, Estimate
 # Nodes in each slice of the energy function, for a brief and a full result.
 SLICE_NODES = {True: 256, False: 1024}
 _AT_ONCE = 128  # draws
+_REREAD_BURSTS = 256
 _LOGISTIC_SCALE = 0.75  # for each unit of sd: wide enough for every posterior draw
 
 RATE = "rate_per_hour"
@@ -64,6 +67,7 @@ class Emission:
     ln_scale: Floats
     levels: Floats
     emitted_shares: Floats
+    readings: Readings | None = None
 
     @classmethod
     def of(
@@ -86,7 +90,29 @@ class Emission:
     @classmethod
     def of_member(cls, member: Member, points: Floats, rng: np.random.Generator) -> "Emission":
         guide = member.population(points.mean(axis=0))
-        return cls.of(member.quadrature, member.linear(points), guide, rng)
+        emission = cls.of(member.quadrature, member.linear(points), guide, rng)
+        return replace(emission, readings=member.readings(points))
+
+    @cached_property
+    def _reread(self) -> tuple[Floats, Floats]:
+        """Each draw's change to ln F (m, grid), and to ln σ (m,), of bursts that peak in band."""
+        nodes, grid = self.quadrature, self.quadrature.frame.grid
+        if self.readings is None:
+            return np.zeros((len(self.ln_scale), len(grid))), np.zeros(len(self.ln_scale))
+        inside = nodes.survey.telescope.band.contains(nodes.sample.nu_peak_mhz)
+        chosen = nodes.picks(_REREAD_BURSTS, inside + 1e-9)
+        bursts, error = (
+            nodes.sample[chosen],
+            np.median(nodes.catalogue.extras.get("ln_fluence_error", 0)),
+        )
+        read = self.readings.of_population(bursts, nodes.sample_ln_factors[chosen], error)
+        # Beyond the bursts the change stays what it is at their ends.
+        x = bursts.ln_fluence
+        at_bursts, at_grid = (
+            np.vander(np.exp((x[0] - v) / 2), 3) for v in (x, grid.clip(x[0], x[-1]))
+        )
+        changes = (read.ln_fluence - x) @ (at_grid @ np.linalg.pinv(at_bursts, 1e-3)).T
+        return changes, np.log(read.sigma_mhz / bursts.sigma_mhz).mean(axis=1)
 
     def energy_function(
         self, nodes: int, peak_range_mhz: tuple[float, float] | None = None
@@ -108,9 +134,10 @@ class Emission:
             completeness += share[:, None] * np.exp(np.minimum(ln_listed - ln_emitted, 0))
         ceiling = self.linear.ceiling[:, None]
         ln_density = ln_emitted + self.ln_scale[:, None]
-        return EnergyFunction(
+        function = EnergyFunction(
             quadrature.frame.grid, ln_density, ceiling * completeness.clip(0, 1), ceiling
         )
+        return function.moved(self._reread[0]) if self.readings else function
 
     def missed(self, nodes: int, rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
         """The count and total fluence of bursts that top the threshold, but not enough in band."""
@@ -148,7 +175,7 @@ class Emission:
             [values @ block.shares(x).reshape(len(x), -1).T for x in tables]
         )
         draws = (
-            {"peak_mhz": peak, "bandwidth_mhz": FWHM_PER_SIGMA * np.exp(sigma)}
+            {"peak_mhz": peak, "bandwidth_mhz": FWHM_PER_SIGMA * np.exp(sigma + self._reread[1])}
             if has_spectra
             else {}
         )
@@ -195,7 +222,11 @@ def source_energy_function(
     grid = emissions[0].quadrature.frame.grid
     ranges = watched_ranges_mhz([x.quadrature.survey for x in emissions])
     tables = [
-        [_rescaled(emission.energy_function(nodes, peaks_mhz), shifts) for peaks_mhz in ranges]
+        [
+            (x.ln_density, x.completeness)
+            for peaks_mhz in ranges
+            for x in [emission.energy_function(nodes, peaks_mhz).moved(-shifts[:, None])]
+        ]
         for emission, shifts in zip(emissions, ln_flux_scales, strict=True)
     ]
     ln_densities, found = np.moveaxis(np.array(tables), 2, 0)  # (survey, range, draw, grid)
@@ -204,14 +235,6 @@ def source_energy_function(
     ceiling = np.max([x.linear.ceiling for x in emissions], axis=0)[:, None]
     whole = EnergyFunction(grid, logsumexp(in_range, axis=0), completeness, ceiling)
     return whole, [EnergyFunction(grid, x, completeness) for x in logsumexp(ln_densities, axis=1)]
-
-
-def _rescaled(function: EnergyFunction, shifts: Floats) -> list[list[Floats]]:
-    grid = function.grid
-    return [
-        [np.interp(grid + shift, grid, row) for shift, row in zip(shifts, table, strict=True)]
-        for table in (function.ln_density, function.completeness)
-    ]
 
 
 def rate_limit(reaches: list[Reach], scale: EnergyScale, min_energy_erg: float | None) -> float:

@@ -3,9 +3,9 @@
 A cumulative slope is d ln N(>E) / d ln E. For a power law dN/dE ∝ E^−index it is 1 − index.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,16 @@ class EnergyFunction:
         place = np.interp(ln_fluence, self.grid, np.arange(len(self.grid)))
         cell = np.minimum(place.astype(np.intp), len(self.grid) - 2)
         return table[..., cell] + (place - cell) * np.diff(table)[..., cell]
+
+    def moved(self, ln_changes: Floats) -> Self:
+        """With each draw's bursts at each ln F of the grid moved by these, on the same grid."""
+        places = np.maximum.accumulate(self.grid + ln_changes, axis=1)
+        stretch = np.maximum(np.gradient(places, self.grid, axis=1), 0.1)
+        ln_density, completeness = (
+            np.array([np.interp(self.grid, x, row) for x, row in zip(places, table, strict=True)])
+            for table in (self.ln_density - np.log(stretch), self.completeness)
+        )
+        return replace(self, ln_density=ln_density, completeness=completeness)
 
     def above(self, ln_fluence: Floats, power: int = 0, up_to: float = np.inf) -> Floats:
         """The integral of F^power dN from each ln F: a count, or with power 1 a fluence."""

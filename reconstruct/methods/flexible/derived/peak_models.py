@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
-from frbsim.support.notices import SLOPE_DEPENDS_ON_MODEL, TOTAL_DEPENDS_ON_MODEL, concerning, warn
+from frbsim.support.notices import (
+    SLOPE_DEPENDS_ON_MODEL,
+    collecting,
+    concerning,
+    warn,
+)
 from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import SLOPE, cumulative_slope
 from reconstruct.methods.flexible.fitting.checked_sampling import (
@@ -17,16 +22,13 @@ from reconstruct.methods.flexible.fitting.checked_sampling import (
     sample_checked,
     with_gradient,
 )
-from reconstruct.methods.interface import HEADLINES, TOTALS, FitOptions, Result, headline_row
+from reconstruct.methods.interface import HEADLINES, FitOptions, Result, headline_row
 from reconstruct.results import Estimate
 from reconstruct.sampling.laplace import newton_climb
 
-DISAGREEMENT = "The total energy depends on the model"
 SLOPE_DISAGREEMENT = "The energy function depends on the model"
 _MOST_EFFECTIVE_SAMPLES = 200
-_NEGLIGIBLE_LOSS = 0.03
 _NEGLIGIBLE_SLOPE = 0.1
-_LARGE_RATIO = 1.3
 
 Quantities = dict[str, Estimate]
 
@@ -56,8 +58,9 @@ def with_independent_peak(
 def _compare(
     result: Result, other: Member, points: Floats, rows: list[dict], rng: np.random.Generator
 ) -> None:
-    """Adds the bounds and the table. `other` is the same survey's share of the other fit."""
-    ours, theirs = result.quantities, other.bursts(points, rng, brief=True)[0]
+    """Adds the table. `other` is the same survey's share of the other fit."""
+    with collecting():  # the first fit has said all this
+        ours, theirs = result.quantities, other.bursts(points, rng, brief=True)[0]
     if (slope := ours.get(SLOPE)) and slope.span:
         function = Emission.of_member(other, points, rng).energy_function(SLICE_NODES[True])
         theirs[SLOPE] = cumulative_slope(function, slope.span)
@@ -65,46 +68,12 @@ def _compare(
         row | headline_row(found, (*HEADLINES, SLOPE))
         for row, found in zip(rows, (ours, theirs), strict=True)
     ]
-    bounds = {
-        name: min(x[name].quantiles()["q05"] for x in (ours, theirs))
-        for name in ("energy_loss", *TOTALS)
-        if name in ours
-    }
-    _warn_of_total(ours, theirs, bounds)
     if SLOPE in theirs and _outside(ours[SLOPE], theirs[SLOPE], _NEGLIGIBLE_SLOPE):
         both = _either(ours[SLOPE], theirs[SLOPE], ".2f")
         warn(
             SLOPE_DEPENDS_ON_MODEL, f"{SLOPE_DISAGREEMENT}. Its cumulative slope {both} Quote both."
         )
-    ours |= {f"least_{name}": Estimate(x) for name, x in bounds.items()}
     result.tables["peak_models"] = pd.DataFrame(rows)
-
-
-def _warn_of_total(ours: Quantities, theirs: Quantities, bounds: dict[str, float]) -> None:
-    total = next(name for name in TOTALS if name in bounds)
-    least = f"a total of {bounds[total]:.2g} {'erg' if total == TOTALS[0] else 'Jy ms MHz'}"
-    if "energy_loss" in ours:
-        first, second = ours["energy_loss"], theirs["energy_loss"]
-        differs, both = _disagree(first, second), "The energy loss " + _either(first, second, ".2f")
-        least = f"a loss of at least {bounds['energy_loss']:.2f}, which is {least}"
-    else:  # the table does not say what energy was seen
-        first, second = ours[total], theirs[total]
-        differs, both = _far_apart(first.value, second.value), "It " + _either(first, second, ".2g")
-        least += " or more"
-    advice = "Quote that bound, or the total of the bursts that peak in band."
-    if differs:
-        warn(TOTAL_DEPENDS_ON_MODEL, f"{DISAGREEMENT}. {both} Both support {least}. {advice}")
-
-
-def _disagree(first: Estimate, second: Estimate) -> bool:
-    """Whether either's loss is outside the other's 90% interval, or the totals differ much."""
-    return _far_apart(1 - first.value, 1 - second.value) or _outside(
-        first, second, _NEGLIGIBLE_LOSS
-    )
-
-
-def _far_apart(first: float, second: float) -> bool:
-    return bool(abs(np.log(first / second)) > np.log(_LARGE_RATIO))
 
 
 def _outside(first: Estimate, second: Estimate, negligible: float) -> bool:

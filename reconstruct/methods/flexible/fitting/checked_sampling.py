@@ -10,6 +10,7 @@ from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.notices import warn
 from reconstruct.likelihood.burst_posteriors import summarise_bursts
+from reconstruct.likelihood.unstated import Readings
 from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature, SharedQuadrature
 from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
 from reconstruct.methods.flexible.model.density import Linear, Model
@@ -22,6 +23,7 @@ from reconstruct.sampling.diagnostics import Convergence, Sample
 from reconstruct.sampling.laplace import Approximation, WithGradient, newton_climb
 from reconstruct.sampling.sampler import warn_if_unconverged
 
+_TYPICAL_BURSTS = 32
 _CHECK_DRAWS = 24
 _LONG_CHECK_DRAWS = 64  # a long run is too dear to lose to the noise of its check
 _GUIDING_DRAWS = 12
@@ -40,6 +42,7 @@ class Member:
     model: Model
     quadrature: Quadrature
     places: Integers
+    readings_seed: int
 
     def linear(self, points: Floats) -> Linear:
         return self.model.linear(points[:, self.places])
@@ -47,6 +50,20 @@ class Member:
     def population(self, point: Floats) -> FlexiblePopulation:
         nodes = self.quadrature
         return tabulated(self.model, point[self.places], nodes.typical, nodes.given)
+
+    def readings(self, points: Floats) -> Readings | None:
+        """The same for the same points, so that all that follows from one draw agrees."""
+        nodes, model = self.quadrature, self.model
+        follows = model.parts(points[:, self.places]).roll_off[:, 4] if model.fits_edges else None
+        if nodes.frame.is_fixed:  # rank calibration tests the model as it stands
+            return None
+        return Readings.drawn(
+            nodes.survey,
+            follows,
+            len(points),
+            self.readings_seed,
+            nodes.sample[nodes.picks(_TYPICAL_BURSTS)],
+        )
 
     def bursts(
         self, points: Floats, rng: np.random.Generator, *, brief: bool
@@ -61,6 +78,8 @@ class Member:
             len(points),
             rng,
             brief=brief,
+            readings=self.readings(points),
+            may_withhold=quadrature.is_alone and not quadrature.frame.is_fixed,
         )
 
 
@@ -89,7 +108,10 @@ class FlexibleFit:
 
     @property
     def members(self) -> list[Member]:
-        return list(map(Member, self.model.members, self.quadrature.members, self.model.places))
+        """Epochs share their observer, and so are read alike."""
+        model, nodes = self.model, self.quadrature.members
+        seeds = [(nodes[0] if model.of_epochs else x).seed for x in nodes]
+        return list(map(Member, model.members, nodes, model.places, seeds))
 
 
 def with_gradient(model: SharedModel, quadrature: SharedQuadrature) -> WithGradient:

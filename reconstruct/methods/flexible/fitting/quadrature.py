@@ -18,7 +18,7 @@ from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import ln_snr
 from frbsim.instrument.survey import Survey, all_bands
 from frbsim.spectrum import Bursts
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
@@ -26,7 +26,7 @@ from reconstruct.likelihood.selection_nodes import SelectionRule
 from reconstruct.likelihood.thresholds import interpolation, levels_of, ln_factors
 from reconstruct.methods.flexible.fitting.likelihood import Likelihood, NodeBlock, Selection
 from reconstruct.methods.flexible.model.density import Linear
-from reconstruct.methods.flexible.model.frame import Frame
+from reconstruct.methods.flexible.model.frame import Frame, typical_spectrum
 from reconstruct.methods.flexible.model.populations import GivenSpectra
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import widths_vary
@@ -41,9 +41,10 @@ _SELECTION_STEP = 1024
 _SELECTION_BLOCK = 32_768
 _MOST_KEPT = 400_000
 _MOST_NODES = 4_000_000  # 0.5 GB of features
-_MOST_GROWTH = 16
+_MOST_FINENESS, _MOST_GROWTH = 16, 48
 _WORST_SHARE, _WORST_GROWTH = 0.08, 4
 _MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
+_VAGUE_PEAK_SPREAD = 0.2
 _MOST_IN_SAMPLE = 200_000
 
 # No point beyond this has any prior mass. Where the energies begin abruptly, a bend reaches 200.
@@ -103,13 +104,12 @@ class Quadrature:
         frame: Frame | None = None,
     ) -> "Quadrature":
         """Nodes that follow a vague population, and a frame around them."""
-        telescope, brightest = survey.telescope, np.log(catalogue.window_fluence.max())
+        peak_mhz, ln_sigma = typical_spectrum(survey.telescope)
+        brightest = np.log(catalogue.window_fluence.max())
 
         def vague(nodes: Nodes) -> Floats:
-            offset = (nodes.nu_peak_mhz - telescope.band_centre_mhz) / (
-                telescope.band_width_mhz / 2
-            )
-            breadth = np.log(nodes.sigma_mhz / (telescope.band_width_mhz / 5)) / 0.8
+            offset = (nodes.nu_peak_mhz / peak_mhz - 1) / _VAGUE_PEAK_SPREAD
+            breadth = (np.log(nodes.sigma_mhz) - ln_sigma) / 0.8
             spectra = given(nodes.bursts) if given else -(offset**2 + breadth**2) / 2
             ln_weight = nodes.ln_weight + spectra - 0.7 * nodes.ln_fluence
             ln_weight -= 3 * np.maximum(nodes.ln_fluence - brightest - 2, 0)
@@ -123,10 +123,23 @@ class Quadrature:
         frame = frame or Frame.around(sample, weights, catalogue.window_fluence, faint, survey)
         return cls(catalogue, survey, frame, given, varies, rule, sample, weights, factors, seed)
 
+    @property
+    def is_alone(self) -> bool:
+        """Whether no given population, and no other band, says what lies outside this one."""
+        return (
+            self.given is None and self.frame.telescope.band_mhz == self.survey.telescope.band_mhz
+        )
+
     @cached_property
     def typical(self) -> Floats:
         """The bursts' mean y."""
         return np.average(self.frame.coordinates(self.sample), axis=1, weights=self.weights)
+
+    def picks(self, count: int, among: Floats | float = 1.0) -> Integers:
+        """Places in `sample` that stand for equal shares of the bursts, in order of fluence."""
+        order = np.argsort(self.sample.ln_fluence)
+        running = np.cumsum((self.weights * among)[order])
+        return order[np.searchsorted(running, running[-1] * (np.arange(count) + 0.5) / count)]
 
     @cached_property
     def working(self) -> Likelihood:
@@ -212,6 +225,10 @@ class Quadrature:
                 (errors.selection, 4),
             )
         )
+        if self.selection_growth == _MOST_GROWTH and errors.selection > max(
+            errors.bursts, TOLERANCE
+        ):
+            return None  # more nodes for the bursts would not help
         # A few bursts, such as bright ones that fill the band, often make most of the error.
         rule, variances = self.rule, errors.burst_variances
         if bursts > 1 and variances.size:
@@ -222,7 +239,7 @@ class Quadrature:
         finer = replace(
             self,
             rule=rule,
-            fineness=min(self.fineness * bursts, _MOST_GROWTH),
+            fineness=min(self.fineness * bursts, _MOST_FINENESS),
             selection_growth=min(self.selection_growth * max(selection, 1 + few / 2), _MOST_GROWTH),
         )
         same = (finer.fineness, finer.selection_growth) == (self.fineness, self.selection_growth)

@@ -17,12 +17,10 @@ import numpy as np
 
 from frbsim.instrument.eye import marking_weights
 from frbsim.instrument.selection import Injections, RollOff, logit_slopes
-from frbsim.spectrum import ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.compiling import compiled
 from reconstruct.methods.flexible.model.coefficients import carry_back, multiply_out
 from reconstruct.methods.flexible.model.frame import (
-    HALF_BAND,
     KNOTS,
     TILTS,
     TREND_BUMPS,
@@ -47,7 +45,7 @@ _ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 5)
 _PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
 _PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
 _PRIOR_SD = np.ones(_ROLL_OFF.stop)
-_PRIOR_SD[:12] = 1.8, 0.8, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.4, 0.4, 0.5
+_PRIOR_SD[:12] = 1.8, 0.5, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.2, 0.4, 0.5
 _PRIOR_SD[_TILTS] = 0.5
 _PRIOR_SD[_BUMPS] = 0.2
 _PRIOR_SD[_STEPS] = 0.3
@@ -152,7 +150,7 @@ class Model:
         parts, own = self.parts(points), points[:, : self.shape.size]
         scales = parts.scales[:, :1]
         shifts = self.fitted[0] * (parts.means[:, 0] @ self.frame.trends) / scales
-        ln_cells = parts.g + (not self.shape.in_band) * ln_share_in_band(shifts, scales)
+        ln_cells = parts.g + (not self.shape.in_band) * self.frame.ln_share_in_band(shifts, scales)
         ln_cells += np.log(np.gradient(self.frame.knots))
         ln_counts = np.logaddexp.accumulate(ln_cells[:, ::-1], axis=1)[:, ::-1][:, _MONITORED_KNOTS]
         means = (parts.means @ self.frame.trends[:, _MONITORED_KNOTS[1::2]]).reshape(
@@ -217,7 +215,7 @@ class Model:
         (parts, by_parts), frame, in_band = self._parts(points), self.frame, self.shape.in_band
         means, inverse = parts.means @ frame.trends, np.divide(self.fitted, parts.scales)
         table = np.empty((len(points), 4 * KNOTS + frame.tilt_tables.shape[1] - _TILT_TABLES.stop))
-        half_band, ceiling = HALF_BAND / parts.scales[:, 0], parts.roll_off[:, 3]
+        half_band, ceiling = frame.half_band / parts.scales[:, 0], parts.roll_off[:, 3]
         ln_extra, hidden = multiply_out(
             parts.g, means, inverse, parts.slopes, half_band, in_band, table
         )
@@ -309,8 +307,3 @@ def _bounded_roll_off(scores: Floats, ln_half_snr: float) -> tuple[Floats, Float
             values[m, k] = math.erfc(-scores[m, k] / 2**0.5) / 2
             slopes[m, k] = math.exp(-(scores[m, k] ** 2) / 2) / (2 * math.pi) ** 0.5
     return values, slopes
-
-
-def ln_share_in_band(shift: Floats, scale: Floats) -> Floats:
-    """Of peaks whose mean is `shift` × `scale`."""
-    return ln_normal_mass(-HALF_BAND / scale - shift, HALF_BAND / scale - shift)

@@ -14,11 +14,12 @@ from scipy.special import ndtr
 
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
-from frbsim.spectrum import Bursts
+from frbsim.spectrum import Bursts, ln_normal_mass
 from frbsim.support.arrays import Floats, Integers
 
 KNOTS = 33
-HALF_BAND = 1.5  # in the units of the peak
+# The priors describe a repeater, whoever looks: these are shares of the band's centre frequency.
+_PEAK_UNIT, _TYPICAL_SIGMA = 0.4 / 3, 0.07
 TREND_BUMPS, TREND_STEPS = 7, 4
 TILTS = (7, 5, 5)
 UPPER = np.triu_indices(3)
@@ -26,7 +27,7 @@ TILT_POINTS = 61  # at which each tilt is tabulated
 
 _LN_BEYOND_BRIGHTEST = math.log(30)
 _LN_BELOW_FAINTEST = 0.5
-_PEAK_REACH_BANDS = 3
+_PEAK_REACH = 9  # in the units of the peak
 _CROWDED_SHARE = 0.5  # of the knots follow the bursts; the rest are even in x
 _TILT_WIDTH = 0.7  # of the distance between two
 # Beyond the domain ln λ falls this steeply, so that a burst's nodes can still find the way in.
@@ -48,6 +49,7 @@ class Frame:
     tilt_centres: tuple[Floats, Floats, Floats]
     levelling: Floats
     ln_half_snr: float
+    is_fixed: bool = False  # it owes nothing to the data
 
     @classmethod
     def around(
@@ -80,12 +82,15 @@ class Frame:
     @classmethod
     def of_telescope(cls, telescope: Telescope) -> "Frame":
         """One that owes nothing to the data, as rank calibration needs."""
-        mean = np.array([telescope.band_centre_mhz, *np.log([telescope.band_width_mhz / 5, 3.0])])
+        mean = np.array(
+            [telescope.band_centre_mhz, *np.log([_TYPICAL_SIGMA * telescope.band_centre_mhz, 3.0])]
+        )
         first = math.log(0.5 * telescope.band_width_mhz * telescope.threshold_at(np.exp(mean[2])))
         even = np.linspace(0, 1, KNOTS)
         knots = first + 7 * (even + even**3) / 2
         sd = np.array([telescope.band_width_mhz / 4, 0.5, 0.6])
-        return cls._placed(telescope, knots, first + 1.5, mean, sd, math.log(THRESHOLD_SNR))
+        frame = cls._placed(telescope, knots, first + 1.5, mean, sd, math.log(THRESHOLD_SNR))
+        return replace(frame, is_fixed=True)
 
     @classmethod
     def _placed(
@@ -97,11 +102,12 @@ class Frame:
         sd: Floats,
         ln_half_snr: float,
     ) -> "Frame":
-        origin = np.array(
-            [telescope.band_centre_mhz, np.log(telescope.band_width_mhz / 5), mean[2]]
-        )
+        origin = np.append(typical_spectrum(telescope), mean[2])
         mean, sd = (mean - origin) / _units(telescope), sd / _units(telescope)
-        middles, halves = (0, *mean[1:]), (1.2 * HALF_BAND, *(2 * sd[1:]))
+        middles, halves = (
+            (0, *mean[1:]),
+            (0.6 * telescope.band_width_mhz / _units(telescope)[0], *(2 * sd[1:])),
+        )
         peak, sigma, width = map(
             np.linspace, np.subtract(middles, halves), np.add(middles, halves), TILTS
         )
@@ -119,8 +125,17 @@ class Frame:
         return _units(self.telescope)
 
     @property
+    def half_band(self) -> float:
+        """In the units of the peak."""
+        return self.telescope.band_width_mhz / 2 / self.units[0]
+
+    def ln_share_in_band(self, shift: Floats, scale: Floats) -> Floats:
+        """Of peaks whose mean is `shift` × `scale`."""
+        return ln_normal_mass(-self.half_band / scale - shift, self.half_band / scale - shift)
+
+    @property
     def peak_range_mhz(self) -> tuple[float, float]:
-        reach_mhz = _PEAK_REACH_BANDS * self.telescope.band_width_mhz
+        reach_mhz = _PEAK_REACH * self.units[0]
         return self.origin[0] - reach_mhz, self.origin[0] + reach_mhz
 
     @cached_property
@@ -183,7 +198,7 @@ class Frame:
             rows.append(cell + 4 * KNOTS + j * TILT_POINTS)
             values += [1 - share, share]
         excess = np.abs(x - x.clip(self.knots[0], self.knots[-1]))
-        excess += np.maximum(np.abs(y[0]) - 2 * HALF_BAND * _PEAK_REACH_BANDS, 0)
+        excess += np.maximum(np.abs(y[0]) - _PEAK_REACH, 0)
         values += [*(y[UPPER[0]] * y[UPPER[1]]), np.maximum(ln_weight - _WALL * excess, -1e5)]
         return np.stack(rows, axis=1), values
 
@@ -202,7 +217,12 @@ def halved(table: Floats) -> Floats:
 
 
 def _units(telescope: Telescope) -> Floats:
-    return np.array([telescope.band_width_mhz / 2 / HALF_BAND, 1, 1])
+    return np.array([_PEAK_UNIT * telescope.band_centre_mhz, 1, 1])
+
+
+def typical_spectrum(telescope: Telescope) -> Floats:
+    """The ν_p and ln σ on which the priors are centred."""
+    return np.array([telescope.band_centre_mhz, np.log(_TYPICAL_SIGMA * telescope.band_centre_mhz)])
 
 
 def _bumps(y: Floats, centres: Floats) -> Floats:

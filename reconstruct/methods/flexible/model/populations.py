@@ -24,7 +24,8 @@ from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.burst_posteriors import summarise_bursts
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.methods.flexible.model.density import Model, ln_share_in_band
+from reconstruct.likelihood.unstated import Readings
+from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.frame import Frame, halved
 from reconstruct.methods.flexible.model.spline import Spline
 from reconstruct.methods.interface import (
@@ -111,8 +112,11 @@ def with_whole_population(
 
     rule = BurstRule.start(catalogue, measurement_of(survey))
     nodes = rule.adapted(pooled, 1).adapted(pooled, 2).blocks(_FINENESS, 3)
+    draws, follows = options.effective_samples, population.edges_follow_threshold
+    each = np.full(draws, follows) if rule.has_markings else None
+    readings = Readings.drawn(survey, each, draws, int(rng.integers(2**31)))
     quantities, bursts = summarise_bursts(
-        nodes, weigher, catalogue, survey, options.effective_samples, rng, brief=options.brief
+        nodes, weigher, catalogue, survey, draws, rng, brief=options.brief, readings=readings
     )
     return Result(quantities, bursts, Posterior(population, 1, lambda _: population))
 
@@ -164,7 +168,9 @@ def tabulated(
     frame, parts = model.frame, model.parts(point[None])
     means, scales, fitted = parts.means[0] @ frame.trends, parts.scales[0], np.array(model.fitted)
     shifts = means * (fitted / scales)[:, None]
-    ln_density = halved(parts.g[0] - model.shape.in_band * ln_share_in_band(shifts[0], scales[:1]))
+    ln_density = halved(
+        parts.g[0] - model.shape.in_band * frame.ln_share_in_band(shifts[0], scales[:1])
+    )
     # The model's terms in x alone are straight between knots, and the square of a mean is not.
     ln_density[1::2] -= (np.diff(shifts) ** 2).sum(axis=0) / 8
     tilts, conditionals = (parts.tilts[0] @ frame.tilt_tables).reshape(3, -1), []
