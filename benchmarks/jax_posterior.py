@@ -13,7 +13,7 @@ from reconstruct.methods.flexible.model import coefficients as bound
 from reconstruct.methods.flexible.model import density as layout
 from reconstruct.methods.flexible.model import spline
 from reconstruct.methods.flexible.model.density import Model
-from reconstruct.methods.flexible.model.frame import HALF_BAND, KNOTS, UPPER
+from reconstruct.methods.flexible.model.frame import KNOTS, UPPER
 
 
 def ln_posterior_of(model: Model, likelihood: Likelihood) -> Callable[[Array], Array]:
@@ -72,7 +72,9 @@ def _coefficients(model: Model, g: Array, values: Array) -> tuple[Array, Array]:
     whitening = jnp.eye(3).at[layout.LOWER].set(-values[layout._BETA]) * inverse
     shifts = means * inverse
     at_knots = shifts @ model.frame.trends
-    outer, inner = (log_ndtr(x * HALF_BAND * inverse[0] - jnp.abs(at_knots[0])) for x in (1, -1))
+    outer, inner = (
+        log_ndtr(x * model.frame.half_band * inverse[0] - jnp.abs(at_knots[0])) for x in (1, -1)
+    )
     shortfall = jnp.minimum(outer + jnp.log(-jnp.expm1(inner - outer)) - bound._LN_LEAST_IN_BAND, 0)
     blocks = [
         g - (at_knots**2).sum(axis=0) / 2,

@@ -136,6 +136,7 @@ _LABELS = {
         "unseen_energy_range_fraction": "Share at energies that no survey saw",
         "extrapolated_fraction": "Share that is extrapolated either way",
         "detection_ceiling": "Share of bright bursts that the search finds",
+        "unstated_share_of_width": "Share of the total's interval from what was not stated",
         "detected_fraction": "Detected fraction",
         "edges_follow_threshold": "How far edges follow the threshold, a",
     },

@@ -84,7 +84,8 @@ class Band:
         ends, unmasked = self._pieces[:, :2], self._pieces[:, 2]
         cut = [(np.clip(a, low, high), np.clip(b, low, high)) for a, b in ends]
         unmasked_mhz = sum(u * (b - a) for u, (a, b) in zip(unmasked, cut, strict=True))
-        return _ln_sum(cut, unmasked, peak_mhz, sigma_mhz) + np.log((high - low) / unmasked_mhz)
+        with np.errstate(invalid="ignore", divide="ignore"):  # a window with no channel has no mean
+            return _ln_sum(cut, unmasked, peak_mhz, sigma_mhz) + np.log((high - low) / unmasked_mhz)
 
     def searched(self, peak_mhz: Floats, sigma_mhz: Floats) -> tuple[Floats, Floats]:
         """The log of the share that a search sums, and the equivalent bandwidth, (∫f)² / ∫f².

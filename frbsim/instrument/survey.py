@@ -184,7 +184,8 @@ class Survey(Settings):
     def changed(self, changes: Mapping[str, Any], origin: str = "survey") -> Self:
         """Make a validated copy with some settings replaced.
 
-        A new redshift drops the old one's distance, unless a distance comes with it.
+        A new redshift drops the old one's distance, unless a distance comes with it. New edges
+        drop ``box_in_time`` likewise.
 
         Parameters
         ----------
@@ -207,6 +208,8 @@ class Survey(Settings):
         """
         if changes.get("source.redshift", self.source.redshift) != self.source.redshift:
             changes = {"source.distance_mpc": None, **changes}
+        if changes.get("catalogue.edges", self.catalogue.edges) != self.catalogue.edges:
+            changes = {"catalogue.box_in_time": None, **changes}
         hours = changes.get("telescope.hours_observed")
         if hours is not None and hours == self.telescope.hours_observed:
             # Stated anew, they are the user's own, though they equal a preset's.

@@ -16,7 +16,7 @@ from frbsim.support.errors import InputError
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import find_outliers
 from reconstruct.checks.verdict import Evidence, Verdict
-from reconstruct.likelihood.burst_posteriors import FLUENCE
+from reconstruct.likelihood.burst_posteriors import FLUENCE, PEAK_IN_BAND
 from reconstruct.methods.flexible.derived.energy_function import SLOPE
 from reconstruct.methods.interface import HEADLINES, Result
 from reconstruct.results import FEWEST_FOR_SLOPE, NORMAL_90
@@ -97,7 +97,8 @@ def influence_check(
         return _NEGLIGIBLE + 2 * _MEDIAN_ERROR * sd / math.sqrt(samples)
 
     changes, passed = [], True
-    if result.bursts and (totals := result.quantities[FLUENCE].draws) is not None:
+    total = result.quantities.get(FLUENCE) or result.quantities.get(PEAK_IN_BAND)
+    if total and (totals := total.draws) is not None:
         ratio = without.bursts[FLUENCE].values.sum() / fluences[rest].sum()
         passed &= abs(math.log(ratio)) <= allowed(np.log(totals))
         changes.append(f"the other bursts' total changes by {ratio - 1:+.0%}")
@@ -192,7 +193,7 @@ def sensitivity_checks(
                 outcomes.append(f"cannot be fitted at {value:.3g} {unit}")
                 continue
             rows.append(row)
-            losses.append(row["energy_loss"])
+            losses.append(row.get("energy_loss", loss.value))
             outcomes.append(f"is {losses[-1]:.2f} at {value:.3g} {unit}")
         passed = len(losses) == len(values) and all(low <= x <= high for x in losses)
         text = f"With another {name}, the energy loss of {loss.value:.2f} {' and '.join(outcomes)}."

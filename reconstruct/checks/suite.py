@@ -124,7 +124,7 @@ def _check_method(
     tasks: list[tuple[Callable[[], Evidence], bool]] = [
         (predictive, True),
         (injections, estimator.gives_energy_function and result.convergence is not None),
-        (band_cut, has_threshold and fitted),
+        (band_cut, (has_threshold or survey.catalogue.kind.has_noise) and fitted),
         (partial(outlier_check, method, catalogue, ids, result, refit), estimator.models_fluence),
         (
             partial(influence_check, method, catalogue, ids, result, refit_over),
@@ -134,7 +134,7 @@ def _check_method(
     yield from side_by_side(partial(_unless_unseen, method, task) for task, due in tasks if due)
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
-        if has_threshold:
+        if has_threshold and "energy_loss" in result.quantities:
             yield sensitivity_checks(
                 method, as_read(inputs.catalogues[name]), survey, result, refit
             )
@@ -155,7 +155,8 @@ def _hidden_strips(
     needs_threshold: bool,
     rng: np.random.Generator,
 ) -> tuple[Catalogue, Survey]:
-    if result.posterior and result.posterior.best.fitted_edges is not None:
+    by_eye = result.posterior and result.posterior.best.fitted_edges is not None
+    if by_eye or survey.catalogue.kind.has_noise:
         return censored(catalogue, survey)
     narrow = narrowed(survey)
     if not needs_threshold:

@@ -16,7 +16,7 @@ from reconstruct.likelihood.nodes import Nodes
 from reconstruct.likelihood.unstated import Readings
 from reconstruct.results import BURST_LEVELS, BurstEstimates, Estimate
 
-FLUENCE = "total_fluence_jy_ms_mhz"
+FLUENCE, PEAK_IN_BAND = "total_fluence_jy_ms_mhz", "peak_in_band_fluence_jy_ms_mhz"
 # What is tabulated for each burst: its name, the node's field, and whether that is a log.
 _TABULATED = {
     FLUENCE: ("ln_fluence", True),
@@ -127,7 +127,7 @@ def summarise_bursts(
         quantities["peak_in_band_energy_erg"] = Estimate.median_of(
             inside * survey.source.erg_per_jy_ms_mhz
         )
-    return quantities | {"peak_in_band_fluence_jy_ms_mhz": Estimate.median_of(inside)}, bursts
+    return quantities | {PEAK_IN_BAND: Estimate.median_of(inside)}, bursts
 
 
 def shows_too_little(catalogue: Catalogue, survey: Survey) -> bool:

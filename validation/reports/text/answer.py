@@ -15,7 +15,7 @@ from frbsim.support.notices import (
 )
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results import EnergyScale, labelled
+from reconstruct.results import labelled
 from validation.reports.tables.text_tables import (
     INTERVAL_KEY,
     best_form_sentence,
@@ -34,7 +34,7 @@ from validation.reports.text.findings import (
     share_of_brightest,
     slope_range,
 )
-from validation.reports.text.formatting import BLANK, aligned, with_interval
+from validation.reports.text.formatting import BLANK, aligned
 from validation.reports.text.rates_and_epochs import clustering_sentences, epoch_sentences
 
 _NOT_BAND_CORRECTED = (
@@ -49,6 +49,7 @@ _SCALES_KEY = (
     " Each survey's numbers are on its own flux scale, and the shared ones on the first survey's. "
     "The source's rate is of the bursts that peak in any band."
 )
+_CAUTIONS = (TOTAL_DEPENDS_ON_MODEL, SLOPE_DEPENDS_ON_MODEL)
 _OF_EACH_SURVEY = ("source_rate_per_hour", "flux_scale", "detection_snr")
 
 
@@ -184,7 +185,7 @@ def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
         rows=rows,
         slope_range=slope_range(result),
         findings=found,
-        cautions=[] if whole.is_absurd() else _cautions(result, rows["text"]),
+        cautions=[] if whole.is_absurd() else _cautions(result),
         share_of_brightest=share_of_brightest(result),
         edges=trust.edge_sentences(rows),
         best_form=[best_form_sentence(forms)] if len(forms) else [],
@@ -195,24 +196,11 @@ def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
     )
 
 
-def _cautions(result: Reconstruction, cells: pd.Series) -> list[str]:
+def _cautions(result: Reconstruction) -> list[str]:
     if not is_band_corrected(result):
         return [_NOT_BAND_CORRECTED]
-    total, slope = (notices(result, x) for x in (TOTAL_DEPENDS_ON_MODEL, SLOPE_DEPENDS_ON_MODEL))
-    if observed_energy_is_unknown(result):
-        return [_NO_LOSS, *total, *slope]
-    if total and len(models := own_table(result, "peak_models")):
-        scale = EnergyScale.of(result.survey)
-        follows, independent = (
-            with_interval(row.energy_loss, row.energy_loss_q05, row.energy_loss_q95)
-            for row in models.itertuples()
-        )
-        total = [
-            f"The total energy depends on the model: the share not seen is {follows} if the peak "
-            f"frequency may depend on the fluence, and {independent} if it may not. Both models "
-            f"support a total of at least {cells[f'least_total_{scale.name}']} {scale.unit_text}."
-        ]
-    return total + slope
+    doubts = [x for code in _CAUTIONS for x in notices(result, code)]
+    return [_NO_LOSS] * observed_energy_is_unknown(result) + doubts
 
 
 def answer_text(result: Reconstruction) -> str:

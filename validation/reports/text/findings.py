@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from frbsim.support.notices import TOTAL_DEPENDS_ON_MODEL, Notice
+from frbsim.support.notices import Notice
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of
@@ -103,9 +103,9 @@ def _meanings(result: Reconstruction) -> dict[str, str]:
         "energy_loss": f"Share of the detected bursts' {word} that was not seen",
         f"total_{name}": f"Total {word} of the detected bursts ({unit})",
     }
-    if notices(result, TOTAL_DEPENDS_ON_MODEL):
+    if f"total_{name}" not in leading_rows(result).index:
         meanings |= {
-            "least_energy_loss": "Lower bound on the share not seen, in both models",
+            "least_energy_loss": "Lower bound on the share not seen",
             f"least_total_{name}": f"Lower bound on the total ({unit})",
         }
     meanings[f"peak_in_band_{name}"] = f"Total of the bursts that peak in band ({unit})"

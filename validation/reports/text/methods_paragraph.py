@@ -132,6 +132,11 @@ def _result_sentences(part: Part) -> list[str]:
         if part.share_of_brightest is not None:
             share = f"{part.share_of_brightest:.0%}"
             sentences.append(f"The five most energetic bursts carry {share} of the {scale.word}.")
+    elif (bound := cells.get(f"least_total_{scale.name}")) is not None:
+        sentences.append(
+            f"Too few bursts lie wholly in band for their total {scale.word} to be inferred; it is "
+            f"at least {bound} {unit}."
+        )
     if f"peak_in_band_{scale.name}" in cells:
         sentences.append(
             f"The bursts that peak in band total {cells[f'peak_in_band_{scale.name}']} {unit}."
