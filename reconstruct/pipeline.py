@@ -128,8 +128,8 @@ def _screen(inputs: Inputs, name: str) -> None:
         what = "population was" if PAPER.takes_edges_of(survey) else "spectra were"
         note("given", f"The {what} given, not fitted: no interval includes that uncertainty.")
     else:
-        for text in map(notices.Notice.of, validity_warnings(catalogue, survey.catalogue.kind)):
-            warn(text.code, text)
+        for text in validity_warnings(catalogue, survey.catalogue.kind):
+            warn("outside-validated-range", text)
     if survey.telescope.threshold_jy_ms is not None and survey.source.redshift is None:
         warn(
             "no-redshift",

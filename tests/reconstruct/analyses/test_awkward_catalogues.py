@@ -91,6 +91,7 @@ def test_no_in_band_bursts_and_infinite_energies(few_trials):
     assert "2 of the paper method's estimates" in plates(found)["chipped_energies"].caption
 
 
+@pytest.mark.slow
 def test_a_comparison_keeps_awkward_labels():
     with journal_style():
         plate = comparison_plate({"_old": correlated(), r"$\new{$": correlated()})

@@ -52,3 +52,7 @@ def test_a_rerun_cannot_take_a_users_code_from_its_folder():
     earlier = prepared(methods=[mine]).settings
     with pytest.raises(InputError, match="--method"):
         prepared(earlier=earlier)
+
+
+def test_a_small_catalogue_is_warned_of_with_a_code():
+    assert {x.code for x in prepared().notices.warnings} == {"outside-validated-range"}

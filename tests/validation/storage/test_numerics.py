@@ -35,12 +35,14 @@ def test_comments_docstrings_line_ends_and_the_command_line_do_not(copy):
     assert numerics.__wrapped__(copy) == numerics()
 
 
+@pytest.mark.slow
 def test_libraries_that_are_installed_beside_it_do_not(copy):
     (copy / "numpy").mkdir()
     append(copy / "numpy/__init__.py", "SCALE = 2\n")
     assert numerics.__wrapped__(copy) == numerics()
 
 
+@pytest.mark.slow
 def test_a_moved_module_keeps_the_name_and_stays_in_it(copy):
     moved = copy / "validation/elsewhere.py"
     (copy / "frbsim/spectrum.py").rename(moved)
