@@ -156,7 +156,8 @@ def shape_with_own_rates(arrivals: Arrivals, rng: np.random.Generator) -> Estima
 def expected_waits(arrivals: Arrivals, shape: float, rate: float, borders_h: Floats) -> Floats:
     """Between borders. A long wait seldom fits in a session: the density is r Σ (L − t)₊ f(t)."""
     steps = 16
-    fine = np.geomspace(borders_h[0], borders_h[-1], steps * (len(borders_h) - 1) + 1)
+    starts = np.geomspace(borders_h[:-1], borders_h[1:], steps, endpoint=False, axis=1)
+    fine = np.append(starts, borders_h[-1])
     with np.errstate(over="ignore"):
         longer = np.exp(-np.exp(shape * (np.log(rate * fine) + gammaln(1 + 1 / shape))))
     room_h = (arrivals.lengths_h[:, None] - np.sqrt(fine[1:] * fine[:-1])).clip(0).sum(axis=0)

@@ -68,7 +68,7 @@ def test_the_shape_and_the_rate_are_recovered(shape):
     assert within(found[SHAPE], shape)
     assert within(found[RATE], 8)
     assert np.log(found[SHAPE].draws).std() < 0.03
-    borders_h = np.geomspace(0.02, 1, 5)
+    borders_h = np.array([0.02, 0.03, 0.15, 0.3, 1])
     expected = expected_waits(arrivals, shape, 8.0, borders_h)
     # Clustering can triple a count's Poisson variance.
     misses = np.abs(np.histogram(arrivals.waits_h, borders_h)[0] - expected)
