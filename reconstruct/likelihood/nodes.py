@@ -46,7 +46,8 @@ class Nodes:
 
     @property
     def bursts(self) -> Bursts:
-        return Bursts(self.ln_fluence, self.nu_peak_mhz, self.sigma_mhz, self.width_ms)
+        columns = self.ln_fluence, self.nu_peak_mhz, self.sigma_mhz, self.width_ms
+        return Bursts(*np.broadcast_arrays(*columns))
 
 
 @cache

@@ -32,7 +32,7 @@ def machine_code(function: Callable[..., Any]) -> Any:
             with suppress(OSError):
                 super().save_overload(*entry)
 
-    dispatcher = numba.njit(function, nogil=True, error_model="numpy")
+    dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
     with suppress(RuntimeError):  # no folder can be written to, so each process compiles for itself
         dispatcher._cache = ForgivingCache(function)
         # Numba watches only the function's own file, but compiles in what that imports.

@@ -1,7 +1,7 @@
 """The total energy, and even the slope, can hang on whether brighter bursts peak elsewhere.
 
 The data may allow both. So the model is also fitted with a peak that ignores the fluence, and the
-answer says when the two disagree.
+answer says when their slopes disagree.
 """
 
 import numpy as np
@@ -29,8 +29,6 @@ from reconstruct.sampling.laplace import newton_climb
 SLOPE_DISAGREEMENT = "The energy function depends on the model"
 _MOST_EFFECTIVE_SAMPLES = 200
 _NEGLIGIBLE_SLOPE = 0.1
-
-Quantities = dict[str, Estimate]
 
 
 def with_independent_peak(
@@ -68,7 +66,7 @@ def _compare(
         row | headline_row(found, (*HEADLINES, SLOPE))
         for row, found in zip(rows, (ours, theirs), strict=True)
     ]
-    if SLOPE in theirs and _outside(ours[SLOPE], theirs[SLOPE], _NEGLIGIBLE_SLOPE):
+    if SLOPE in theirs and disagree(ours[SLOPE], theirs[SLOPE]):
         both = _either(ours[SLOPE], theirs[SLOPE], ".2f")
         warn(
             SLOPE_DEPENDS_ON_MODEL, f"{SLOPE_DISAGREEMENT}. Its cumulative slope {both} Quote both."
@@ -76,8 +74,9 @@ def _compare(
     result.tables["peak_models"] = pd.DataFrame(rows)
 
 
-def _outside(first: Estimate, second: Estimate, negligible: float) -> bool:
-    return abs(first.value - second.value) > negligible and any(
+def disagree(first: Estimate, second: Estimate) -> bool:
+    """Whether either slope is outside the other's 90% interval, by enough to matter."""
+    return abs(first.value - second.value) > _NEGLIGIBLE_SLOPE and any(
         not a.quantiles()["q05"] <= b.value <= a.quantiles()["q95"]
         for a, b in ((first, second), (second, first))
     )

@@ -114,7 +114,8 @@ def with_whole_population(
     nodes = rule.adapted(pooled, 1).adapted(pooled, 2).blocks(_FINENESS, 3)
     draws, follows = options.effective_samples, population.edges_follow_threshold
     each = np.full(draws, follows) if rule.has_markings else None
-    readings = Readings.drawn(survey, each, draws, int(rng.integers(2**31)))
+    seed = int(rng.integers(2**31))
+    readings = None if options.fixed_prior else Readings.drawn(survey, each, draws, seed)
     quantities, bursts = summarise_bursts(
         nodes, weigher, catalogue, survey, draws, rng, brief=options.brief, readings=readings
     )

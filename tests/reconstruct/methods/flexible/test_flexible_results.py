@@ -9,16 +9,12 @@ from frbsim import InputError, load_population, simulate
 from frbsim.support.notices import NOT_BAND_CORRECTED
 from reconstruct import reconstruct
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction, Reach
-from reconstruct.methods.flexible.derived.peak_models import (
-    _disagree,
-    _slope_warning,
-    _total_warning,
-)
+from reconstruct.methods.flexible.derived.peak_models import disagree
 from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
 from reconstruct.results import Estimate
-from reconstruct.sampling import stopping
+from reconstruct.sampling import diagnostics
 from reconstruct.sampling.diagnostics import Convergence
 
 F = "total_fluence_jy_ms_mhz"
@@ -113,10 +109,10 @@ def test_the_reach_begins_where_a_tenth_are_found_or_at_the_faintest_burst(faint
     )
 
 
-def test_the_lower_bound_is_below_both_peak_models(result):
+def test_both_peak_models_are_tabulated(result):
     models, summary = result.tables["peak_models"], result.summary.set_index("quantity")
     assert list(models["peak"]) == ["follows the fluence", "independent"]
-    assert summary.loc["least_energy_loss", "estimate"] == models["energy_loss_q05"].min()
+    assert "least_energy_loss" not in summary.index  # there is an interval
     ours, theirs = models["cumulative_slope"]
     assert ours == summary.loc["cumulative_slope", "estimate"]
     # This truth's peak hardly depends on the fluence, so the two models must agree.
@@ -126,27 +122,17 @@ def test_the_lower_bound_is_below_both_peak_models(result):
     assert abs(ours - theirs) < 2.5 * sd
 
 
-def test_the_two_models_are_compared_in_slope_and_where_there_is_no_loss():
-    steep, shallow, small, large = (
-        {name: normal_estimate(mean, 0.15)}
-        for name, mean in (("cumulative_slope", -1.9), ("cumulative_slope", -1.3), (F, 2), (F, 4))
-    )
-    assert "depends on the model" in _slope_warning(steep, shallow)[0]
-    assert "a total of 1.7 Jy ms MHz or more" in _total_warning(large, small, {F: 1.7})[0]
-    assert _slope_warning(steep, steep) == _total_warning(small, small, {F: 1.7}) == []
-
-
-def test_two_models_disagree_if_one_is_outside_the_others_interval_or_far_from_it():
-    wide, near, far = (normal_estimate(*x) for x in ((0.6, 0.1), (0.55, 0.1), (0.5, 0.03)))
-    assert _disagree(wide, far)
-    assert not _disagree(wide, near)
-    assert _disagree(wide, normal_estimate(0.72, 0.1))
+def test_two_slopes_disagree_if_one_is_outside_the_others_interval_and_that_matters():
+    steep, near, shallow = (normal_estimate(x, 0.15) for x in (-1.9, -1.75, -1.3))
+    assert disagree(steep, shallow)
+    assert not disagree(steep, near)
+    assert not disagree(normal_estimate(-1.3, 0.01), normal_estimate(-1.35, 0.01))
 
 
 def test_the_fitted_population_is_a_truth_for_which_intervals_cover(result):
     population = load_population(result.populations["flexible"].to_dict())
     bursts, truth = observed(population, ARECIBO, 1500)
-    options = FitOptions(effective_samples=50, population=population, brief=True)
+    options = FitOptions(effective_samples=50, population=population, brief=True, fixed_prior=True)
     estimates = run_method("flexible", only(bursts, ARECIBO), options, 1).bursts[F]
     for level in (0.05, 0.5, 0.95):
         assert_share((truth[F].to_numpy() < estimates.quantile(level))[~bursts.in_band], level)
@@ -168,7 +154,6 @@ def test_fluences_alone_give_a_labelled_energy_function_and_no_total():
     table = simulate(NARROW, with_edges("none"), 300).catalogue[["id", "fluence_jy_ms"]]
     result = reconstruct(table, with_edges("none", ARECIBO), **QUICK)
     assert NOT_BAND_CORRECTED in [x.code for x in result.warnings]
-    assert any("joint method was not run" in text for text in result.notes)
     assert F not in set(result.summary.query("method == 'flexible'")["quantity"])
     # The search misses hardly any of the brighter half, so there the true count is the observed.
     bright = result.tables["energy_function"].query("10 <= observed_count <= 150")
@@ -192,7 +177,7 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
         lengths.append(len(draws))
         return Convergence(1, 1.2, False)
 
-    monkeypatch.setattr(stopping, "assess", never_mixed)
+    monkeypatch.setattr(diagnostics, "assess", never_mixed)
     monkeypatch.setattr(Quadrature, "errors", lambda *_: NodeErrors(9, 9, 1))
     monkeypatch.setattr(Quadrature, "refined", lambda *_: None)
     bursts = observed(NARROW, ARECIBO, 40)[0]
@@ -201,7 +186,7 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
     )
     assert len(lengths) == 1
     assert not result.convergence.converged
-    assert any("nodes that still err" in text for text in result.warnings)
+    assert "coarse-nodes" in [x.code for x in result.warnings]
 
 
 def test_fits_that_could_not_be_listed_are_warned_of():

@@ -41,7 +41,9 @@ def under_the_truth(bursts, population, survey, draws, seed=0):
     likelihood = joint_likelihood(bursts, survey, 3 if draws > 1 else 6, seed=seed)
     points = np.repeat(likelihood.frame.point(population.mixture)[None], draws, axis=0)
     weigher, rng = likelihood.weigher(points), np.random.default_rng([1, seed])
-    return pool_over_draws(likelihood.blocks, weigher, len(bursts), draws, rng, brief=draws > 1)
+    return pool_over_draws(
+        likelihood.blocks, weigher, bursts.window_fluence, draws, rng, brief=draws > 1
+    )
 
 
 def given_population(bursts, population, draws):
