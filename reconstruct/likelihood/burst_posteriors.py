@@ -112,7 +112,7 @@ def summarise_bursts(
         rng,
         brief=brief,
         band=survey.telescope.band,
-        reread=readings and reread,
+        reread=reread if readings else None,
     )
     fluences = bursts[FLUENCE].values
     quantities = energy_quantities(catalogue, survey, fluences, Estimate.median_of(total))

@@ -170,7 +170,8 @@ class Readings:
         if not np.isnan(self.follows).any():
             marker = Marker.of(nominal, telescope)
             edges_mhz = marker.edges_mhz(*[marker.mean_reach(self.follows[:, 0])] * 2)
-        return self._reread(bursts, *telescope.band.clip(edges_mhz), ln_factors, ln_error, None)
+        low, high = telescope.band.clip(edges_mhz)
+        return self._reread(bursts, low, high, ln_factors, ln_error, None)
 
     def _reread(
         self,

@@ -105,7 +105,7 @@ class Emission:
             nodes.sample[chosen],
             np.median(nodes.catalogue.extras.get("ln_fluence_error", 0)),
         )
-        read = self.readings.of_population(bursts, nodes.sample_ln_factors[chosen], error)
+        read = self.readings.of_population(bursts, nodes.sample_ln_factors[chosen], float(error))
         # Beyond the bursts the change stays what it is at their ends.
         x = bursts.ln_fluence
         at_bursts, at_grid = (
