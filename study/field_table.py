@@ -47,6 +47,8 @@ def column(count: int, trials: pd.DataFrame) -> dict[str, object]:
 def field(campaigns: Campaigns) -> pd.DataFrame:
     (done,) = campaigns.values()
     columns = {title: column(count, trials) for title, count, trials in groups(done) if count}
+    if len(columns) == 2:  # one kind of edges, which is all the trials
+        del columns["All"]
     return pd.DataFrame(columns, dtype=object).rename_axis("").reset_index()
 
 

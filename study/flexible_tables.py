@@ -12,7 +12,7 @@ from validation import Campaign
 from validation.campaigns.config import load_plan
 from validation.campaigns.scores import score_rows
 from validation.campaigns.trials.injection import Injection
-from validation.campaigns.trials.rows import DISAGREE
+from validation.campaigns.trials.rows import DISAGREE, LOWER_BOUND
 
 TOTAL, BURSTS, COUNT = "total_fluence_jy_ms_mhz", "burst_energy", "count_above_1e38_erg"
 SLOPE = "cumulative_slope"
@@ -69,10 +69,12 @@ def each_scenario(
 
 
 def totals(trials: pd.DataFrame, survey: str = "") -> Iterable[Row]:
-    if len(total := of(trials, survey + TOTAL)):
+    total = of(trials, survey + TOTAL).dropna(subset="estimate")
+    if len(bursts := of(trials, survey + BURSTS)):
         yield {
-            "Trials": len(total),
-            "Unconverged": int((total["converged"] == 0).sum()),
+            "Trials": len(bursts),
+            "Unconverged": int((bursts["converged"] == 0).sum()),
+            "No total": len(bursts) - len(total),
             **scored("Total", total),
             "Chipped bursts: covered": shown(of(trials, survey + BURSTS), "coverage90"),
         }
@@ -162,7 +164,8 @@ def real_bursts(campaigns: Campaigns) -> pd.DataFrame:
         seen = of(trials, TOTAL, "naive")
         warned = {"Warned of": int(is_warned_of("real-bursts", seen).sum())}
         observed = {"Observed total / truth": shown(seen, "median_ratio")}
-        return (x | observed | warned for x in with_slope(trials))
+        held = {"Its lower bound: held": shown(of(trials, LOWER_BOUND + TOTAL), "bound_held")}
+        return (x | held | observed | warned for x in with_slope(trials))
 
     return each_scenario(rows, campaigns, "Seen through")
 
