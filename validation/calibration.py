@@ -1,8 +1,7 @@
-"""Calibrate a real catalogue's intervals with a campaign that is matched to it.
+"""Calibrate a real catalogue's answer: inject, recover, invert.
 
-Truths come from each method's own posterior. If a share α of them falls below normal score
-z, the calibrated α quantile is the real posterior's value at z. Two trials in three set
-these scores, and the third measures the coverage that they give.
+Truths are drawn from the fit's posterior, observed on channels in whatever the survey leaves
+unstated, and fitted as the real catalogue was. campaigns/inversion.py has the last step.
 """
 
 import hashlib
@@ -15,37 +14,39 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import DISCARDED
-from frbsim.instrument.eye import EYE_SCATTER
+from frbsim.instrument.eye import listed_snr
+from frbsim.instrument.kinds import EDGES
+from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Listed
 from frbsim.populations import Population
-from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_TRIALS, require_at_most
 from frbsim.support.notices import CALIBRATION, Notice
 from frbsim.support.settings import dotted_items
 from reconstruct.checks.replicates import matched_observer
 from reconstruct.likelihood.burst_posteriors import FLUENCE
+from reconstruct.methods.flexible.derived.emitted import RATE
+from reconstruct.methods.flexible.derived.energy_function import SLOPE
 from reconstruct.methods.interface import TOTALS, Posterior
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated
+from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated, named_generator
 from reconstruct.methods.settings import FitSettings
-from reconstruct.results import QUANTILES, labelled, unlabelled
+from reconstruct.results import QUANTILES, EnergyScale, Support, labelled, quantity_of
 from validation.campaigns.config import OtherSurvey, Plan, Scenario
-from validation.campaigns.ranks import ScoreScale
+from validation.campaigns.inversion import FEWEST_TRIALS, invert
 from validation.campaigns.running.runner import Campaign, run_plan
-from validation.campaigns.scores import share_columns
-from validation.campaigns.trials.rows import INTERVALS
+from validation.campaigns.trials.rows import LOWER_BOUND
 from validation.storage.numerics import numerics
 from validation.storage.records import earlier_run
 from validation.storage.result_folder import KIND as RESULT_KIND
 
-_LEVELS = {"estimate": 0.5, **QUANTILES}
-# The ranks of a few hundred trials are far noisier than those from this many samples.
+# The scatter of the trials is far larger than the error from this many samples.
 _TRIAL_EFFECTIVE_SAMPLES = {False: 100, True: 50}  # by whether the method is slow to refit
-# A few rare bursts drive the ratio of E(F) to the truth, so it is shown and not divided out.
-_ENERGIES = (*TOTALS, "energy_loss")
-_HEADLINE_WORDS = {"total_fluence_jy_ms_mhz": "the total", "cumulative_slope": "the slope"}
-_POOR = 0.75  # coverage of 90% intervals
+# Each truth's fluences are scaled, by a factor whose log has this mean and sd. A fitted population
+# leaves out what may lie beyond the edges, and a line is known only over the truths that span it.
+_BRIGHTENING = (0.05, 0.15)
+_FAINTEST = 0.02  # the share of a table's bursts that are fainter than what sets the trials' noise
+_DRAWN_STEMS = ("total", "peak_in_band", SLOPE, RATE)
 _AFTER_THE_FIT = ("epochs_mjd", "paper_analyses")
 _MEASURED = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms")
 
@@ -62,9 +63,9 @@ def calibrate(
 ) -> Reconstruction:
     """Correct a result's estimates and intervals with simulations matched to its catalogue.
 
-    Each trial draws a population from the fit's posterior, simulates a catalogue like yours, and
-    refits it. Two trials in three set the correction, and the third measures its coverage. The
-    correction is only as good as the model, so read the warnings of the checks too.
+    Each trial draws a population from the fit's posterior, observes a catalogue like yours with
+    edges, masks and spectral shapes that your survey leaves open, and refits it. A line through
+    the recovered against the injected values then carries your estimate back to a truth.
 
     Parameters
     ----------
@@ -90,7 +91,8 @@ def calibrate(
     -------
     Reconstruction
         A copy whose ``summary`` also has methods such as ``flexible-calibrated``. Its ``tables``
-        gain ``calibrated_coverage`` and ``calibration_scores``.
+        gain ``calibrated_coverage``, ``calibration_scores`` and ``calibration_points``. A value
+        that cannot be calibrated is NaN, and the first of these tables has the ``reason``.
 
     Raises
     ------
@@ -120,45 +122,61 @@ def calibrate(
     if out is not None and (run := earlier_run(Path(out))) and run["kind"] == RESULT_KIND:
         raise InputError(f"{out} holds a result. Give the trials {Path(out) / 'calibration'}.")
     done = run_plan(plan, out, jobs=jobs, scheduler=scheduler, force=force, progress=progress)
-    summary, coverage = [], []
+    raw = reconstruction.summary[~reconstruction.summary["method"].map(is_calibrated)]
     seen = {
         labelled(name, quantity): part.usable.window_fluence.sum() * unit
         for name, part in reconstruction.parts.items()
         for quantity, unit in zip(TOTALS, (part.survey.source.erg_per_jy_ms_mhz, 1), strict=True)
     }
-    for method in reconstruction.draws:
-        # A user's estimator fits no population, and is tried on the most trusted one.
-        label = list(plan.scenarios)[-1] if estimator_of(method).is_users else _label(method)
-        own = done.trials[(done.trials["scenario"] == label) & (done.trials["method"] == method)]
-        raw = {
-            labelled(row.get("survey", ""), row["quantity"]): row
-            for row in reconstruction.summary.query("method == @method").to_dict("records")
-        }
-        scored, draws = own.dropna(subset="normal_score"), reconstruction.draws[method]
-        for quantity in scored["quantity"].unique():
-            if quantity not in draws:
-                continue  # a count at an energy that only the trial reached
-            if quantity in _ENERGIES and estimator_of(method).gives_burst_means:
-                continue
-            values, measured = calibrate_quantity(quantity, scored, draws, seen)
-            summary.append(raw[quantity] | {"method": method + CALIBRATED, **values})
-            coverage.append({"method": method, "quantity": quantity, **measured})
+    real = {
+        (row["method"], labelled(row.get("survey", ""), row["quantity"])): row
+        for row in raw.to_dict("records")
+    }
+    tried, rows, coverage, points = _tried(done.trials), [], [], []
+    for (method, name), row in real.items():
+        quantity, source = quantity_of(name), name
+        if quantity.name == "energy_loss":  # it follows from the total
+            source = labelled(quantity.survey, FLUENCE)
+        if (own := tried.get((method, source))) is None or (method, source) not in real:
+            continue
+        values, measured = invert(source, real[method, source]["estimate"], own, trials)
+        values = {k: np.maximum(x, seen.get(source, -np.inf)) for k, x in values.items()}
+        if source != name:
+            values = {k: 1 - seen[source] / x for k, x in values.items()}
+        rows.append(row | {"method": method + CALIBRATED, **values})
+        coverage.append({"method": method, "quantity": name, **measured})
+        if quantity.stem in _DRAWN_STEMS or estimator_of(method).is_users:
+            points += own[["method", "quantity", "trial", "truth", "estimate"]].to_dict("records")
 
-    calibrated = pd.DataFrame(summary, columns=reconstruction.summary.columns)
-    uncalibrated = reconstruction.summary[~reconstruction.summary["method"].map(is_calibrated)]
-    new = {"calibrated_coverage": pd.DataFrame(coverage), "calibration_scores": done.summary}
+    calibrated = pd.DataFrame(rows, columns=raw.columns)
+    new = {
+        "calibrated_coverage": pd.DataFrame(coverage),
+        "calibration_scores": done.summary,
+        "calibration_points": pd.DataFrame(points),
+    }
     kept = [x for x in reconstruction.warnings if Notice.of(x).code != CALIBRATION]
-    fitted_by = reconstruction.numerics or numerics()
-    doubts = large_corrections(coverage) + _warnings(done, calibrated, trials, fitted_by)
-    doubts += _own_left_out(reconstruction.settings, {*calibrated["method"]})
+    doubts = _warnings(done, reconstruction, {*calibrated["method"]}, trials)
     return replace(
         reconstruction,
-        summary=pd.concat([uncalibrated, calibrated], ignore_index=True)
-        if summary
-        else uncalibrated,
+        summary=pd.concat([raw, calibrated], ignore_index=True) if rows else raw,
         tables={k: x for k, x in (reconstruction.tables | new).items() if len(x) or k not in new},
         warnings=kept + [Notice(CALIBRATION, f"Calibration: {text}") for text in doubts],
     )
+
+
+def _tried(trials: pd.DataFrame) -> dict[Any, pd.DataFrame]:
+    """The rows of each method and quantity, from the most trusted truths that define it.
+
+    There is no line through a bound, a yes or no, or what never varies.
+    """
+    groups = trials.dropna(subset="truth").groupby(["scenario", "method", "quantity"], sort=False)
+    return {
+        (method, name): rows
+        for (_, method, name), rows in groups
+        if rows[["truth", "estimate"]].nunique().min() > 1
+        and quantity_of(name).support is not Support.YES_OR_NO
+        and not quantity_of(name).name.startswith(LOWER_BOUND)
+    }
 
 
 def require_a_fit(settings: FitSettings, trials: int) -> None:
@@ -186,23 +204,27 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
         )
     scenarios, truths = {}, {}
     at_hand = {name: x for name, x in (settings.estimators or {}).items() if x.is_at_hand}
-    ours = tuple(name for name in settings.methods if name not in settings.own_methods)
+    every = tuple(x for x in settings.methods if x in at_hand or x not in settings.own_methods)
+    first, *others = map(_matched, reconstruction.parts.values())
     for method, posterior in posteriors.items():
-        first, *others = (_matched(x, posterior.best) for x in reconstruction.parts.values())
-        own = at_hand if method == list(posteriors)[-1] else {}
-        scenarios[_label(method)] = Scenario(
+        # All are tried on the most trusted fit. The others define only their own parameters.
+        leads, label = method == list(posteriors)[-1], f"injections from the {method} fit"
+        scenarios[label] = Scenario(
             survey=first.survey,
             population=posterior.best,
             bursts=first.bursts,
             imperfections=first.imperfections,
+            observer=_observer(reconstruction, posterior.best) if leads else None,
             others=tuple(others) or None,
-            methods=(*own, *_tried_on(method, ours)),
-            estimators=own or None,
+            methods=every if leads else (method,),
+            estimators=(at_hand or None) if leads else None,
             slope_range_erg=settings.slope_range_erg,
+            min_energy_erg=settings.min_energy_erg,
+            asked=_questions(reconstruction),
             components=settings.components,
             effective_samples=_TRIAL_EFFECTIVE_SAMPLES[estimator_of(method).slow_to_refit],
         )
-        truths[_label(method)] = _truths(posterior)
+        truths[label] = _truths(posterior, settings.seed)
     # The store remembers the fit that it serves, without what changes none of its trials.
     fitted_with = {k: x for k, x in settings.to_dict().items() if k not in _AFTER_THE_FIT}
     shared = dict(dotted_items({"catalogue": {"sha256": reconstruction.sha256}, **fitted_with}))
@@ -210,69 +232,53 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
     return Plan(settings.seed, trials, scenarios, shared, truths, reconstruction.sha256)
 
 
-def _matched(part: Reconstruction, population: Population) -> OtherSurvey:
+def _matched(part: Reconstruction) -> OtherSurvey:
     survey, flaws = matched_observer(part.usable, part.survey)
-    if population.seen_by(survey.name).fitted_edges is not None:
-        # Each truth has its own a. This tells the stored trials from those of threshold edges.
-        flaws = flaws.changed({"edge_scatter": EYE_SCATTER})
     flaws = flaws.model_copy(update={"listed": Listed.of(part.usable.extras)})
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
 
 
-def calibrate_quantity(
-    quantity: str, scored: pd.DataFrame, draws: pd.DataFrame, seen: dict[str, float]
-) -> tuple[dict[str, float], dict[str, float]]:
-    """`seen` has the observed part of each total, below which no calibration can take it."""
-    survey, name = unlabelled(quantity)
-    if (
-        name == "energy_loss" and labelled(survey, FLUENCE) in draws
-    ):  # it follows the total: its own tail would run on to 1
-        total = labelled(survey, FLUENCE)
-        values, measured = calibrate_quantity(total, scored, draws, seen)
-        return {level: 1 - seen[total] / x for level, x in values.items()}, measured
-    scale = ScoreScale(quantity, draws[quantity].dropna().to_numpy())
-    return recalibrate(scored[scored["quantity"] == quantity], scale, seen.get(quantity, -np.inf))
+def _observer(result: Reconstruction, population: Population) -> Channels | None:
+    """None unless there are edges to read off the channels, and spectra to put on them."""
+    faintest = []
+    for part in result.parts.values():
+        telescope = part.survey.telescope
+        if part.survey.catalogue.kind.columns == EDGES and not population.describes_edges:
+            rows = part.usable
+            width_mhz = rows.nu_high_mhz - rows.nu_low_mhz
+            snr = listed_snr(rows.window_fluence, width_mhz, rows.width_ms, telescope)
+            snr *= telescope.threshold_at(rows.width_ms) / rows.threshold_jy_ms
+            faintest.append(float(f"{np.nanquantile(snr, _FAINTEST):.2g}"))
+    return Channels(faintest_snr=min(faintest)) if faintest else None
 
 
-def recalibrate(
-    rows: pd.DataFrame, scale: ScoreScale, floor: float = -np.inf
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Calibrated quantiles, and their coverage on held-out trials, from one quantity's rows."""
-    held_out = rows[rows["trial"] % 3 == 2]
-    setting = rows["normal_score"].drop(held_out.index).to_numpy()
-    scores = {name: score_at_level(setting, level) for name, level in _LEVELS.items()}
-    measured: dict[str, float] = {"setting_trials": len(setting), "held_out_trials": len(held_out)}
-    for level, (low, high) in INTERVALS.items():
-        known = len(held_out) and np.isfinite([scores[low], scores[high]]).all()
-        coverage = (
-            held_out["normal_score"].between(scores[low], scores[high]).mean() if known else np.nan
-        )
-        measured[f"raw_coverage{level}"] = rows[f"covered{level}"].mean()
-        measured |= share_columns(f"coverage{level}", coverage, len(held_out))
-    return {k: float(np.maximum(scale.value(x), floor)) for k, x in scores.items()}, measured
+def _questions(result: Reconstruction) -> dict[str, tuple[float, ...]]:
+    """Every count that was given, and the leading method's slope and rate, with their ln F."""
+    scale, asked = EnergyScale.of(result.survey), {}
+    spans = {SLOPE: ("slope_from", "slope_to"), RATE: ("rate_above",)}
+    for row in (rows := result.summary.to_dict("records")):
+        if above := quantity_of(row["quantity"]).above:
+            asked[labelled(row.get("survey", ""), row["quantity"])] = [above]
+    leading = {
+        labelled(row.get("survey", ""), row["quantity"]): row["estimate"]
+        for row in rows
+        if row["method"] == result.settings.leading_method
+    }
+    for name, quantity in zip(leading, map(quantity_of, leading), strict=True):
+        ends = [
+            labelled(quantity.survey, f"{x}_{scale.name}") for x in spans.get(quantity.name, ())
+        ]
+        if ends and set(ends) <= set(leading):
+            asked[name] = [leading[x] for x in ends]
+    return {k: tuple(np.log(np.divide(x, scale.per_fluence)).round(4)) for k, x in asked.items()}
 
 
-def score_at_level(scores: Floats, level: float) -> float:
-    """The score that a fresh trial falls below with chance `level`; NaN if there are too few."""
-    if (len(scores) + 1) * min(level, 1 - level) < 1 - 1e-9:
-        return np.nan
-    return float(np.quantile(scores, level, method="weibull"))
+def _truths(posterior: Posterior, seed: int) -> Callable[[int], Population]:
+    def truth(trial: int) -> Population:
+        ln_factor = named_generator(seed, f"brightening {trial}").normal(*_BRIGHTENING)
+        return posterior.draw(trial % posterior.size).brightened(ln_factor)
 
-
-def _tried_on(method: str, methods: tuple[str, ...]) -> tuple[str, ...]:
-    """The best model of the fluences is also the truth for the methods that have no such model."""
-    modelling = [name for name in methods if estimator_of(name).models_fluence]
-    if modelling[-1:] != [method]:
-        return (method,)
-    return tuple(name for name in methods if name not in modelling[:-1])
-
-
-def _label(method: str) -> str:
-    return f"truths from the {method} fit"
-
-
-def _truths(posterior: Posterior) -> Callable[[int], Population]:
-    return lambda trial: posterior.draw(trial % posterior.size)
+    return truth
 
 
 def _digest_of_bursts(classified: pd.DataFrame) -> str:
@@ -282,55 +288,29 @@ def _digest_of_bursts(classified: pd.DataFrame) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def large_corrections(coverage: list[dict[str, Any]]) -> list[str]:
-    """Truths come from the fit, so if the prior pulls against it, calibration undoes the prior."""
-    poor = []
-    for row in coverage:
-        error = np.sqrt(0.09 / (row["setting_trials"] + row["held_out_trials"]))
-        survey, name = unlabelled(row["quantity"])
-        judged = name in _HEADLINE_WORDS and estimator_of(row["method"]).gives_energy_function
-        if judged and row["raw_coverage90"] < min(_POOR, 0.9 - 3 * error):
-            words = labelled(survey, _HEADLINE_WORDS[name])
-            poor.append(f"{row['raw_coverage90']:.0%} of trials for {words}")
-    text = (
-        "the flexible method's own 90% intervals held the truth in only "
-        f"{' and '.join(poor)}. So the calibrated numbers move far, and rest on the fitted "
-        "population being right. Quote the uncalibrated intervals beside them."
-    )
-    return [text] if poor else []
-
-
-def _own_left_out(settings: FitSettings, calibrated: set[str]) -> list[str]:
-    return [
-        f"{name} is not calibrated. "
-        + (
-            "That needs draws of a quantity whose truth is known."
-            if code.is_at_hand
-            else "A stored result never runs your code: reconstruct it again with --calibrate."
-        )
-        for name, code in (settings.estimators or {}).items()
-        if name + CALIBRATED not in calibrated
-    ]
-
-
-def _warnings(done: Campaign, calibrated: pd.DataFrame, trials: int, fitted_by: str) -> list[str]:
-    warnings = list(done.warnings)
+def _warnings(
+    done: Campaign, result: Reconstruction, calibrated: set[str], trials: int
+) -> list[str]:
+    warnings, fitted_by = list(done.warnings), result.numerics or numerics()
     if fitted_by != numerics() and set(done.numerics) != {fitted_by}:
         warnings.append(
             f"the catalogue was fitted by frbsim {fitted_by}, so the trials test other "
             "numerics than the fit's. Reconstruct it again."
         )
-    blank = [name for name in QUANTILES if len(calibrated) and calibrated[name].isna().mean() > 0.5]
-    if blank:
-        needed = int(np.ceil(1.5 * (1 / min(QUANTILES.values()) - 1)))
+    needed = {name: round(1 / min(x, 1 - x)) - 1 for name, x in QUANTILES.items()}
+    if blank := [name for name, fewest in needed.items() if trials < max(fewest, FEWEST_TRIALS)]:
         warnings.append(
             f"{trials} trials are too few to calibrate {', '.join(blank)}, which are "
-            f"left empty. All the quantiles need --calibrate {needed} or more."
+            f"left empty. All the quantiles need --calibrate {max(needed.values())} or more."
         )
     elif trials < 150:
-        error = np.sqrt(0.09 / (2 * trials / 3))
         warnings.append(
             f"with {trials} trials a 90% interval's true coverage is uncertain by "
-            f"±{error:.0%}. Use --calibrate 200 or more for published numbers."
+            f"±{np.sqrt(0.09 / trials):.0%}. Use --calibrate 200 or more for published numbers."
         )
+    for name, code in (result.settings.estimators or {}).items():
+        if name + CALIBRATED not in calibrated:
+            why = "none of its quantities has a truth that varies; a slope needs --slope-range"
+            why = why if code.is_at_hand else "its code is not stored with results; give it again"
+            warnings.append(f"{name} was not calibrated: {why}.")
     return warnings

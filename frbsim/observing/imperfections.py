@@ -5,7 +5,6 @@ multiplies it by independent gamma-distributed gains of mean 1, one to a scintle
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Literal, Self, cast
 
 import numpy as np
@@ -179,18 +178,14 @@ class Imperfections(Settings):
             and self.flux_scale == 1
         )
 
-    def reshape_energies(
-        self, bursts: Bursts, mean: float, sd: float, rng: np.random.Generator
-    ) -> Bursts:
-        """Give ln F, which has this mean and sd, another distribution with the same median."""
-        z = (bursts.ln_fluence - mean) / sd
+    def reshaped_energies(self, ln_fluence: Floats, mean: float, sd: float) -> Floats:
+        """ln F, of this mean and sd, with another distribution. Each row is as likely."""
+        z = (ln_fluence - mean) / sd
         if self.energy_distribution == "power-law":
-            # N(>F) ∝ F^−index, with the bursts' order kept.
-            ln_fluence = mean - (log_ndtr(-z) + np.log(2)) / self.power_law_index
-        else:
-            half = self.peak_separation / 2
-            ln_fluence = mean + sd * (z + half * rng.choice([-1, 1], z.size)) / np.hypot(1, half)
-        return replace(bursts, ln_fluence=ln_fluence)
+            # N(>F) ∝ F^−index, with the median and the bursts' order kept.
+            return mean - (log_ndtr(-z)[None] + np.log(2)) / self.power_law_index
+        half = self.peak_separation / 2
+        return mean + sd * (z + half * np.array([[-1], [1]])) / np.hypot(1, half)
 
     def noticed(
         self, mean_over_threshold: Floats, band_share: Floats, rng: np.random.Generator

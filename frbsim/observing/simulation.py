@@ -1,7 +1,7 @@
 """A simulated catalogue, with its truth and the survey as its observer knows it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from frbsim.instrument.telescope import FILES
 from frbsim.observing.channels.observer import ChannelObserver
 from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.matched import MatchedObserver
 from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected
 from frbsim.observing.observers import Columns, ModelObserver, Observer
 from frbsim.observing.watching import Watch
@@ -137,13 +138,7 @@ def simulate(
         raise InputError(f"bursts must be at least 1, not {bursts}.")
     require_at_most(bursts, MAX_BURSTS, "bursts")
     rng = np.random.default_rng(seed)
-    watcher: Observer
-    if observer is None:
-        watcher = ModelObserver.of(survey, flaws, population, pipeline)
-    elif pipeline is None:
-        watcher = ChannelObserver.of(Channels.parse(observer, "observer"), survey, flaws, rng)
-    else:
-        raise InputError("Give an observer or a pipeline, not both.")
+    watcher = _observer_for(population, survey, flaws, observer, pipeline, rng)
     later = {
         x: load_population(p, survey.telescope).seen_by(survey.name)
         for x, p in sorted((epochs or {}).items())
@@ -158,6 +153,23 @@ def simulate(
     return _tabulated(columns, populations[0], watcher, rng)
 
 
+def _observer_for(
+    population: Population,
+    survey: Survey,
+    flaws: Imperfections,
+    channels: Channels | Mapping[str, Any] | str | None,
+    pipeline: Pipeline | None,
+    rng: np.random.Generator,
+) -> Observer:
+    if channels is None:
+        return ModelObserver.of(survey, flaws, population, pipeline)
+    if pipeline:
+        raise InputError("Give an observer or a pipeline, not both.")
+    if (ranges := Channels.parse(channels, "observer")).faintest_snr:
+        return MatchedObserver.to_fit(ranges, survey, flaws, population, rng)
+    return ChannelObserver.of(ranges, survey, flaws, rng)
+
+
 def simulate_found(
     bursts: Bursts,
     survey: Survey,
@@ -165,14 +177,23 @@ def simulate_found(
     rng: np.random.Generator,
     population: Population,
     schedule: pd.DataFrame | None = None,
+    matched: Channels | None = None,
 ) -> Simulation:
     """Measure bursts of a population that the telescope's search is known to have found.
 
     `schedule` has a row for each, with any of `mjd`, `session` and `threshold_factor`.
     """
-    observer = ModelObserver.of(survey, flaws, population)
     listed = {} if schedule is None else {k: x.to_numpy() for k, x in schedule.items()}
-    columns = observer.measure(bursts, listed.get("threshold_factor", 1), rng)
+    factors = listed.get("threshold_factor", 1)
+    observer: Observer
+    if matched:
+        observer = replace(
+            MatchedObserver.to_fit(matched, survey, flaws, population, rng), search=None
+        )
+        columns = observer.observe(bursts, population, factors, rng)
+    else:
+        observer = ModelObserver.of(survey, flaws, population)
+        columns = observer.measure(bursts, factors, rng)
     columns |= {MEASURED + name: x for name, x in listed.items()}
     return _tabulated(columns, population, observer, rng)
 

@@ -105,7 +105,8 @@ def draw_bursts(
 ) -> Bursts:
     bursts = population.draw(count, survey.telescope, rng)
     if flaws.energy_distribution != "log-normal" and (normal := population.log_normal_fluence):
-        bursts = flaws.reshape_energies(bursts, normal.mean, normal.sd, rng)
+        rows = flaws.reshaped_energies(bursts.ln_fluence, normal.mean, normal.sd)
+        bursts = replace(bursts, ln_fluence=rows[rng.choice(len(rows), count), np.arange(count)])
     return replace(bursts, ln_fluence=bursts.ln_fluence + np.log(flaws.flux_scale))
 
 

@@ -6,9 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from frbsim.instrument.selection import RollOff
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import Ranges, Telescope
 from frbsim.populations.distributions import Normal
 from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings
 
 
@@ -31,6 +32,10 @@ class BasePopulation(Settings):
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:
         """Independent emitted bursts."""
 
+    def in_closed_form(self, ranges_mhz: Ranges) -> tuple[Floats, Floats] | None:
+        """A fine grid of ln F, and the share of all bursts at each that peak in these ranges."""
+        return None
+
     def chosen_for(self, telescope: Telescope, rng: np.random.Generator) -> Self:
         """The one source that a simulation watches."""
         return self
@@ -45,6 +50,10 @@ class BasePopulation(Settings):
 
     def seen_by(self, name: str | None) -> Self:
         """As the survey with this name saw it, if it was fitted to several."""
+        return self
+
+    def brightened(self, ln_factor: float) -> Self:
+        """With every fluence scaled, if its energy function is a table."""
         return self
 
     def flux_scale_of(self, name: str | None) -> float:

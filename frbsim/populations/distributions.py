@@ -7,8 +7,9 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr, softmax
 
+from frbsim.instrument.telescope import Ranges
 from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings
 
@@ -20,6 +21,13 @@ class Normal(Settings):
 
 DEFAULT_LN_FLUENCE = Normal(mean=4.6, sd=1.05)
 DEFAULT_LN_WIDTH = Normal(mean=1.34, sd=0.65)
+SCORES = np.linspace(-7, 7, 14_001)  # normal scores of ln F, over which to integrate
+
+
+def shares_within(ranges: Ranges | Floats, means: Floats, sd: float) -> Floats:
+    """The share at each of the `SCORES` whose normal variable, of these means, is in a range."""
+    inside = sum(ndtr((high - means) / sd) - ndtr((low - means) / sd) for low, high in ranges)
+    return softmax(-(SCORES**2) / 2) * inside
 
 
 _NEEDS = {

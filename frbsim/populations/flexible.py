@@ -160,6 +160,10 @@ class FlexiblePopulation(BasePopulation):
         view = (self.surveys or {}).get(name or "")
         return self.through(view) if view else self
 
+    def brightened(self, ln_factor: float) -> Self:
+        grid = tuple(np.add(self.ln_fluence, ln_factor).tolist())
+        return self.model_copy(update={"ln_fluence": grid})
+
     def as_listed_by(self, survey: Survey) -> Survey:
         return survey if self.edges_follow_threshold is None else by_eye(survey)
 
@@ -168,8 +172,7 @@ class FlexiblePopulation(BasePopulation):
         return self.edges_follow_threshold
 
     def through(self, view: View) -> Self:
-        changes = {
-            "ln_fluence": tuple(np.add(self.ln_fluence, np.log(view.flux_scale)).tolist()),
+        changes: dict[str, object] = {
             "detection": view.detection,
             "edges_follow_threshold": view.edges_follow_threshold,
             "surveys": None,
@@ -177,7 +180,7 @@ class FlexiblePopulation(BasePopulation):
         if view.width_ms:
             mean = (float(np.log(view.width_ms)),) * len(self.ln_fluence)
             changes["ln_width"] = Conditional(mean=mean, slopes=(0, 0), sd=NO_SPREAD)
-        return self.model_copy(update=changes)
+        return self.brightened(np.log(view.flux_scale)).model_copy(update=changes)
 
     def ln_shape(
         self, ln_fluence: Floats, y: list[Floats], of: tuple[bool, ...] = (True,) * 3

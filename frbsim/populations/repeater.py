@@ -16,9 +16,9 @@ from pydantic import Field, PositiveFloat
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import Ranges, Telescope
 from frbsim.populations.base import BasePopulation
-from frbsim.populations.distributions import DEFAULT_LN_WIDTH, Energies
+from frbsim.populations.distributions import DEFAULT_LN_WIDTH, SCORES, Energies, shares_within
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.drawing import Between, Drawable, drawable, number
@@ -74,6 +74,16 @@ class RepeaterPopulation(BasePopulation, Drawable):
 
     def drawn_settings(self) -> dict[str, Any]:
         return self.drawables() | {"humps": [x.to_dict() for x in self.humps or ()]}
+
+    def in_closed_form(self, ranges_mhz: Ranges) -> tuple[Floats, Floats]:
+        assert self.humps and self.reference_fluence, "`chosen_for` comes first"
+        x = _energy_function(self.energy_form, self.slope)(SCORES)
+        each = [
+            shares_within(np.log(ranges_mhz), np.log(y.centre_mhz) + self.peak_trend * x, y.spread)
+            for y in self.humps
+        ]
+        shares = np.average(each, axis=0, weights=[y.weight for y in self.humps])
+        return x + math.log(self.reference_fluence), shares
 
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:
         assert self.humps and self.reference_fluence, "`chosen_for` comes first"

@@ -7,9 +7,16 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from frbsim.instrument.telescope import Telescope
+from frbsim.instrument.telescope import Ranges, Telescope
 from frbsim.populations.base import BasePopulation
-from frbsim.populations.distributions import DEFAULT_LN_FLUENCE, DEFAULT_LN_WIDTH, Energies, Normal
+from frbsim.populations.distributions import (
+    DEFAULT_LN_FLUENCE,
+    DEFAULT_LN_WIDTH,
+    SCORES,
+    Energies,
+    Normal,
+    shares_within,
+)
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.settings import Settings
@@ -181,6 +188,18 @@ class SpectralPopulation(BasePopulation):
     def quantities(self) -> dict[str, float]:
         moments = {} if self.energies else self.mixture.quantities()
         return {name: float(value) for name, value in moments.items()}
+
+    def in_closed_form(self, ranges_mhz: Ranges) -> tuple[Floats, Floats]:
+        grids, shares = [], []
+        for part, weight in zip(self.components, self.mixture.weights, strict=True):
+            normal, peak, rho = part.ln_fluence, part.nu_peak_mhz, part.correlations.fluence_peak
+            reshaped = self.energies
+            grids.append(
+                reshaped.at_score(SCORES) if reshaped else normal.mean + normal.sd * SCORES
+            )
+            means_mhz, sd_mhz = peak.mean + rho * peak.sd * SCORES, peak.sd * np.sqrt(1 - rho**2)
+            shares.append(weight * shares_within(ranges_mhz, means_mhz, sd_mhz))
+        return np.concatenate(grids), np.concatenate(shares)
 
     def draw(self, count: int, telescope: Telescope, rng: np.random.Generator) -> Bursts:
         bursts, normal = self.mixture.draw(count, rng), self.components[0].ln_fluence

@@ -111,6 +111,7 @@ class Result:
     parts: dict[str, "Result"] = field(default_factory=dict)
     alone: dict[str, "Result"] = field(default_factory=dict)
     offsets: list[Offset] = field(default_factory=list)
+    count_above: Callable[[float], Estimate] | None = None  # N above any ln F, for trials to ask
     chains: int = 0  # if sampled, each quantity's draws are whole steps of these, chain fastest
 
     def part(self, name: str) -> "Result":

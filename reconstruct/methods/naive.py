@@ -12,6 +12,7 @@ at the top, and add to each N but give the line no point.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
@@ -56,6 +57,7 @@ def fit(
         quantities |= observed_slopes(
             ln_fluences, scale, options.min_energy_erg, options.slope_range_erg
         )
+        return Result(quantities, bursts, count_above=partial(_count_above, ln_fluences))
     return Result(quantities, bursts)
 
 
@@ -105,14 +107,17 @@ def slopes_above(ln_energies: Floats, ln_cut: float, ln_top: float = np.inf) -> 
 
 
 def observed_counts(ln_fluences: Floats, scale: EnergyScale) -> dict[str, Estimate]:
-    """N above each round energy. Its Poisson mean, with a prior flat in the log, is Gamma(N)."""
+    """N above each round energy."""
     if len(ln_fluences) < FEWEST_FOR_COUNT:
         return {}
-    ordered, counts = np.sort(ln_fluences), {}
-    for name, x in scale.count_names(ordered[0], ordered[-FEWEST_FOR_COUNT]).items():
-        count = float((ordered >= x).sum())
-        counts[name] = Estimate(count, gammaincinv(count, _LEVELS), span=(x,))
-    return counts
+    names = scale.count_names(*np.sort(ln_fluences)[[0, -FEWEST_FOR_COUNT]])
+    return {name: _count_above(ln_fluences, x) for name, x in names.items()}
+
+
+def _count_above(ln_fluences: Floats, x: float) -> Estimate:
+    """Its Poisson mean is Gamma(N), with a prior flat in the log; of none, Jeffreys' Gamma(½)."""
+    count = float((ln_fluences >= x).sum())
+    return Estimate(count, gammaincinv(count or 0.5, _LEVELS), span=(x,))
 
 
 def observed_slopes(

@@ -74,6 +74,7 @@ class Plan:
     series: Mapping[str, str] = field(default_factory=dict)
     notices: Notices = field(default_factory=Notices)
     split_by: tuple[str, ...] = ()
+    swept: Mapping[str, Mapping[str, float | str]] = field(default_factory=dict)
 
     def scenario_of(self, label: str, trial: int) -> Scenario:
         scenario = self.scenarios[label]

@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from frbsim.instrument.kinds import EDGES
 from frbsim.instrument.survey import Survey, distinct_names
 from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
@@ -30,6 +31,7 @@ from reconstruct.results import labelled
 _FIT_SETTINGS = {"methods", "components", "effective_samples", "energy_forms", "give_population"}
 _FIT_SETTINGS |= {"test_sharing", "forecast"}
 _FIT_SETTINGS |= {"slope_range_erg", "estimators", "truths", "time_limit_s"}
+_FIT_SETTINGS |= {"min_energy_erg", "asked"}
 _TIME_LIMIT_S = 600
 
 
@@ -54,7 +56,8 @@ class Scenario(Settings):
     """In mode "sbc" each truth comes from the prior.
 
     With `hours`, `bursts` is the number expected, which follows from `pilot_rate_per_hour`.
-    `estimators` are those of `methods` that are the user's.
+    `estimators` are those of `methods` that are the user's. A calibration sets `asked`
+    (trials/questions.py).
     """
 
     survey: Survey
@@ -78,6 +81,8 @@ class Scenario(Settings):
     epochs: tuple[Epoch, ...] | None = None
     truths: UserCode | None = None
     time_limit_s: float | None = Field(default=None, gt=0, le=1e7)
+    min_energy_erg: PositiveFloat | None = None
+    asked: dict[str, tuple[float, ...]] | None = None
 
     @field_validator("components", mode="before")
     @classmethod
@@ -182,14 +187,21 @@ class Scenario(Settings):
         """A scenario for each survey, by name."""
         if not self.others:
             return {"": self}
-        each = [{"survey": self.survey}, *({k: x for k, x in other if x} for other in self.others)]
+        each: list[dict[str, Any]] = [{"survey": self.survey}]
+        each += ({k: x for k, x in other if x} for other in self.others)
         names = distinct_names([x["survey"] for x in each])
-        return {
-            name: self.model_copy(
-                update=x | {"survey": x["survey"].model_copy(update={"name": name}), "others": None}
-            )
-            for name, x in zip(names, each, strict=True)
-        }
+        members = {}
+        for name, own in zip(names, each, strict=True):
+            survey = own["survey"].model_copy(update={"name": name})
+            # A calibration's observer is for those of the surveys that list edges.
+            if (
+                self.observer
+                and self.observer.faintest_snr
+                and survey.catalogue.kind.columns != EDGES
+            ):
+                own["observer"] = None
+            members[name] = self.model_copy(update=own | {"survey": survey, "others": None})
+        return members
 
     @property
     def fit_options(self) -> FitOptions:
@@ -199,6 +211,7 @@ class Scenario(Settings):
             self.population if self.give_population else None,
             brief=True,
             energy_forms=self.energy_forms,
+            min_energy_erg=self.min_energy_erg,
             fixed_prior=self.mode == "sbc",
             test_sharing=self.test_sharing,
             slope_range_erg=self.slope_range_erg,

@@ -1,12 +1,13 @@
 """Bias, RMSE, median ratio and coverage, each with its Monte Carlo standard error.
 
 Bursts of one trial are not independent, so a pooled score's error is computed by trial.
-Unconverged trials are scored and counted. Failed ones are counted, and so are those in which a
-method withheld a quantity.
+Unconverged trials are scored and counted. In every row, the trials that were scored, those that
+failed and those in which the method withheld the quantity add up to all that were run.
 """
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import warn
+from reconstruct.methods.flexible.derived.energy_function import SLOPE
 from reconstruct.methods.own import SLOPES
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results import Support, labelled, quantity_of
@@ -27,6 +29,8 @@ from validation.campaigns.trials.rows import INTERVALS, LOWER_BOUND
 # The chance that a calibrated method fails the rank test of any one of its quantities.
 FAMILY_FALSE_ALARM = 0.05
 NO_QUANTITY = "none"
+# Where more trials gave no answer, those that gave one may be the lucky ones.
+MOST_MISSING = 0.1
 _SCORES = ("bias", "rmse", "median_ratio", *(f"coverage{level}" for level in INTERVALS))
 COLUMNS = (
     *("scenario", "method", "quantity", "trials", "failed", "unconverged", "discarded"),
@@ -44,12 +48,15 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
     failures = store.failures().groupby(["scenario", "method"]).size()
     summary = []
     for label, scenario in plan.scenarios.items():
+        swept = {k: x for k, x in plan.swept.get(label, {}).items() if not isinstance(x, str)}
         for method in scenario.methods:
             failed = failures.get((label, method), 0)
-            shared = {"scenario": label, "method": method, "failed": failed}
+            shared = {"scenario": label, "method": method, "failed": failed} | swept
             if scenario.hours:
                 shared |= _effort(scenario) | {"series": plan.series[label]}
             names, rows_of = store.quantities(label, method), partial(store.rows_of, label, method)
+            if scenario.slope_range_erg and estimator_of(method).gives_energy_function:
+                names.append(SLOPE)  # it was asked for, even if no trial gave it
             rows = [shared | x for x in _scored(names, rows_of, plan.trials - failed)]
             ranked = [row for row in rows if "rank_p" in row]
             # Only truths from the prior must have uniform ranks.
@@ -58,7 +65,7 @@ def summarise(plan: Plan, store: Store) -> pd.DataFrame:
                     "pass" if row["rank_p"] > FAMILY_FALSE_ALARM / len(ranked) else "fail"
                 )
             summary += rows or [shared | {"quantity": NO_QUANTITY, "trials": 0, "unconverged": 0}]
-    return pd.DataFrame(summary, columns=COLUMNS)
+    return pd.DataFrame(summary, columns=list(dict.fromkeys(chain(COLUMNS, *summary))))
 
 
 def warn_of_trials(summary: pd.DataFrame, trials: int) -> None:
@@ -128,8 +135,13 @@ def _scored(
     for name in dict.fromkeys([*names, *bounded]):
         rows = rows_of(name)
         scores = score_rows(rows, name) if len(rows) else {"trials": 0, "unconverged": 0}
-        scored.append({"quantity": name, "withheld": finished - len(rows)} | scores)
+        scored.append({"quantity": name, "withheld": finished - scores["trials"]} | scores)
     return scored
+
+
+def planned_trials(summary: pd.DataFrame) -> int:
+    """Of each scenario. Older folders do not count what was withheld."""
+    return int(summary.filter(["trials", "failed", "withheld"]).sum(axis=1).max())
 
 
 def _effort(scenario: Scenario) -> dict[str, float]:
@@ -181,8 +193,9 @@ def _against_truth(rows: pd.DataFrame) -> dict[str, float]:
     )
 
     for level in INTERVALS:
-        if len(judged := rows.dropna(subset=f"covered{level}")):
-            share = _pooled_share(judged[f"covered{level}"].to_numpy(), judged["count"].to_numpy())
+        # A trial without the interval that others have is a miss.
+        if (held := rows[f"covered{level}"]).notna().any():
+            share = _pooled_share(held.fillna(0).to_numpy(), counts)
             scores |= share_columns(f"coverage{level}", *share)
     if len(ranks := rows["rank"].dropna()):
         scores["rank_p"] = uniformity_p_value(ranks.to_numpy())
@@ -236,8 +249,6 @@ def share_columns(name: str, share: float, trials: float) -> dict[str, float]:
 
 SLOPE_GOAL = 0.1  # half the width of its 90% interval
 YES_GOAL = 0.9  # the share of trials that answer yes
-# With fewer, the trials that gave a slope at all are the lucky ones.
-_LEAST_ANSWERED = 0.8
 _COLUMNS = ["series", "method", "quantity", "goal", "hours", "side"]
 
 
@@ -250,16 +261,15 @@ def hours_needed(summary: pd.DataFrame) -> pd.DataFrame:
     if "hours" not in summary:
         return pd.DataFrame(columns=_COLUMNS)
     timed = summary.dropna(subset="hours")
-    planned = (timed["trials"] + timed["failed"]).max()
     found = []
     for key, rows in timed.sort_values("hours").groupby(_COLUMNS[:3], sort=False):
-        answered = (rows["trials"] / planned).to_numpy()
+        answered = (rows["trials"] / planned_trials(summary)).to_numpy()
         if rows["share_yes"].notna().any():
             goal, shortfall = YES_GOAL, YES_GOAL - rows["share_yes"].to_numpy() * answered
         elif quantity_of(key[2]).name in SLOPES and rows["width90"].notna().any():
             with np.errstate(divide="ignore"):
                 goal, shortfall = SLOPE_GOAL, np.log(rows["width90"].to_numpy() / 2 / SLOPE_GOAL)
-            shortfall = np.where(answered >= _LEAST_ANSWERED, shortfall, np.inf)
+            shortfall = np.where(answered >= 1 - MOST_MISSING, shortfall, np.inf)
         else:
             continue
         found.append((*key, goal, *_crossing(rows["hours"].to_numpy(), shortfall)))

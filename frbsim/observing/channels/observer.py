@@ -35,8 +35,6 @@ from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers, Mask
 from frbsim.support.errors import InputError
 
-# Noise lifts the best box this far above a burst's own S/N less than once in a thousand times.
-_MOST_LUCK = 4.0
 # The imperfections that are of the source or of the printed table, and so hold for any observer.
 _ALLOWED = {
     *("fluence_noise", "width_noise", "fluence_step_jy_ms", "width_step_ms", "flux_scale"),
@@ -53,6 +51,8 @@ class ChannelObserver:
     bursts_at_once: ClassVar[int] = 10_000
     shares_model: ClassVar[bool] = False
     fixes_bursts_in_band: ClassVar[bool] = False
+    # Noise lifts the best box this far above a burst's own S/N less than once in a thousand times.
+    most_luck: ClassVar[float] = 4.0
 
     settings: Channels
     survey: Survey
@@ -76,6 +76,12 @@ class ChannelObserver:
                 "The observer with channels needs a survey with a threshold, which sets its noise, "
                 "and without injections, which are of another search."
             )
+        return cls.drawn(ranges, survey, flaws, rng)
+
+    @classmethod
+    def drawn(
+        cls, ranges: Channels, survey: Survey, flaws: Imperfections, rng: np.random.Generator
+    ) -> Self:
         settings, survey = ranges.chosen_for(survey, rng)
         borders_mhz = np.linspace(*survey.telescope.band_mhz, settings.channels + 1)
         centres_mhz = (borders_mhz[1:] + borders_mhz[:-1]) / 2
@@ -129,6 +135,9 @@ class ChannelObserver:
         threshold /= self.settings.threshold_factor
         found, listed = self._found(bursts, threshold, rng)
         low, high, width_ms, fluence_jy_ms, _ = listed
+        low, high = listed[:2] = np.sort(
+            [self.flaws.measured_edge(x, telescope, rng) for x in (low, high)], axis=0
+        )
         listable = (high - low > max(telescope.min_bandwidth_mhz - SLACK_MHZ, 0)) & (
             fluence_jy_ms > 0
         )
@@ -161,8 +170,8 @@ class ChannelObserver:
         noise = np.outer(threshold[rows], self.noise)
         snr = true / noise + rng.standard_normal(true.shape)
         span, box_snr = best_boxes(snr, live)
-        ceiling = self.survey.telescope.detection_ceiling or 1
-        found = (box_snr >= settings.snr_cut) & (rng.random(len(rows)) < ceiling)
+        chance = self._chance(bursts[rows], threshold[rows], true / noise * live, snr)
+        found = (box_snr >= settings.snr_cut) & (rng.random(len(rows)) < chance)
         rows, true, live, noisy = (x[found] for x in (rows, true, live, snr * noise))
 
         span = span[:, found]
@@ -184,6 +193,12 @@ class ChannelObserver:
         window_fluence = (true * inside) @ np.diff(self.borders_mhz)
         return rows, np.array([*self.borders_mhz[span], width_ms, fluence_jy_ms, window_fluence])
 
+    def _chance(
+        self, bursts: Bursts, threshold: Floats, true_snr: Floats, snr: Floats
+    ) -> Floats | float:
+        """That a burst over the cut is found, given its channels without and with their noise."""
+        return self.survey.telescope.detection_ceiling or 1
+
     def _within_reach(
         self, bursts: Bursts, shapes: spectra.Spectra, threshold: Floats
     ) -> tuple[Integers, Floats]:
@@ -191,7 +206,7 @@ class ChannelObserver:
 
         No box has more S/N than the root of the channels' summed squares.
         """
-        least = (self.settings.snr_cut - _MOST_LUCK) * threshold
+        least = (self.settings.snr_cut - self.most_luck) * threshold
         fluence, every = np.exp(bursts.ln_fluence), np.arange(len(threshold))
         z = (self.borders_mhz[[0, -1]] - bursts.nu_peak_mhz[:, None]) / bursts.sigma_mhz[:, None]
         in_band = fluence * np.diff(shapes.share_below(every, z))[:, 0]

@@ -68,6 +68,9 @@ class Channels(Drawable):
         Their number.
     stated : bool, default False
         The fit is told the masks, the sensitivity, and the kind of edges unless they are by eye.
+    faintest_snr : float, optional
+        The S/N of a real table's faintest bursts. Calibration sets it, and the search is then the
+        one that was fitted to that table.
     """
 
     kind: Literal["channels"] = "channels"
@@ -94,6 +97,7 @@ class Channels(Drawable):
     reach: Any = drawable(Between(min=1.5, max=2.2), number(0.1, 5))
     channels: int = Field(default=128, ge=16, le=512)
     stated: bool = False
+    faintest_snr: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="before")
     @classmethod
@@ -108,7 +112,10 @@ class Channels(Drawable):
             half_mhz = centre_mhz * chosen.band_fraction / 2
             band_mhz = [round(centre_mhz + x, 3) for x in (-half_mhz, half_mhz)]
             survey = survey.changed({"telescope.band_mhz": band_mhz}, "observer.band_fraction")
-        chosen = chosen.changed(_stated_by(survey), "The survey, for the observer with channels")
+        stated = _stated_by(survey)
+        if self.faintest_snr:  # the survey's whole roll-off is then applied, and not as a cut
+            stated.pop("snr_cut", None)
+        chosen = chosen.changed(stated, "The survey, for the observer with channels")
         receiver = {"masked_mhz": chosen.masked_mhz, "sensitivity": chosen.sensitivity}
         survey.telescope.changed(receiver, "observer")  # it refuses what no telescope could state
         low, high = survey.telescope.band_mhz

@@ -1,99 +1,116 @@
 import numpy as np
 import pandas as pd
 import pytest
-from programs import BOUNDARY_TABLE
+from programs import BOUNDARY_TABLE, ROOT
 
 from frbsim import InputError, simulate
+from frbsim.instrument.eye import listed_snr
 from reconstruct import reconstruct
-from reconstruct.results import Estimate
-from validation import calibrate
-from validation.calibration import (
-    calibrate_quantity,
-    large_corrections,
-    matched_plan,
-    recalibrate,
-    score_at_level,
-)
-from validation.campaigns.ranks import ScoreScale
-from validation.campaigns.trials.rows import score_estimate
+from validation import calibrate, load_result
+from validation.calibration import matched_plan
+from validation.campaigns.inversion import Line, invert
+from validation.campaigns.trials.injection import Injection
 
 
-def trials_of(count, rng, *, width, shift):
-    """A method whose error is N(shift, 1), and which claims N(0, width)."""
-    for _ in range(count):
-        centre = rng.normal(shift)
-        yield Estimate(centre, rng.normal(centre, width, 400))
-
-
-@pytest.mark.parametrize(("width", "shift"), [(0.3, 0), (0.6, 1.0), (3, 0)])
-def test_calibration_restores_coverage_on_fresh_trials(width, shift):
-    rng, setting, fresh = np.random.default_rng(1), 600, 400
-    estimates = trials_of(setting * 3 // 2, rng, width=width, shift=shift)
-    rows = (
-        pd.DataFrame([score_estimate("x", x, 0.0, rng) for x in estimates])
-        .rename_axis("trial")
-        .reset_index()
+def rows_of(truths, estimates):
+    covered = {f"covered{level}": np.nan for level in (68, 90, 95)}
+    return pd.DataFrame(
+        {"trial": range(len(truths)), "truth": truths, "estimate": estimates, **covered}
     )
-    covered = []
-    for estimate in trials_of(fresh, rng, width=width, shift=shift):
-        values, measured = recalibrate(rows, ScoreScale("x", estimate.draws))
-        covered.append([values["q16"] <= 0 <= values["q84"], values["q05"] <= 0 <= values["q95"]])
-    for level, coverage in zip((0.68, 0.9), np.mean(covered, axis=0), strict=True):
-        assert coverage == pytest.approx(
-            level, abs=4.5 * np.sqrt(level * (1 - level) * (1 / fresh + 1 / setting))
-        )
-    # The raw coverages are 0.38, 0.48 and all but 1, with errors under 0.02.
-    assert abs(measured["raw_coverage90"] - 0.9) > 0.09
-    assert (measured["setting_trials"], measured["held_out_trials"]) == (600, 300)
+
+
+@pytest.mark.parametrize("beta", [0.4, 0.6, 0.9])
+@pytest.mark.parametrize(
+    ("bias", "width"),
+    [(0, 1), (1, 1), (0, 0.5), (0, None)],
+    ids=["exact", "biased", "narrow", "bare"],
+)
+def test_calibrated_intervals_hold_in_the_normal_model(beta, bias, width):
+    """The prior is N(0, 1). A bare number takes its truths from the exact posterior."""
+    rng, noise, sd = np.random.default_rng(1), np.sqrt(1 / beta - 1), np.sqrt(1 - beta)
+
+    def estimate(truth):
+        data = truth + noise * rng.standard_normal(np.shape(truth))
+        return (data if width is None else beta * data + bias * sd), beta * data + bias * sd
+
+    held = []
+    for truth in rng.standard_normal(3000):  # so the coverage has an error of 0.55%
+        real, centre = estimate(truth)
+        truths = rng.normal(centre, sd * (width or 1), 200)
+        line = Line.through(truths, estimate(truths)[0])
+        held.append(line.inverted(real, 0.05) <= truth <= line.inverted(real, 0.95))
+    assert 0.87 < np.mean(held) < 0.94
+
+
+def test_a_total_that_is_a_fifth_too_low_is_put_right():
+    rng = np.random.default_rng(1)
+    truths = rng.lognormal(90, 0.3, 600)
+    rows = rows_of(truths, 0.8 * truths * rng.lognormal(0, 0.1, 600))
+    values, measured = invert("total_energy_erg", 0.8 * np.exp(90), rows, 600)
+    found = np.log([values[x] for x in ("q05", "estimate", "q95")]) - 90
+    assert found == pytest.approx([-0.1645, 0, 0.1645], abs=0.045)  # a quantile's error is 0.009
+    assert measured["beta"] == pytest.approx(1, abs=4.5 * measured["beta_mcse"])
+    assert measured["beta_mcse"] == pytest.approx(0.1 / 0.3 / np.sqrt(600), rel=0.2)
+
+
+def test_coverage_is_measured_on_trials_that_did_not_set_the_line():
+    truths = np.linspace(-20, 20, 90)
+    errors = np.where(np.arange(90) % 3 == 2, 9.0, np.sin(np.arange(90)))
+    measured = invert("x", 0.0, rows_of(truths, truths + errors), 90)[1]
+    assert (measured["setting_trials"], measured["held_out_trials"]) == (60, 30)
+    assert measured["coverage90"] == 0
 
 
 @pytest.mark.parametrize(
-    ("covered", "trials", "warned"), [(0.6, 200, True), (0.85, 200, False), (0.6, 6, False)]
+    ("beta", "noise", "given", "calibrated"),
+    [(1, 1, 95, True), (0.2, 0.01, 100, False), (0.5, 100, 100, False), (1, 1, 85, False)],
 )
-def test_a_large_correction_is_warned_of_if_it_is_beyond_chance(covered, trials, warned):
-    row = {"method": "flexible", "quantity": "cumulative_slope", "raw_coverage90": covered}
-    found = large_corrections([row | {"setting_trials": trials, "held_out_trials": 0}])
-    assert ["60% of trials for the slope" in text for text in found] == [True] * warned
-
-
-def test_coverage_is_measured_on_trials_that_did_not_set_it():
-    trial = np.arange(90)
-    scores = np.where(trial % 3 == 2, 9.0, np.linspace(-2, 2, 90))
-    rows = pd.DataFrame(
-        {"trial": trial, "normal_score": scores, "covered68": 1, "covered90": 1, "covered95": 1}
-    )
-    values, measured = recalibrate(
-        rows, ScoreScale("x", np.random.default_rng(1).normal(size=4000))
-    )
-    assert measured["coverage90"] == 0
-    assert values["q95"] < 2.2
-
-
-def test_a_calibrated_total_is_never_below_what_was_seen():
-    covered = {f"covered{level}": 0 for level in (68, 90, 95)}
-    rows = pd.DataFrame({"trial": range(90), "normal_score": np.linspace(-30, 2, 90), **covered})
-    scale = ScoreScale("total_energy_erg", np.random.default_rng(1).normal(10, 1, 400))
-    assert recalibrate(rows, scale)[0]["q05"] < 6
-    values = recalibrate(rows, scale, floor=6)[0]
-    assert values["q05"] == 6 < values["q95"]
-
-
-@pytest.mark.parametrize("survey", ["", "first: "])
-def test_a_calibrated_loss_is_that_of_the_calibrated_total_even_far_out_in_its_tail(survey):
-    total, loss = f"{survey}total_fluence_jy_ms_mhz", f"{survey}energy_loss"
-    covered = {f"covered{level}": 0 for level in (68, 90, 95)}
-    rows = pd.DataFrame({"trial": range(90), "normal_score": np.linspace(-6, 4, 90), **covered})
-    scored = pd.concat([rows.assign(quantity=name) for name in (total, loss)], ignore_index=True)
-    totals = 6 + np.random.default_rng(1).lognormal(3, 1, 400)
-    draws = pd.DataFrame({total: totals, loss: 1 - 6 / totals})
-    whole, lost = (calibrate_quantity(x, scored, draws, {total: 6})[0] for x in (total, loss))
-    assert 0 == lost["q025"] < draws[loss].quantile(0.975) < lost["q975"] < 1
-    assert {name: 6 / (1 - x) for name, x in lost.items()} == pytest.approx(whole)
+def test_there_is_no_value_from_a_flat_line_or_from_the_lucky_trials(
+    beta, noise, given, calibrated
+):
+    truths = np.linspace(-3, 3, given)
+    rows = rows_of(truths, beta * truths + noise * np.cos(np.pi * np.arange(given)))
+    values, measured = invert("x", 0.0, rows, 100)
+    assert np.isfinite(list(values.values())).tolist() == [calibrated] * 7
+    assert (bool(measured["reason"]), measured["missing_trials"]) == (not calibrated, 100 - given)
 
 
 def test_a_quantile_needs_enough_trials():
-    assert np.isnan(score_at_level(np.arange(18.0), 0.95))
-    assert score_at_level(np.arange(19.0), 0.95) == pytest.approx(18)
+    for count in (18, 19):
+        truths = np.arange(count, dtype=float)
+        line = Line.through(truths, truths + np.sin(truths))
+        assert np.isnan(line.inverted(5.0, 0.95)) == (count == 18)
+
+
+def test_trials_look_like_the_catalogue_whatever_their_edges():
+    result = load_result(ROOT / "tests/stored/format-3/result")
+    plan = matched_plan(result, 1)
+    label = list(plan.scenarios)[-1]
+    best = plan.scenarios[label]
+    best = best.model_copy(
+        update={"bursts": 1500, "survey": best.survey.with_telescope(sessions=None)}
+    )
+    best = best.changed({"imperfections.listed": None})
+    population = best.population.model_copy(update={"edges_follow_threshold": 0.0})
+
+    def listed(observer):
+        x = Injection.of(
+            best.model_copy(update={"observer": observer, "population": population}), 1
+        )
+        rows, survey = x.catalogue, x.simulation.survey
+        assert survey.catalogue.edges is None
+        widths = rows.nu_high_mhz - rows.nu_low_mhz
+        snr = listed_snr(rows.window_fluence, widths, rows.width_ms, survey.telescope)
+        return np.median([widths, snr], axis=1), x.truths["energy_loss"]
+
+    plain = best.observer.changed({"spectra": "gaussian", "masked_mhz": [], "edge_scatter": 0.4})
+    fitted, boxed, wide = map(
+        listed,
+        [None, plain.changed({"edges": "box"}), plain.changed({"edges": "eye", "reach": 2.2})],
+    )
+    # Without the change of σ, boxes would be a quarter narrower and the marks a fifth wider.
+    assert [*boxed[0], *wide[0]] == pytest.approx([*fitted[0]] * 2, rel=0.12)
+    assert boxed[1] > wide[1] + 0.04
 
 
 @pytest.fixture(scope="module")
@@ -128,14 +145,18 @@ def test_calibrated_methods_stand_beside_the_raw_ones(fitted, tmp_path):
     result = calibrate(fitted, 9, tmp_path, jobs=1, progress=False)
     pd.testing.assert_frame_equal(result.summary.iloc[: len(fitted.summary)], fitted.summary)
     quantities = result.summary.groupby("method")["quantity"].agg(set)
-    assert {"energy_loss", "total_energy_erg", "out_of_band_count"} <= quantities[
-        "joint-calibrated"
-    ]
+    for method in ("naive", "paper", "joint"):
+        assert {"energy_loss", "total_energy_erg"} <= quantities[f"{method}-calibrated"]
     assert {"rho", "out_of_band_count"} <= quantities["paper-calibrated"]
-    assert not {"energy_loss", "total_energy_erg"} & quantities["paper-calibrated"]
-    rows = result.summary.query("method == 'joint-calibrated'")
+    rows = result.summary.query("method == 'naive-calibrated'").set_index("quantity")
     assert rows["q05"].isna().all()
-    assert (rows["q16"] <= rows["q84"]).all()
+    totals, losses = (
+        rows.loc[x, ["q16", "estimate", "q84"]].to_numpy(dtype=float)
+        for x in ("total_fluence_jy_ms_mhz", "energy_loss")
+    )
+    seen = fitted.usable.window_fluence.sum()
+    assert np.isnan(totals).all() or seen <= totals[0] <= totals[2]
+    assert losses == pytest.approx(1 - seen / totals, nan_ok=True)
     assert "9 trials are too few to calibrate q025, q05, q95, q975" in result.warnings[-1]
     again = calibrate(result, 6, tmp_path, jobs=1, progress=False)
     assert "6 trials are too few" in again.warnings[-1]

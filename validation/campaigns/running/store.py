@@ -132,6 +132,7 @@ class Store:
     def _add(self, trial: Trial) -> None:
         identity = (self._keys[trial.label], trial.index)
         names = ("method", "quantity", *ROW_NUMBERS)
+        columns = f"(key, trial, position, {', '.join(names)})"
         with self._database as database:
             for table in ("trials", "errors", "scores"):
                 database.execute(f"DELETE FROM {table} WHERE key = ? AND trial = ?", identity)
@@ -144,7 +145,7 @@ class Store:
                 [(*identity, *x) for x in trial.errors.items()],
             )
             database.executemany(
-                f"INSERT INTO scores VALUES (?, ?, ?{', ?' * len(names)})",
+                f"INSERT INTO scores {columns} VALUES (?, ?, ?{', ?' * len(names)})",
                 [(*identity, i, *map(row.get, names)) for i, row in enumerate(trial.rows)],
             )
 
@@ -174,7 +175,8 @@ class Store:
 
     def all_rows(self) -> Iterator[pd.DataFrame]:
         """The rows of trials.csv in bounded pieces; the first only names the columns."""
-        names = ["trial", "method", "quantity", *ROW_NUMBERS]
+        stored = self._database.execute("SELECT * FROM scores LIMIT 0").description
+        names = [name for name, *_ in stored if name not in ("key", "position")]
         yield pd.DataFrame(columns=["scenario", *names])
         query = (
             f"SELECT {', '.join(names)} FROM scores WHERE key = ? AND trial < ? ORDER BY trial, "
@@ -278,9 +280,9 @@ def _conflicts(plan: Plan, shared: dict[str, Any], stored: dict[str, Scenario]) 
             for name, words in differences(
                 before.to_dict(), plan.scenarios[label].to_dict()
             ).items()
-            # Where each trial has its own truth, the scenario's population is a fit's optimum. It
-            # only seeds the trials, and its last digits differ from one processor to the next.
-            if not (plan.truths and name.startswith("population."))
+            # Where each trial has its own truth, these follow from a fit, whose last digits differ
+            # from one processor to the next. The stored ones stay in force.
+            if not (plan.truths and name.startswith(("population.", "asked.", "observer.")))
             # So may an integral's, and with it the number of bursts expected in some hours.
             and not (before.hours and name == "bursts")
         ]

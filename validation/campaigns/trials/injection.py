@@ -184,7 +184,7 @@ def _found_alone(
     """A simulation without the missed bursts, if they are too many to list and can be left out."""
     flaws, survey = scenario.imperfections, scenario.survey
     plain = flaws.keeps_population and not flaws.detection_snr and scenario.mode != "spectra"
-    plain &= scenario.observer is None
+    plain &= scenario.observer is None or bool(scenario.observer.faintest_snr)
     # A user's truths may count the missed bursts, and a log's rates follow from their share.
     needs_missed = (
         scenario.truths or scenario.epochs or (survey.telescope.sessions and not flaws.listed)
@@ -199,8 +199,7 @@ def _found_alone(
     drawn, places, masses = [], [], np.empty(scenario.bursts)
     for factor in np.unique(factors):
         rows, shift = factors == factor, np.log(factor)
-        fainter = population.model_copy(update={"ln_fluence": tuple(population.ln_fluence - shift)})
-        bursts, masses[rows] = found.draw(fainter, rows.sum(), rng)
+        bursts, masses[rows] = found.draw(population.brightened(-shift), rows.sum(), rng)
         drawn.append([*vars(replace(bursts, ln_fluence=bursts.ln_fluence + shift)).values()])
         # More are drawn than will be listed, if the marking of their edges discards some.
         places.append(np.resize(np.flatnonzero(rows), len(bursts.width_ms)))
@@ -211,7 +210,13 @@ def _found_alone(
     if schedule is not None:
         schedule = schedule.iloc[np.concatenate(places)[order]].reset_index(drop=True)
     simulation = simulate_found(
-        Bursts(*np.hstack(drawn)[:, order]), survey, flaws, rng, population, schedule
+        Bursts(*np.hstack(drawn)[:, order]),
+        survey,
+        flaws,
+        rng,
+        population,
+        schedule,
+        scenario.observer,
     )
     emitted = sum(
         rng.gamma(n) / x for x, n in zip(*np.unique(fractions, return_counts=True), strict=True)

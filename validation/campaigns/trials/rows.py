@@ -15,7 +15,7 @@ from reconstruct.results import (
     Support,
     quantity_of,
 )
-from validation.campaigns.ranks import ScoreScale, rank_of
+from validation.campaigns.ranks import rank_of
 
 BURST_ENERGY = "burst_energy"
 LOWER_BOUND = "least_"  # before the name of the quantity that it bounds, whose truth it has
@@ -23,7 +23,7 @@ DISAGREE = "surveys_disagree"
 INTERVALS = {68: ("q16", "q84"), 90: ("q05", "q95"), 95: ("q025", "q975")}
 # A row pools `count` cases: one, except for `burst_energy`.
 ROW_NUMBERS = (
-    *("truth", "estimate", *QUANTILES, "rank", "normal_score", "ratio", "count", "rms_error"),
+    *("truth", "estimate", *QUANTILES, "rank", "ratio", "count", "rms_error"),
     *(f"covered{level}" for level in INTERVALS),
     *("converged", "discarded"),
 )
@@ -69,7 +69,6 @@ def score_estimate(
     if estimate.draws is not None:
         row |= estimate.quantiles()
         row["rank"] = rank_of(truth, estimate.draws, rng)
-        row["normal_score"] = ScoreScale(name, estimate.draws).score(truth, row["rank"])
         row |= {
             f"covered{k}": float(row[low] <= truth <= row[high])
             for k, (low, high) in INTERVALS.items()

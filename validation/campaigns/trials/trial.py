@@ -27,6 +27,7 @@ from reconstruct.methods.registry import named_generator, run_method
 from reconstruct.results import Estimate, labelled, quantity_of
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.injection import Injection, injections_of, pooled_counts
+from validation.campaigns.trials.questions import answered
 from validation.campaigns.trials.rows import DISAGREE, score_estimate, score_result
 from validation.campaigns.trials.truths import true_over_span
 
@@ -80,17 +81,21 @@ def _rows(
     rng, every, rows = named_generator(seed, f"{method} ranks"), [*injections.values()], []
     if scenario.others and result.quantities:
         hours = all_bands([x.survey for x in seen.values()]).telescope.hours_observed
-        truths = true_over_span(result, pooled_counts(every, rng), hours)
-        rows = score_result(result, truths, rng, keep_all=bool(scenario.hours))
+        shared = answered(result, estimator, scenario, "", hours)
+        truths = true_over_span(shared, pooled_counts(every, rng), hours)
+        rows = score_result(shared, truths, rng, keep_all=bool(scenario.hours))
     for name, injection in injections.items():
-        rows += _named(name, injection.score(result.part(name), rng, is_users=estimator.is_users))
+        hours = injection.simulation.survey.telescope.hours_observed
+        part = answered(result.part(name), estimator, scenario, name, hours)
+        rows += _named(name, injection.score(part, rng, is_users=estimator.is_users))
         if estimator.gives_energy_function:
             rows += _named(name, session_rate_rows(result.part(name), injection))
             rows += epoch_rows(injection, rng) if scenario.epochs else []
         if estimator.takes_as_observed:
             rows += _named(name, observed_time_rows(injection, rng))
         if name in result.alone:
-            rows += _named(f"{name} alone", injection.score(result.alone[name], rng))
+            alone = answered(result.alone[name], estimator, scenario, name, hours)
+            rows += _named(f"{name} alone", injection.score(alone, rng))
     if result.alone:
         checks = sharing_checks(seen, result, named_generator(seed, "sharing"), _SHARING_REPLICATES)
         fired = not all(verdict.passed for _, verdict in checks)

@@ -85,8 +85,7 @@ def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> di
     return {name: float(form == has_it) for name, has_it in _FORMS.items()}
 
 
-# These add under 2% to the variance of a count.
-_DRAWS_PER_EMITTED, _MOST_DRAWS = 60, 400_000
+_DRAWS = 400_000  # of a population that has no closed form
 _DRAWS_PER_SLICE = 2000
 
 
@@ -98,15 +97,26 @@ def true_counts(
     ranges_mhz: Ranges,
 ) -> Callable[[Floats], Floats]:
     """The true count above each ln F, of the bursts that peak in these ranges."""
-    emitted = len(simulation.truth)
-    expected = simulation.emitted or rng.gamma(emitted)
+    expected = simulation.emitted or rng.gamma(len(simulation.truth))
     if population.has_tabulated_density:
         function, total = integrated(cast(FlexiblePopulation, population), ranges_mhz, rng)
         return lambda x: expected * (function.above(x - np.log(flaws.flux_scale))[1] / total)
-    count = min(_DRAWS_PER_EMITTED * emitted, _MOST_DRAWS)
-    bursts = draw_bursts(population, count, simulation.survey, flaws, rng)
-    inside = bursts.ln_fluence[within(bursts.nu_peak_mhz, ranges_mhz)]
-    return lambda x: expected * ((inside > x[:, None]).sum(axis=1) / count)
+    exact = population.in_closed_form(ranges_mhz)
+    if exact and flaws.energy_distribution == "log-normal":
+        ln_fluences, shares = exact[0] + np.log(flaws.flux_scale), exact[1]
+    elif exact and (normal := population.log_normal_fluence):
+        ln_fluences = flaws.reshaped_energies(exact[0], normal.mean, normal.sd).ravel()
+        copies = len(ln_fluences) // len(exact[0])
+        ln_fluences, shares = (
+            ln_fluences + np.log(flaws.flux_scale),
+            np.tile(exact[1], copies) / copies,
+        )
+    else:
+        bursts = draw_bursts(population, _DRAWS, simulation.survey, flaws, rng)
+        ln_fluences, shares = bursts.ln_fluence, within(bursts.nu_peak_mhz, ranges_mhz) / _DRAWS
+    order = np.argsort(ln_fluences)
+    above = shares[order][::-1].cumsum()[::-1] - shares[order] / 2
+    return lambda x: expected * np.interp(x, ln_fluences[order], above, right=0)
 
 
 def true_session_counts(

@@ -7,7 +7,9 @@ import pandas as pd
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
-from reconstruct.methods.registry import JOINT, PAPER, estimator_of
+from reconstruct.methods.registry import CALIBRATED, JOINT, PAPER, estimator_of
+from reconstruct.results import quantity_of
+from validation.campaigns.inversion import TOO_FEW
 from validation.campaigns.scores import wilson_interval
 from validation.reports.text.findings import EDGES, is_band_corrected, own_table
 from validation.reports.text.formatting import number, with_error
@@ -19,6 +21,12 @@ _ALLOWANCE = (
     "if bursts had two components. With real bursts as the truth, a band that showed little of "
     "them left the total up to 40% too low, and the slope up to 0.15 too steep."
 )
+_HEADLINES = {
+    FLUENCE: "the total",
+    "peak_in_band_fluence_jy_ms_mhz": "the total in band",
+    "cumulative_slope": "the slope",
+    "rate_per_hour": "the rate",
+}
 
 
 def checks_sentences(result: Reconstruction) -> list[str]:
@@ -128,17 +136,36 @@ def calibration_sentence(result: Reconstruction) -> str:
             "add --calibrate 200 to test its intervals on simulated catalogues."
         )
     rows = result.tables["calibrated_coverage"].query("method == @method")
-    setting, held_out = (rows[f"{name}_trials"].max() for name in ("setting", "held_out"))
-    if rows["coverage90"].isna().all():
+    given = result.summary["q05"][result.summary["method"] == method + CALIBRATED].notna()
+    trials = (rows["setting_trials"] + rows["held_out_trials"]).max()
+    few = not rows.get("reason", pd.Series()).fillna(TOO_FEW).ne(TOO_FEW).any()
+    if few and not given.any():
         return "The 90% intervals are uncalibrated, because there were too few trials."
-    # The quantities share their trials, so their mean is given the interval of just one.
-    covered = rows["coverage90"].mean()
-    low, high = wilson_interval(covered, held_out)
-    return (
-        f"The {method} intervals were calibrated on {setting} matched trials. "
-        f"On {held_out} others, 90% intervals covered {covered:.0%} ({low:.0%} to {high:.0%}), "
-        f"averaged over {len(rows)} quantities."
-    )
+    sentences = [f"The {method} method was calibrated on {trials} matched trials."]
+    if len(tested := rows.dropna(subset="coverage90")):
+        # The quantities share their trials, so their mean is given the interval of just one.
+        covered, held_out = tested["coverage90"].mean(), tested["held_out_trials"].max()
+        low, high = wilson_interval(covered, held_out)
+        sentences.append(
+            f"With {held_out} of them held out, 90% intervals covered {covered:.0%} "
+            f"({low:.0%} to {high:.0%}), averaged over {len(tested)} quantities."
+        )
+    return " ".join(sentences + _shares_fixed(rows))
+
+
+def _shares_fixed(coverage: pd.DataFrame) -> list[str]:
+    """β of each headline, or why it is not calibrated. Folders up to 0.3.0 have neither."""
+    shares, left_out = [], []
+    for row in coverage.itertuples() if "beta" in coverage else ():
+        quantity = quantity_of(row.quantity)
+        if words := _HEADLINES.get(quantity.name):
+            words += f" of {quantity.survey}" * bool(quantity.survey)
+            if row.reason and not pd.isna(row.reason):
+                left_out.append(f"T{words[1:]} is left uncalibrated: {row.reason}.")
+            else:
+                shares.append(f"{min(row.beta, 1):.0%} of {words}")
+    text = f"The data fix {', '.join(shares)}; any rest is the prior's."
+    return [text] * bool(shares) + left_out
 
 
 def model_sentences(result: Reconstruction, *, leading: bool) -> list[str]:
@@ -164,8 +191,7 @@ def _paper_bias(result: Reconstruction) -> list[str]:
         return [
             f"With {row.scenario}, the paper method's total energy is "
             f"{with_error(row.median_ratio, row.median_ratio_mcse)} "
-            f"times the truth (median of {number(row.trials)} trials). It is not divided by that: "
-            "a few rare bursts drive it."
+            f"times the truth (median of {number(row.trials)} trials)."
             for row in rows.itertuples()
         ]
     with_losses = set(result.summary["method"][result.summary["quantity"] == "energy_loss"])

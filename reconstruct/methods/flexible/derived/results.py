@@ -1,6 +1,7 @@
 """From a fit to its result: each survey's bursts and totals, and the source's energy function."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -175,7 +176,12 @@ def _with_energy_function(
         )
     if not options.brief:
         result.tables["energy_function"] = energy_function_table(reach, survey, seen)
-    return result, reach
+    return replace(result, count_above=partial(_count_above, function)), reach
+
+
+def _count_above(function: EnergyFunction, ln_fluence: float) -> Estimate:
+    draws = function.above(np.array([ln_fluence]))[:, 0]
+    return Estimate(float(np.median(draws)), draws, span=(ln_fluence,))
 
 
 def _with_views(found: FlexibleFit, names: list[str], point: Floats) -> FlexiblePopulation:

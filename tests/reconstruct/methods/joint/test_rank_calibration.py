@@ -14,7 +14,6 @@ from reconstruct.methods.joint.method import draw_population
 from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
 from reconstruct.results import Estimate
 from validation.campaigns.ranks import (
-    ScoreScale,
     ecdf_counts,
     rank_of,
     simultaneous_band,
@@ -103,19 +102,3 @@ def test_truths_from_the_prior_are_inside_the_support_of_the_fit():
     points = np.array([frame.point(truth.mixture) for truth in truths])
     fractions = detected_fraction(points, frame, DETECTION_ORDERS[3])
     assert MIN_DETECTED_FRACTION <= fractions.min() < 10 * MIN_DETECTED_FRACTION
-
-
-@pytest.mark.parametrize(
-    ("quantity", "warp"),
-    [
-        ("mu_low_mhz", lambda z: 1400 + 9 * z),
-        ("rho", lambda z: np.tanh(z / 3)),
-        ("sd_ln_fluence", np.exp),
-    ],
-)
-def test_normal_scores_continue_beyond_the_draws(quantity, warp):
-    draws = warp(stats.norm.ppf(np.arange(1, 400) / 400))
-    scale = ScoreScale(quantity, draws)
-    for z in (-6, -2.2, -1, 0.3, 2.2, 6):
-        assert scale.score(warp(z), stats.norm.cdf(z)) == pytest.approx(z, abs=1e-6)
-        assert scale.value(z) == pytest.approx(warp(z), rel=1e-3)
