@@ -11,16 +11,9 @@ from reconstruct.methods.registry import CALIBRATED, JOINT, PAPER, estimator_of
 from reconstruct.results import quantity_of
 from validation.campaigns.inversion import TOO_FEW
 from validation.campaigns.scores import wilson_interval
-from validation.reports.text.findings import EDGES, is_band_corrected, own_table
+from validation.reports.text.findings import EDGES, own_table
 from validation.reports.text.formatting import number, with_error
 
-# From configs/flexible-stress.toml and real-bursts.toml; docs/validation.md has the tables.
-_ALLOWANCE = (
-    "No interval allows for spectra that are not Gaussian. In Arecibo-like simulations those moved "
-    "the total by about 10% and the slope by under 0.1, and raised N(>E) by under 10%, or by half "
-    "if bursts had two components. With real bursts as the truth, a band that showed little of "
-    "them left the total up to 40% too low, and the slope up to 0.15 too steep."
-)
 _HEADLINES = {
     FLUENCE: "the total",
     "peak_in_band_fluence_jy_ms_mhz": "the total in band",
@@ -180,8 +173,6 @@ def model_sentences(result: Reconstruction, *, leading: bool) -> list[str]:
         said.append((JOINT.name, text))
     said += [(PAPER.name, text) for text in _paper_bias(result)]
     method = result.settings.leading_method
-    if estimator_of(method).gives_energy_function and is_band_corrected(result):
-        said.append((method, _ALLOWANCE))
     return [text for about, text in said if (about == method) == leading]
 
 
