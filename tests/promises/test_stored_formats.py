@@ -116,7 +116,9 @@ def test_an_old_disagreement_of_models_still_stands_in_the_answer():
     result = load_result(ROOT / "tests/stored/format-2-disagreeing/result")
     codes = [notices.TOTAL_DEPENDS_ON_MODEL, notices.SLOPE_DEPENDS_ON_MODEL]
     assert [x.code for x in result.warnings] == codes
-    assert "6.74e39" in report(result).answer.to_string()  # the bound that 0.2.0 gave for it
+    assert str(report(result)).startswith(result.warnings[0])
+    bound = result.summary.query("quantity == 'least_total_energy_erg'")["estimate"].item()
+    assert bound == pytest.approx(6.74e39, rel=1e-3)  # as 0.2.0 gave it
 
 
 def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, monkeypatch):

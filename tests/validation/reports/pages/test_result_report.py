@@ -1,6 +1,5 @@
 """The answer, figures and report of a flexible result. One fit serves every test."""
 
-import re
 import tomllib
 from dataclasses import replace
 
@@ -11,7 +10,6 @@ from analysed import ARECIBO, analysed, spectral
 from programs import ROOT
 
 from frbsim import InputError, load_population, simulate
-from frbsim.support.notices import TOTAL_DEPENDS_ON_MODEL, Notice
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
 from reconstruct.analyses.energy_recipes import energy_recipes
@@ -90,25 +88,11 @@ def test_a_calibrated_interval_takes_the_raw_ones_place(fluences_only):
     assert half[1] == "flexible"
 
 
-def test_the_lower_bound_appears_only_when_the_peak_models_disagree(fluences_only):
-    result = with_rows(
-        fluences_only,
-        "flexible",
-        least_energy_loss=(0.41, np.nan, np.nan),
-        least_total_energy_erg=(3.21e40, np.nan, np.nan),
-    )
-    losses = {"energy_loss": [0.73, 0.5], "energy_loss_q05": 0.41, "energy_loss_q95": 0.9}
-    result = replace(
-        result,
-        survey=result.survey.changed({"catalogue.edges": "fitted"}),
-        tables=result.tables | {"peak_models": pd.DataFrame(losses)},
-    )
-    assert answer_of(result).cautions == []
-    assert "3.21e40" not in set(answer_of(result).findings["Estimate"])
-    result = replace(result, warnings=[Notice(TOTAL_DEPENDS_ON_MODEL, "Any words.")])
-    (caution,) = answer_of(result).cautions
-    assert re.search(r"0\.730 .* may depend .* 0\.500 .* may not.* at least 3\.21e40 erg", caution)
-    assert {"0.410", "3.21e40"} <= set(answer_of(result).findings["Estimate"])
+def test_a_lower_bound_appears_only_where_there_is_no_total(fluences_only):
+    bounded = with_rows(fluences_only, "flexible", least_total_energy_erg=(3.21e40, np.nan, np.nan))
+    assert "3.21e40" in set(report(bounded).answer["Estimate"])
+    with_total = with_rows(bounded, "flexible", total_energy_erg=(5e40, 4e40, 7e40))
+    assert "3.21e40" not in set(report(with_total).answer["Estimate"])
 
 
 def test_the_allowance_for_other_spectra_stands_where_spectra_were_used(fluences_only):
