@@ -147,7 +147,7 @@ def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
             announce(f"Running the {method} method on {size} bursts")
             options = replace(
                 settings.options(method),
-                energy_forms=checks or settings.min_energy_erg is not None,
+                energy_forms=checks or bool(settings.min_energy_erg or settings.forms),
                 test_sharing=checks,
                 claims_features=even,
                 announce=announce,
@@ -207,6 +207,7 @@ def reconstruct(
     seed: int = 1,
     checks: bool = True,
     min_energy_erg: float | None = None,
+    forms: Sequence[MethodLike] | None = None,
     slope_range_erg: tuple[float, float] | None = None,
     epochs: float | Sequence[float] | None = None,
     jobs: int | None = None,
@@ -249,6 +250,10 @@ def reconstruct(
     min_energy_erg : float, optional
         The energy in erg above which the named forms are fitted, even without ``checks``. By
         default it is where half of the bursts are detected. It needs a redshift.
+    forms : sequence of str or callable, optional
+        Named forms of the energy function, of which the first is drawn and quoted in place of the
+        best. Each is one of ours, such as ``"Schechter"``, or your own dN/dE, written as
+        ``function(energy, index=(1, 4), ...)`` with each parameter's range as its default.
     slope_range_erg : (float, float), optional
         The lower and upper energy in erg between which the slope of N(>E), the number of bursts
         above energy E, is measured. By default they are chosen from the data. It needs a redshift.
@@ -300,6 +305,7 @@ def reconstruct(
             effective_samples=effective_samples,
             seed=seed,
             min_energy_erg=min_energy_erg,
+            forms=forms,
             slope_range_erg=slope_range_erg,
             epochs=epochs,
         )

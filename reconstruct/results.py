@@ -124,6 +124,7 @@ _ENERGIES = {
     "rate_above": "Rates are of bursts above",
     "seen": "{Word} seen",
     "cutoff": "Cut-off {word}",
+    "bend": "{Word} at which the function bends",
 }
 _LABELS = {
     Support.FRACTION: {
@@ -152,6 +153,8 @@ _LABELS = {
     },
     Support.REAL: {
         "cumulative_slope": "Cumulative slope",
+        "slope_below_bend": "Cumulative slope below the bend",
+        "slope_above_bend": "Cumulative slope above the bend",
         "slope_maximum_likelihood": "Cumulative slope, maximum likelihood",
         "slope_least_squares": "Cumulative slope, least squares",
         "source_rate_per_hour": "Rate of the source, per hour",

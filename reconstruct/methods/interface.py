@@ -12,6 +12,7 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
 from frbsim.support.arrays import Floats
 from frbsim.support.notices import Notice
+from frbsim.support.user_code import UserCode
 from reconstruct.results import BurstEstimates, Estimate
 from reconstruct.sampling.diagnostics import Convergence
 
@@ -62,6 +63,7 @@ class FitOptions:
     population: Population | None = None
     brief: bool = False
     energy_forms: bool = False
+    forms: Mapping[str, UserCode | None] = field(default_factory=dict)  # the first is quoted
     min_energy_erg: float | None = None
     fixed_prior: bool = False
     patient: bool = True

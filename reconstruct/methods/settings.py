@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from frbsim.support.limits import MAX_EFFECTIVE_SAMPLES, require_at_most
 from frbsim.support.notices import note
 from frbsim.support.settings import Settings
 from frbsim.support.user_code import UserCode
+from reconstruct.methods.flexible.derived.forms import FORMS, own_form
 from reconstruct.methods.interface import (
     Components,
     Estimator,
     FitOptions,
     Observations,
 )
-from reconstruct.methods.own import MethodLike
+from reconstruct.methods.own import MethodLike, own_function
 from reconstruct.methods.registry import (
     DEFAULT_METHODS,
     FLEXIBLE,
@@ -56,6 +58,7 @@ class FitSettings(Settings):
     min_energy_erg: PositiveFloat | None = None
     slope_range_erg: EnergyRange | None = None
     estimators: dict[str, UserCode] | None = None  # those of `methods` that are the user's
+    forms: dict[str, UserCode | None] | None = None  # to quote, with the code of the user's own
     epochs_mjd: tuple[float, ...] | None = None  # where one epoch ends and the next begins
     paper_analyses: bool = True  # with the paper's tables and figures
 
@@ -81,6 +84,7 @@ class FitSettings(Settings):
             self.components,
             self.effective_samples,
             population,
+            forms=self.forms or {},
             min_energy_erg=self.min_energy_erg,
             slope_range_erg=self.slope_range_erg,
         )
@@ -95,6 +99,7 @@ def fit_settings(
     components: object = None,
     population: PopulationLike | None = None,
     epochs: str | float | Sequence[float] | None = None,
+    forms: Sequence[MethodLike] | MethodLike | None = None,
     **numbers: Any,
 ) -> FitSettings:
     """Settings that suit these bursts of the table `origin`. What is None is as it was `earlier`.
@@ -103,7 +108,7 @@ def fit_settings(
     `numbers` are further fields of `FitSettings`.
     """
     catalogue, survey = next(iter(observations.values()))
-    stated = numbers | {"epochs_mjd": _epochs_mjd(epochs)}
+    stated = numbers | {"epochs_mjd": _epochs_mjd(epochs), "forms": _forms(forms)}
     if population is not None:
         stated["given_populations"] = load_populations(population, survey.telescope)
     table: dict[str, Any] = dict(earlier or {})
@@ -164,6 +169,23 @@ def _suitable(
     if len(reasons) == len(chosen):
         raise InputError(f"{origin}: {' '.join(reasons.values())}")
     return [name for name in chosen if name not in reasons]
+
+
+def _forms(given: Sequence[MethodLike] | MethodLike | None) -> dict[str, UserCode | None] | None:
+    ours, forms = {x.lower(): x for x in FORMS}, dict[str, UserCode | None]()
+    for form in [given] if isinstance(given, str) or callable(given) else given or ():
+        if callable(form) or ":" in form:
+            code = own_function(form, Path(), ("energy",))
+            own_form(code.name, code.unpacked(), 1)  # a slip is refused before the fit
+            forms[code.name] = code
+        elif form.lower() in ours:
+            forms[ours[form.lower()]] = None
+        else:
+            raise InputError(
+                f"There is no form '{form}'. Choose from {', '.join(FORMS)}, or name your own as "
+                "mine.py:function."
+            )
+    return forms or None
 
 
 def _epochs_mjd(epochs: str | float | Sequence[float] | None) -> list[float] | None:

@@ -131,6 +131,10 @@ def reconstruct(
             metavar="ERG", help="Fit the named forms above this [default: where half are found]."
         ),
     ] = None,
+    form: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Draw and quote this named form, or fit mine.py:function too."),
+    ] = None,
     slope_range: SlopeRange = None,
     population: Annotated[
         Path | None,
@@ -173,6 +177,7 @@ def reconstruct(
             "effective_samples": effective_samples,
             "seed": seed,
             "min_energy_erg": min_energy,
+            "forms": form,
             "slope_range_erg": slope_range,
         }
         how: dict[str, Any] = {"trials": calibrate, "jobs": jobs, "scheduler": scheduler}

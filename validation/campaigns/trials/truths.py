@@ -74,7 +74,7 @@ def true_quantities(
 
 def parameters_of(population: Population) -> set[str]:
     """The truths that describe a population, and not the bursts that were drawn from it."""
-    return {*population.quantities(), *_FORMS, "detected_fraction"}
+    return {*population.quantities(), *_FORMS, "has_bend", "detected_fraction"}
 
 
 def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> dict[str, float]:
@@ -82,7 +82,8 @@ def _energy_features(population: SpectralPopulation, flaws: Imperfections) -> di
     if len(population.components) > 1:
         return {}
     form = population.energies.form if population.energies else flaws.energy_distribution
-    return {name: float(form == has_it) for name, has_it in _FORMS.items()}
+    features = {name: float(form == has_it) for name, has_it in _FORMS.items()}
+    return features | {"has_bend": float(form != "power-law")}
 
 
 _DRAWS = 400_000  # of a population that has no closed form

@@ -189,8 +189,8 @@ def index_plates(result: Reconstruction) -> Iterator[Plate]:
     _readable_decades(axes)
     caption = (
         f"A single power law, fitted above each lower {scale.word}, with 90% intervals. A drift "
-        "tells against one power law. Level points do not prove one: they share bursts, and the "
-        "roll-off is refitted for each. The dotted line is where the named forms start."
+        "tells against one power law. Level points do not prove one: they share bursts. "
+        "The dotted line is where the named forms start."
     )
     title = f"The index against the lower {scale.word}"
     yield Plate("index_against_lower_energy", title, caption, figure)
@@ -236,8 +236,11 @@ def _draw_best_form(axes: Axes, result: Reconstruction, scale: EnergyScale, per:
         return ""
     best = own_table(result, "energy_forms").iloc[0]
     curve, clear = curves[curves["form"] == best["form"]], best["ranking"] == "best"
-    legend = best["form"] + ("" if clear else " (others fit too)")
+    remark = " (ruled out)" if best["ranking"] == "ruled out" else " (others fit too)"
+    legend = as_text(best["form"]) + ("" if clear else remark)
     axes.plot(curve[scale.name], curve["count"] / per, "k--", linewidth=0.9, label=legend)
+    if best["delta_aic"]:
+        return "Dashed: the named form that was chosen. "
     return f"Dashed: the best named form{'' if clear else ', though not by a clear margin'}. "
 
 

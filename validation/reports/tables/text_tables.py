@@ -239,16 +239,19 @@ def lower_energy_text(forms: pd.DataFrame) -> str:
 
 
 def best_form_sentence(forms: pd.DataFrame) -> str:
-    """The leading form with its parameters, and the forms that the data cannot tell from it."""
-    best, *rivals = forms.loc[forms["ranking"] != "ruled out", "form"].unique()
-    own = forms[forms["form"] == best]
+    """The first form with its parameters, and the forms that the data cannot tell from it."""
+    first, allowed = forms.iloc[0], forms.loc[forms["ranking"] != "ruled out", "form"].unique()
+    own, rivals = forms[forms["form"] == first["form"]], [x for x in allowed if x != first["form"]]
     values = "; ".join(
         _parameter_text(row.parameter, with_interval(row.estimate, row.q05, row.q95))
         for row in own.itertuples()
     )
-    text = f"Best form above {lower_energy_text(forms)}: {best}, with {values}."
+    title = "Chosen form" if first["delta_aic"] else "Best form"
+    text = f"{title} above {lower_energy_text(forms)}: {first['form']}, with {values}."
     if not own["converged"].all():
         text += " Its fit did NOT converge."
+    if first["ranking"] == "ruled out":
+        return f"{text} The data rule it out, by ΔAIC {first['delta_aic']:.0f}."
     return text + (f" The data cannot tell it from: {', '.join(rivals)}." if rivals else "")
 
 
@@ -263,7 +266,6 @@ def forms_table(forms: pd.DataFrame) -> pd.DataFrame:
             "Form": forms["form"],
             "ΔAIC": forms["delta_aic"].map("{:.1f}".format),
             "Ranking": forms["ranking"],
-            "Converged": forms["converged"].map({True: "yes", False: "NO"}),
         }
     )
     table.loc[forms["form"].duplicated()] = ""

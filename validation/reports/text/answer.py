@@ -15,7 +15,7 @@ from frbsim.support.notices import (
 )
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
-from reconstruct.results import labelled
+from reconstruct.results import EnergyScale, labelled
 from validation.reports.tables.text_tables import (
     INTERVAL_KEY,
     best_form_sentence,
@@ -188,12 +188,23 @@ def _part(result: Reconstruction, whole: Reconstruction, name: str) -> Part:
         cautions=[] if whole.is_absurd() else _cautions(result),
         share_of_brightest=share_of_brightest(result),
         edges=trust.edge_sentences(rows),
-        best_form=[best_form_sentence(forms)] if len(forms) else [],
+        best_form=[*_bend_sentences(result, rows), best_form_sentence(forms)] if len(forms) else [],
         questions=question_sentences(own_table(result, "energy_questions")),
         timing=epoch_sentences(own_table(result, "epochs"))
         + clustering_sentences(own_table(result, "weibull")),
         checks=trust.checks_sentences(result) + trust.validity_sentences(result),
     )
+
+
+def _bend_sentences(result: Reconstruction, rows: pd.DataFrame) -> list[str]:
+    cells, scale = rows["text"], EnergyScale.of(result.survey)
+    if (turn := cells.get(f"bend_{scale.name}")) is None:
+        return []
+    return [
+        f"The {scale.word} function bends, and one power law is ruled out. Its cumulative slope is "
+        f"{cells['slope_below_bend']} below {turn} {scale.unit_text}, and "
+        f"{cells['slope_above_bend']} above."
+    ]
 
 
 def _cautions(result: Reconstruction) -> list[str]:

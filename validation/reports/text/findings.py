@@ -109,6 +109,10 @@ def _meanings(result: Reconstruction) -> dict[str, str]:
             f"least_total_{name}": f"Lower bound on the total ({unit})",
         }
     meanings[f"peak_in_band_{name}"] = f"Total of the bursts that peak in band ({unit})"
+    bend = [f"bend_{name}", "slope_below_bend", "slope_above_bend"]
+    if bend[0] in leading_rows(result).index:
+        slope = f"Mean {slope[0].lower()}{slope[1:]}, across the bend"
+        meanings |= {x: quantity_of(x).heading for x in bend}
     meanings["cumulative_slope"] = slope
     rest = [f"half_complete_{name}", f"ninety_percent_complete_{name}", "detection_ceiling"]
     if "rate_per_hour" in leading_rows(result).index:

@@ -30,7 +30,7 @@ from frbsim.instrument.survey import Survey, watched_ranges_mhz
 from frbsim.observing.observation import fate_index
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import FWHM_PER_SIGMA, Bursts
-from frbsim.support.arrays import Floats
+from frbsim.support.arrays import Floats, Integers
 from frbsim.support.notices import warn
 from reconstruct.likelihood.nodes import LN_NOTHING, Nodes, logistic_at
 from reconstruct.likelihood.selection_nodes import chance_kept
@@ -83,6 +83,32 @@ class Emission:
         levels = levels_of(raised)
         shares = softmax(ln_scales, axis=1) @ interpolation(levels, raised).T
         return cls(quadrature, linear, guide, logsumexp(ln_scales, axis=1), levels, shares)
+
+    def __getitem__(self, draws: Integers) -> "Emission":
+        linear = replace(
+            self.linear, table=self.linear.table[draws], ceiling=self.linear.ceiling[draws]
+        )
+        return replace(
+            self,
+            linear=linear,
+            ln_scale=self.ln_scale[draws],
+            emitted_shares=self.emitted_shares[draws],
+            readings=self.readings[draws] if self.readings else None,
+        )
+
+    def ln_fluences_in_band(self, rng: np.random.Generator) -> Floats:
+        """One ln F for each draw and burst, as the energy function has it; NaN out of band."""
+        nodes, each = self.quadrature, []
+        for block in nodes.fine_nodes():
+            running = nodes.block(block).shares(self.linear.table).cumsum(axis=1)
+            levels = running[:, -1:] * rng.random((len(running), 1, len(block.rows)))
+            picked = block.bursts[
+                (running[:, :-1] < levels).sum(axis=1), np.arange(len(block.rows))
+            ]
+            inside = nodes.survey.telescope.band.contains(picked.nu_peak_mhz)
+            each.append(np.where(inside, picked.ln_fluence, np.nan))
+        pairs = zip(np.hstack(each), self._reread[0], strict=True)
+        return np.array([x + np.interp(x, nodes.frame.grid, change) for x, change in pairs])
 
     def ln_detected(self, raised: Floats) -> Floats:
         return self.quadrature.ln_detected(self.linear, raised)

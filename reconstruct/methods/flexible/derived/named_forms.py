@@ -1,30 +1,28 @@
-"""Fit each named form in the flexible likelihood, rank them, and answer what can be answered.
+"""Rank the named forms, say whether the energy function bends, and answer what else can be.
 
-Forms are compared by AIC, with everything else at its best. A feature is claimed only if its
-form beats every form that lacks it. docs/validation.md has the false-alarm rates.
+Forms are compared by the median of their ΔAIC over the posterior draws. A feature is claimed only
+if its form beats every form that lacks it. docs/validation.md has the false-alarm rates.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from frbsim.support.arrays import Floats
-from frbsim.support.cores import side_by_side
+from frbsim.support.errors import InputError
 from frbsim.support.notices import note, warn
-from reconstruct.methods.flexible.derived.emitted import Emission, source_energy_function
-from reconstruct.methods.flexible.derived.energy_function import Reach
-from reconstruct.methods.flexible.fitting.checked_sampling import (
-    FlexibleFit,
-    sample_checked,
-    with_gradient,
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
+from reconstruct.methods.flexible.derived.energy_function import (
+    SHORTEST_SLOPE,
+    Reach,
+    cumulative_slope,
 )
-from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
-from reconstruct.methods.flexible.model.shared_model import SharedModel
+from reconstruct.methods.flexible.derived.forms import FORMS, FormFit, Imputed, fit_form, own_form
+from reconstruct.methods.flexible.fitting.checked_sampling import FlexibleFit
 from reconstruct.methods.interface import FitOptions, Result
-from reconstruct.results import NORMAL_90, EnergyScale, Estimate
-from reconstruct.sampling.laplace import Approximation, newton_climb
+from reconstruct.results import FEWEST_FOR_SLOPE, EnergyScale, Estimate
 
 DECISIVE_AIC = 6.0
 YES, UNSURE, NO = "yes", "cannot tell", "no evidence"
@@ -35,54 +33,158 @@ QUESTIONS = {
     "is_bimodal": ("Is it bimodal?", "two log-normals"),
 }
 _LEAST_DIP = 0.2  # in ln dN/dlnE
-
 _FEWEST_ABOVE = 20
 _LAST_BURSTS = 3  # a break or a second peak needs more bursts than this above it
-_SAMPLING = FitOptions(effective_samples=100)
-# The ranking needs no draws, so a form that does not lead may not hold up the run.
-_MOST_STEPS_BEHIND = 60
+_DRAWS = {True: 12, False: 32}  # for a brief and a full result
 _SCAN_STEP = np.log(10) / 4
 _POOR_FIT = 10  # in ln L, behind the spline
+_LEVELS = [0.5, 0.05, 0.95]
 
 
-@dataclass(frozen=True)
-class FormFit:
-    """`profile` is ln L plus the log prior of all but the form's own parameters."""
+def with_named_forms(
+    result: Result,
+    fit: FlexibleFit,
+    emissions: Sequence[Emission],
+    points: Floats,
+    reach: Reach,
+    options: FitOptions,
+    rng: np.random.Generator,
+) -> Result:
+    """`emissions` and `reach` are of the posterior draws `points`."""
+    source = fit.quadrature.members[0].survey
+    scale, function, lower = EnergyScale.of(source), reach.function, reach.half_complete
+    if options.min_energy_erg is not None:
+        lower = float(np.log(options.min_energy_erg / scale.per_fluence))
+    last, top = function.with_count(_FEWEST_ABOVE), function.with_count(_LAST_BURSTS)
+    if not reach.lowest <= lower <= last:
+        allowed = f"from {scale.text(reach.lowest)} to {scale.text(last)}"
+        text = (
+            f"No named form was fitted above {scale.text(lower)}. The lower energy needs a tenth "
+            f"of the bursts found and {_FEWEST_ABOVE} above it, which holds "
+            f"{allowed if last > reach.lowest else 'nowhere'}."
+        )
+        (note if options.min_energy_erg is None else warn)("no-named-forms", text)
+        return result
+    options.announce("Fitting the named forms of the energy function")
+    chosen = np.linspace(0, len(points) - 1, _DRAWS[options.brief]).astype(int)
+    above = _imputer(fit, emissions, points, chosen, top, rng)
+    imputed, forms = above(lower), dict(FORMS)
+    for name, code in options.forms.items():
+        if code:
+            forms[name] = own_form(name, code.unpacked(), float(scale.value(lower)))
+    fits = {name: fit_form(x, imputed, rng) for name, x in forms.items()}
+    for name, found in fits.items():
+        if found.highest.min() < -1e290:
+            raise InputError(f"The form {name} is not positive above {scale.text(lower)}.")
 
-    model: SharedModel
-    shape: NamedShape
-    start: Floats
-    optimum: Approximation
-    profile: float
+    answers = _answers({name: fits[name] for name in FORMS}, imputed.span, options.claims_features)
+    # A campaign's bias in these is the rate of false alarms, or minus that of misses.
+    quantities = {key: Estimate(float(x == YES)) for key, (x, _) in answers.items()}
+    bends = options.claims_features and max(_leads(fits, "power law", -1).values()) > DECISIVE_AIC
+    quantities["has_bend"] = Estimate(float(bends))
+    if bends:
+        quantities |= _either_side(
+            lower + fits["broken power law"].values[2].ravel(), lower, reach, scale
+        )
+    spline = function.at(function.ln_density[chosen], lower + imputed.u)[:, None]
+    best = np.max([x.highest for x in fits.values()], axis=0)
+    if np.median(imputed.ln_likelihood(spline)[:, 0] - best) > _POOR_FIT:
+        warn(
+            "poor-forms",
+            f"No named form describes the energy function above {scale.text(lower)} as well as the "
+            "flexible curve does. Quote that curve, or raise --min-energy.",
+        )
+    questions = [(QUESTIONS[key][0], *answer) for key, answer in answers.items()]
+    tables = {
+        "energy_forms": _forms_table(fits, lower, scale, next(iter(options.forms), None)).assign(
+            converged=fit.convergence.converged
+        ),
+        "energy_questions": pd.DataFrame(questions, columns=["question", "answer", "reason"]),
+    }
+    if not options.brief:
+        steps = lower + _SCAN_STEP * np.arange(-2, 6)
+        scan = [
+            (
+                scale.value(x),
+                *np.quantile(fit_form(FORMS["power law"], above(x), rng).values, _LEVELS),
+            )
+            for x in steps[(steps >= reach.lowest) & (steps <= last)]
+        ]
+        columns = [f"lower_{scale.name}", "differential_index", "q05", "q95"]
+        tables["index_against_lower_energy"] = pd.DataFrame(scan, columns=columns)
+        grid, total = scale.grid(lower, reach.highest), function.above(np.array([lower]))[chosen]
+        spline_share = _found_share(spline, imputed)
+        tables["energy_form_curves"] = pd.concat(
+            [
+                pd.DataFrame(
+                    {
+                        "form": name,
+                        "energy_erg": np.exp(grid) * source.source.erg_per_jy_ms_mhz,
+                        "fluence_jy_ms_mhz": np.exp(grid),
+                        "count": _counts(x, imputed, total * spline_share, grid - lower),
+                    }
+                )
+                for name, x in fits.items()
+            ],
+            ignore_index=True,
+        )
+    return replace(result, quantities=result.quantities | quantities, tables=result.tables | tables)
 
-    @property
-    def aic(self) -> float:
-        return 2 * len(self.shape.form.parameters) - 2 * self.profile
+
+def _imputer(
+    fit: FlexibleFit,
+    emissions: Sequence[Emission],
+    points: Floats,
+    chosen: np.ndarray,
+    top: float,
+    rng: np.random.Generator,
+) -> Callable[[float], Imputed]:
+    """The `chosen` draws' bursts above any ln F, on the first survey's flux scale."""
+    bursts, functions = [], []
+    for emission, shifts in zip(emissions, fit.model.ln_flux_scales(points[chosen]), strict=True):
+        own = emission[chosen]
+        bursts.append(own.ln_fluences_in_band(rng) - shifts[:, None])
+        functions.append(own.energy_function(SLICE_NODES[True]).moved(-shifts[:, None]))
+    end = functions[0].grid[-1]
+
+    def above(lower: float) -> Imputed:
+        def completeness(u: Floats) -> Floats:
+            return np.stack([x.at(x.completeness, lower + u) for x in functions], axis=1)
+
+        return Imputed.of([x - lower for x in bursts], completeness, top - lower, end - lower)
+
+    return above
 
 
-def climb_form(fit: FlexibleFit, name: str, lower: float, top: float) -> FormFit:
-    """From the flexible fit's optimum. `top` is the ln F where the data end."""
-    shape = NamedShape(fit.model.common.frame, FORMS[name], lower, top - lower)
-    model, below = fit.model.changed(shape=shape), fit.best[shape.spline.kept]
-    starts = [
-        model.carried_from(fit.model, fit.best, np.append(below, x)) for x in shape.form.starts
-    ]
-    climbs = [newton_climb(with_gradient(model, fit.quadrature), x, enough=0.1) for x in starts]
-    best = int(np.argmax([height for _, height in climbs]))
-    optimum, height = climbs[best]
-    own = optimum.centre[shape.spline.size : shape.size]
-    return FormFit(model, shape, starts[best], optimum, height + float(own @ own) / 2)
+def _leads(fits: dict[str, FormFit], name: str, sign: int = 1) -> dict[str, float]:
+    """How far this form is ahead of each other in AIC; with `sign` −1, how far behind."""
+    return {
+        k: sign * float(np.median(x.aic - fits[name].aic)) for k, x in fits.items() if k != name
+    }
 
 
-def answers(fits: dict[str, FormFit], claims: bool) -> dict[str, tuple[str, str]]:
+def _either_side(
+    turns: Floats, lower: float, reach: Reach, scale: EnergyScale
+) -> dict[str, Estimate]:
+    """Where a broken power law turns, in ln F, and the flexible curve's slope on each side."""
+    turn, function = float(np.median(turns)), reach.function
+    end = max(function.with_count(FEWEST_FOR_SLOPE), min(turn + SHORTEST_SLOPE, reach.highest))
+    return {
+        f"bend_{scale.name}": Estimate.median_of(scale.value(turns)),
+        "slope_below_bend": cumulative_slope(function, (lower, turn)),
+        "slope_above_bend": cumulative_slope(function, (turn, end)),
+    }
+
+
+def _answers(fits: dict[str, FormFit], span: float, claims: bool) -> dict[str, tuple[str, str]]:
     """For each of `QUESTIONS`, the answer and the reason."""
     found = {}
     for key, (_, name) in QUESTIONS.items():
-        leads = {other: x.aic - fits[name].aic for other, x in fits.items() if other != name}
+        leads = _leads(fits, name)
         if key != "is_bimodal":  # two log-normals can mimic any form, so only a clear win counts
             leads["two log-normals"] += 2 * DECISIVE_AIC
         rivals = [other for other, lead in leads.items() if lead < DECISIVE_AIC]
-        if key == "is_bimodal" and not _has_dip(fits[name]):
+        if key == "is_bimodal" and not _has_dip(fits[name], span):
             found[key] = NO, "The best two log-normals have no dip between them."
         elif "power law" in rivals:
             lead = leads["power law"]
@@ -92,161 +194,60 @@ def answers(fits: dict[str, FormFit], claims: bool) -> dict[str, tuple[str, str]
             text = f"The form “{name}” beats a power law, but not {' or '.join(rivals)}."
             found[key] = UNSURE, text
         elif not claims:
-            found[key] = (
-                UNSURE,
-                f"The form “{name}” leads, but so it may for days of unequal depth.",
-            )
+            text = f"The form “{name}” leads, but so it may for days of unequal depth."
+            found[key] = UNSURE, text
         else:
             lead = min(x for other, x in leads.items() if other != "two log-normals")
             found[key] = YES, f"The form “{name}” leads those without one by ΔAIC {lead:.1f}."
     return found
 
 
-def answer_quantities(fits: dict[str, FormFit], claims: bool) -> dict[str, Estimate]:
-    """1 for yes. A campaign's bias in these is the rate of false alarms, or minus the misses'."""
-    return {
-        key: Estimate(float(answer == YES)) for key, (answer, _) in answers(fits, claims).items()
-    }
+def _has_dip(fit: FormFit, span: float) -> bool:
+    curves = fit.form.curve(np.linspace(0, span, 200)[:, None], *fit.best)
+    before, after = np.maximum.accumulate(curves), np.maximum.accumulate(curves[::-1])[::-1]
+    return bool(np.median((np.minimum(before, after) - curves).max(axis=0)) > _LEAST_DIP)
 
 
-def answers_table(fits: dict[str, FormFit], claims: bool) -> pd.DataFrame:
-    rows = [(QUESTIONS[key][0], *answer) for key, answer in answers(fits, claims).items()]
-    return pd.DataFrame(rows, columns=["question", "answer", "reason"])
-
-
-def forms_table(
-    fits: dict[str, FormFit], draws: dict[str, Floats], scale: EnergyScale
+def _forms_table(
+    fits: dict[str, FormFit], lower: float, scale: EnergyScale, quoted: str | None
 ) -> pd.DataFrame:
-    """A row for each parameter of each form, the best form first."""
-    rows, best = [], min(x.aic for x in fits.values())
-    ranked = sorted(fits, key=lambda name: fits[name].aic)
-    tied = [name for name in ranked if fits[name].aic - best < DECISIVE_AIC]
-    for name in ranked:
-        shape = fits[name].shape
+    """A row for each parameter of each form. First comes the one to quote, or else the best."""
+    best = min(fits, key=lambda name: np.median(fits[name].aic - fits["power law"].aic))
+    behind = {best: 0.0} | {k: max(x, 0) for k, x in _leads(fits, best).items()}
+    rows, tied = [], [name for name, x in behind.items() if x < DECISIVE_AIC]
+    for name in sorted(behind, key=lambda x: (x != quoted, behind[x])):
+        form = fits[name].form
         verdict = "ruled out" if name not in tied else "best" if len(tied) == 1 else UNSURE
-        for parameter, values in zip(shape.form.parameters, shape.values(draws[name]), strict=True):
-            if parameter.endswith("_energy"):
-                parameter = parameter.replace("energy", scale.name)
-                values = scale.value(shape.lower + values)
-            quantiles = np.quantile(values, [0.5, 0.05, 0.95], method="weibull")
+        for parameter, values in zip(form.parameters, fits[name].values, strict=True):
+            if parameter in form.energies:
+                parameter, values = f"{parameter}_{scale.name}", scale.value(lower + values)
             rows.append(
                 {
                     "form": name,
-                    "delta_aic": fits[name].aic - best,
+                    "delta_aic": behind[name],
                     "ranking": verdict,
-                    f"lower_{scale.name}": float(scale.value(shape.lower)),
-                    "parameter": parameter.replace("index", "differential_index"),
-                    **dict(zip(("estimate", "q05", "q95"), quantiles, strict=True)),
+                    f"lower_{scale.name}": float(scale.value(lower)),
+                    "parameter": parameter,
+                    **dict(
+                        zip(("estimate", "q05", "q95"), np.quantile(values, _LEVELS), strict=True)
+                    ),
                 }
             )
     return pd.DataFrame(rows)
 
 
-def index_scan(fit: FlexibleFit, lowers: Floats, top: float, scale: EnergyScale) -> pd.DataFrame:
-    """The power law's index above each lower limit, with the interval of a normal approximation."""
-    rows = []
-    climbs = side_by_side(partial(climb_form, fit, "power law", x, top) for x in lowers)
-    for lower, found in zip(lowers, climbs, strict=True):
-        step = np.zeros(found.model.size)
-        own = found.shape.spline.size
-        step[own] = NORMAL_90 * np.linalg.norm(found.optimum.factor[own])
-        index = found.shape.values(found.optimum.centre + np.outer([0, -1, 1], step))[0][:, 0]
-        rows.append((float(scale.value(lower)), *index))
-    return pd.DataFrame(rows, columns=[f"lower_{scale.name}", "differential_index", "q05", "q95"])
+def _found_share(curves: Floats, imputed: Imputed) -> Floats:
+    """Of the bursts of ln f (k, m, grid): the share that is found, summed over the surveys."""
+    density = np.exp(curves - curves.max(axis=-1, keepdims=True))
+    return (density @ imputed.exposure.mT).sum(axis=-1) / np.trapezoid(density, imputed.u)
 
 
-def _has_dip(fit: FormFit) -> bool:
-    curve = fit.shape.curve(fit.optimum.centre, np.linspace(0, fit.shape.span, 200))
-    before, after = np.maximum.accumulate(curve), np.maximum.accumulate(curve[::-1])[::-1]
-    return bool((np.minimum(before, after) - curve).max() > _LEAST_DIP)
-
-
-def with_named_forms(
-    result: Result,
-    fit: FlexibleFit,
-    reach: Reach,
-    options: FitOptions,
-    rng: np.random.Generator,
-) -> Result:
-    source = fit.quadrature.members[0].survey
-    scale, function, lower = EnergyScale.of(source), reach.function, reach.half_complete
-    if options.min_energy_erg is not None:
-        lower = float(np.log(options.min_energy_erg / scale.per_fluence))
-    last, top = function.with_count(_FEWEST_ABOVE), function.with_count(_LAST_BURSTS)
-    if not reach.lowest <= lower <= last:
-        allowed = (
-            f"from {scale.text(reach.lowest)} to {scale.text(last)}"
-            if last > reach.lowest
-            else "nowhere"
-        )
-        text = (
-            f"No named form was fitted above {scale.text(lower)}. The lower energy needs a tenth "
-            f"of the bursts found and {_FEWEST_ABOVE} above it, which holds {allowed}."
-        )
-        (note if options.min_energy_erg is None else warn)("no-named-forms", text)
-        return result
-    options.announce("Fitting the named forms of the energy function")
-    climbs = side_by_side(partial(climb_form, fit, name, lower, top) for name in FORMS)
-    fits = dict(zip(FORMS, climbs, strict=True))
-    if options.brief:
-        return replace(
-            result, quantities=result.quantities | answer_quantities(fits, options.claims_features)
-        )
-
-    leading = min(fits, key=lambda name: fits[name].aic)
-
-    def sample(name: str, rng: np.random.Generator) -> FlexibleFit:
-        options.announce(f"Sampling the form “{name}”")
-        x, most_steps = fits[name], None if name == leading else _MOST_STEPS_BEHIND
-        return sample_checked(
-            x.model, fit.quadrature, x.optimum, x.start, _SAMPLING, rng, most_steps
-        )
-
-    tasks = (partial(sample, *x) for x in zip(fits, rng.spawn(len(fits)), strict=True))
-    sampled = dict(zip(fits, side_by_side(tasks), strict=True))
-    draws = {name: x.sample.draws for name, x in sampled.items()}
-    forms = forms_table(fits, draws, scale)
-    forms["converged"] = forms["form"].map({k: x.convergence.converged for k, x in sampled.items()})
-    steps = lower + _SCAN_STEP * np.arange(-2, 6)
-    tables = {
-        "energy_forms": forms,
-        "energy_questions": answers_table(fits, options.claims_features),
-        "energy_form_curves": _curves(sampled, scale.grid(lower, reach.highest), rng),
-        "index_against_lower_energy": index_scan(
-            fit, steps[(steps >= reach.lowest) & (steps <= last)], top, scale
-        ),
-    }
-    sampled[leading].warn_of_doubts(f"The fit of the leading form ({leading})")
-    if _shortfall(fit, list(fits.values())) > _POOR_FIT:
-        warn(
-            "poor-forms",
-            f"No named form describes the energy function above {scale.text(lower)} as well as the "
-            "flexible curve does. Quote that curve, or raise --min-energy.",
-        )
-    return replace(result, tables=result.tables | tables)
-
-
-def _shortfall(fit: FlexibleFit, forms: list[FormFit]) -> float:
-    """How far the best form's ln L is behind the spline's."""
-    named = max(fit.quadrature.ln_likelihood(x.model, x.optimum.centre) for x in forms)
-    return fit.quadrature.ln_likelihood(fit.model, fit.best) - named
-
-
-def _curves(
-    sampled: dict[str, FlexibleFit], ln_fluence: np.ndarray, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Each form's median N(>E)."""
-    tables = []
-    for name, fit in sampled.items():
-        points = fit.sample.thinned(_SAMPLING.effective_samples)
-        emissions = [Emission.of_member(x, points, rng) for x in fit.members]
-        function = source_energy_function(emissions, fit.model.ln_flux_scales(points), 256)[0]
-        source = fit.quadrature.members[0].survey.source
-        columns = {
-            "form": name,
-            "energy_erg": np.exp(ln_fluence) * source.erg_per_jy_ms_mhz,
-            "fluence_jy_ms_mhz": np.exp(ln_fluence),
-            "count": np.median(function.above(ln_fluence), axis=0),
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+def _counts(fit: FormFit, imputed: Imputed, found: Floats, u: Floats) -> Floats:
+    """The form's median N(>u), scaled so that it has as many bursts `found` as the spline has."""
+    with np.errstate(all="ignore"):
+        curves = fit.curves(imputed.u)
+    density = np.exp(curves - curves.max(axis=-1, keepdims=True))
+    cells = (density[..., 1:] + density[..., :-1]) * np.diff(imputed.u)
+    shares = cells[..., ::-1].cumsum(axis=-1)[..., ::-1] / cells.sum(axis=-1, keepdims=True)
+    counts = np.median(shares * (found / _found_share(curves, imputed))[..., None], axis=(0, 1))
+    return np.exp(np.interp(u, imputed.u[:-1], np.log(counts + 1e-300)))

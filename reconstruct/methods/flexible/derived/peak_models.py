@@ -35,7 +35,7 @@ def with_independent_peak(
     result: Result, fit: FlexibleFit, options: FitOptions, rng: np.random.Generator
 ) -> Result:
     model = fit.model.changed(peak_follows_fluence=False)
-    start = model.carried_from(fit.model, fit.best, fit.best[: model.common.shape.size])
+    start = model.carried_from(fit.model, fit.best)
     optimum = newton_climb(with_gradient(model, fit.quadrature), start)[0]
     wanted = FitOptions(effective_samples=min(options.effective_samples, _MOST_EFFECTIVE_SAMPLES))
     other = sample_checked(model, fit.quadrature, optimum, start, wanted, rng)

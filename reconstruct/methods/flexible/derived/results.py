@@ -64,7 +64,7 @@ def derive(
         result, reach = _of_source(found, names, list(parts), list(emissions), points, options)
     result = replace(result, convergence=found.convergence, chains=found.sample.chains)
     if reach and options.energy_forms:
-        return with_named_forms(result, found, reach, options, rng)
+        return with_named_forms(result, found, emissions, points, reach, options, rng)
     return result
 
 

@@ -139,7 +139,6 @@ def sample_checked(
     start: Floats,
     options: FitOptions,
     rng: np.random.Generator,
-    most_steps: int | None = None,
 ) -> FlexibleFit:
     """The nodes are checked on the way, which saves sampling twice, and at the end.
 
@@ -167,7 +166,6 @@ def sample_checked(
             effective_samples,
             announce,
             patient=patient,
-            most_steps=most_steps,
         )
         for found in chain([Sample(warm, Convergence(0, np.inf, False))], later):
             points = straight.scores(found.thinned(_LONG_CHECK_DRAWS if is_long else _CHECK_DRAWS))

@@ -6,7 +6,7 @@ With shifts u_j(x) = m_j(x) / τ_j and the whitening W = (1 − β) / τ,
 
 A row of the table has the terms in 1 and in each y at the knots, then the tilts, and ends with
 `_TAIL` numbers of which the first six are those of y's products. Z(x) is the share of the peak's
-Gaussian that lies in band. A named form counts the bursts that peak there, so it loses ln Z.
+Gaussian that lies in band.
 """
 
 import math
@@ -31,7 +31,6 @@ def multiply_out(
     inverse: Floats,
     slopes: Floats,
     half_band: Floats,
-    in_band: bool,
     table: Floats,
 ) -> tuple[Floats, Floats]:
     """Fills its part of `table`. Returns the bound's ln prior (m,), and what `carry_back` needs.
@@ -67,7 +66,7 @@ def multiply_out(
             high = math.exp(-((half - u0) ** 2) / 2 - _LN_SQRT_2PI - ln_z)
             hidden[m, k, 0] = _BOUND_STEEPNESS * shortfall / knots  # the bound's slope in −ln Z
             hidden[m, k, 1], hidden[m, k, 2] = low - high, -half * (low + high)  # in u_0 and ln τ_0
-            table[m, k] = g[m, k] - (u0**2 + u1**2 + u2**2) / 2 - in_band * ln_z
+            table[m, k] = g[m, k] - (u0**2 + u1**2 + u2**2) / 2
             for j in range(3):
                 table[m, (1 + j) * knots + k] = w[0, j] * u0 + w[1, j] * u1 + w[2, j] * u2
     return ln_bound, hidden
@@ -75,7 +74,7 @@ def multiply_out(
 
 @compiled
 def carry_back(
-    by_table: Floats, means: Floats, inverse: Floats, slopes: Floats, hidden: Floats, in_band: bool
+    by_table: Floats, means: Floats, inverse: Floats, slopes: Floats, hidden: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """From a gradient in the table to those in the means, ln τ and β, with the bound's added."""
     count, _, knots = means.shape
@@ -98,7 +97,7 @@ def carry_back(
                     by_u += w[j] * by_table[m, (1 + j) * knots + k]
                     by_w[j] += u * by_table[m, (1 + j) * knots + k]
                 if i == 0:
-                    by_hidden = in_band * by_table[m, k] + hidden[m, k, 0]
+                    by_hidden = hidden[m, k, 0]
                     by_u -= by_hidden * hidden[m, k, 1]
                     by_ln_scales[m, 0] -= by_hidden * hidden[m, k, 2]
                 by_means[m, i, k] = by_u * inverse[m, i]

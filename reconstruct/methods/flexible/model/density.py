@@ -28,7 +28,7 @@ from reconstruct.methods.flexible.model.frame import (
     Frame,
 )
 from reconstruct.methods.flexible.model.spline import (
-    EnergyShape,
+    Spline,
     heavy_scores,
     ln_score_prior,
 )
@@ -99,7 +99,7 @@ class Model:
     """
 
     frame: Frame
-    shape: EnergyShape
+    shape: Spline
     fitted: tuple[bool, bool, bool]
     stated: dict[str, float]
     width_slopes: tuple[float, ...] = (0, 0)
@@ -147,17 +147,16 @@ class Model:
 
     def monitored(self, points: Floats) -> Floats:
         """What must converge: what the results rest on, for one bend can stand in for the next."""
-        parts, own = self.parts(points), points[:, : self.shape.size]
+        parts = self.parts(points)
         scales = parts.scales[:, :1]
         shifts = self.fitted[0] * (parts.means[:, 0] @ self.frame.trends) / scales
-        ln_cells = parts.g + (not self.shape.in_band) * self.frame.ln_share_in_band(shifts, scales)
+        ln_cells = parts.g + self.frame.ln_share_in_band(shifts, scales)
         ln_cells += np.log(np.gradient(self.frame.knots))
         ln_counts = np.logaddexp.accumulate(ln_cells[:, ::-1], axis=1)[:, ::-1][:, _MONITORED_KNOTS]
         means = (parts.means @ self.frame.trends[:, _MONITORED_KNOTS[1::2]]).reshape(
             len(points), -1
         )
-        plain = own[:, 1:][:, ~self.shape.heavy[1:]]
-        every = np.hstack([np.diff(ln_counts), means, parts.scales, parts.roll_off, plain])
+        every = np.hstack([np.diff(ln_counts), means, parts.scales, parts.roll_off])
         return every[:, np.ptp(every, axis=0) > 0]
 
     def peak_scores(self) -> list[tuple[int, float]]:
@@ -178,11 +177,11 @@ class Model:
         """Where a free parameter after g's is in a point."""
         return self.shape.size + int(np.searchsorted(self.free, parameter))
 
-    def carried_from(self, other: "Model", point: Floats, own: Floats) -> Floats:
-        """Another model's point in this one's parameters, with `own` for those of g."""
+    def carried_from(self, other: "Model", point: Floats) -> Floats:
+        """Another model's point in this one's parameters."""
         scores = np.zeros(_ROLL_OFF.stop)
         scores[other.free] = point[other.shape.size :]
-        return np.concatenate([own, scores[self.free]])
+        return np.concatenate([point[: other.shape.size], scores[self.free]])
 
     def start(self, y: Floats, weights: Floats) -> Floats:
         """A point with the mean and sd of a weighted sample (3, n)."""
@@ -212,13 +211,11 @@ class Model:
         }
 
     def linear(self, points: Floats) -> Linear:
-        (parts, by_parts), frame, in_band = self._parts(points), self.frame, self.shape.in_band
+        (parts, by_parts), frame = self._parts(points), self.frame
         means, inverse = parts.means @ frame.trends, np.divide(self.fitted, parts.scales)
         table = np.empty((len(points), 4 * KNOTS + frame.tilt_tables.shape[1] - _TILT_TABLES.stop))
         half_band, ceiling = frame.half_band / parts.scales[:, 0], parts.roll_off[:, 3]
-        ln_extra, hidden = multiply_out(
-            parts.g, means, inverse, parts.slopes, half_band, in_band, table
-        )
+        ln_extra, hidden = multiply_out(parts.g, means, inverse, parts.slopes, half_band, table)
         table[:, _TILT_TABLES], table[:, _OWN_WEIGHT] = parts.tilts @ frame.tilt_tables, 1
         table[:, _LOGITS] = logits = logit_slopes(*parts.roll_off.T[:3])
         table[:, _MARKINGS], by_follows = marking_weights(parts.roll_off[:, 4])
@@ -229,7 +226,7 @@ class Model:
 
         def pullback(by_table: Floats) -> Floats:
             by_means, by_ln_scales, by_slopes = carry_back(
-                np.ascontiguousarray(by_table), means, inverse, parts.slopes, hidden, in_band
+                np.ascontiguousarray(by_table), means, inverse, parts.slopes, hidden
             )
             by_roll_off = np.empty_like(parts.roll_off)
             by_roll_off[:, :3] = by_logit = by_table[:, _LOGITS] + by_injected

@@ -169,9 +169,7 @@ def tabulated(
     frame, parts = model.frame, model.parts(point[None])
     means, scales, fitted = parts.means[0] @ frame.trends, parts.scales[0], np.array(model.fitted)
     shifts = means * (fitted / scales)[:, None]
-    ln_density = halved(
-        parts.g[0] - model.shape.in_band * frame.ln_share_in_band(shifts[0], scales[:1])
-    )
+    ln_density = halved(parts.g[0])
     # The model's terms in x alone are straight between knots, and the square of a mean is not.
     ln_density[1::2] -= (np.diff(shifts) ** 2).sum(axis=0) / 8
     tilts, conditionals = (parts.tilts[0] @ frame.tilt_tables).reshape(3, -1), []

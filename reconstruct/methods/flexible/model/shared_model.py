@@ -147,7 +147,7 @@ class SharedModel:
         common, *members = (replace(x, **changes) for x in (self.common, *self.members))
         return SharedModel(common, tuple(members))
 
-    def carried_from(self, other: "SharedModel", point: Floats, of_shape: Floats) -> Floats:
-        """Another model's point in this one's parameters, with `of_shape` for those of g."""
+    def carried_from(self, other: "SharedModel", point: Floats) -> Floats:
+        """Another model's point in this one's parameters."""
         shared, own = np.split(point, [other.common.size])
-        return np.append(self.common.carried_from(other.common, shared, of_shape), own)
+        return np.append(self.common.carried_from(other.common, shared), own)

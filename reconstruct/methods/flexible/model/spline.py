@@ -6,11 +6,10 @@ sharply, and the negative mean makes it fall off where there are no data.
 
 import math
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
-from frbsim.support.arrays import Floats, Integers, Mask
+from frbsim.support.arrays import Floats, Integers
 from reconstruct.methods.flexible.compiling import compiled
 from reconstruct.methods.flexible.model.frame import Frame
 
@@ -21,19 +20,6 @@ _SLOPE_MEAN, _SLOPE_SD = -0.7, 1.2  # of g, at the frame's centre
 _BEND_MEAN, _BEND_SCALE = -0.05, 0.3
 _TAIL = 1.3
 _SOFTNESS = 0.25  # of the distance between bends
-
-
-class EnergyShape(Protocol):
-    """g at the knots (m, KNOTS), from `size` scores: unit normals, or `heavy` ones.
-
-    With `in_band` it counts the bursts that peak in band, and otherwise all.
-    """
-
-    size: int
-    heavy: Mask
-    in_band: bool
-
-    def __call__(self, scores: Floats) -> tuple[Floats, Pullback]: ...
 
 
 def heavy_scores(normal: Floats) -> Floats:
@@ -62,19 +48,16 @@ def draw_bends(count: int, rng: np.random.Generator) -> Floats:
 
 
 class Spline:
-    """With `up_to`, g is level above that x, and the bends that act only there are left out."""
+    """g at the knots (m, KNOTS), from `size` scores: a unit normal, and then `heavy` ones."""
 
-    in_band = False
-
-    def __init__(self, frame: Frame, up_to: float = np.inf) -> None:
-        x, places = np.minimum(frame.knots, up_to), frame.knots[1::2, None]
+    def __init__(self, frame: Frame) -> None:
+        x, places = frame.knots, frame.knots[1::2, None]
         softness = _SOFTNESS * np.diff(frame.knots[::2])[:, None]
         # Each bend acts on the side away from the centre, where the data are fewer.
         side = np.where(places > frame.centre, 1, -1)
         hinges = softness * np.logaddexp(0, side * (x - places) / softness)
-        self.kept = np.flatnonzero(np.append(True, np.ptp(hinges, axis=1) > 0.02))
-        basis = np.vstack([x - frame.centre, hinges])[self.kept]
-        self.size, self.heavy = len(self.kept), self.kept > 0
+        basis = np.vstack([x - frame.centre, hinges[np.ptp(hinges, axis=1) > 0.02]])
+        self.size, self.heavy = len(basis), np.arange(len(basis)) > 0
         self._mean = np.where(self.heavy, _BEND_MEAN, _SLOPE_MEAN) @ basis
         self._basis = np.where(self.heavy, _BEND_SCALE, _SLOPE_SD)[:, None] * basis
 

@@ -1,12 +1,16 @@
 """The named forms find a feature that is there, and claim none that is not."""
 
+import numpy as np
 import pytest
 from populations import ARECIBO, component
 
-from frbsim import simulate
+from frbsim import InputError, simulate
+from reconstruct import reconstruct
 from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.methods.flexible.derived.forms import FORMS, Imputed, fit_form
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.registry import run_method
+from validation import report
 
 # Bursts that the band holds whole, in a table of fluences alone, are the quickest to fit.
 SURVEY = ARECIBO.changed(
@@ -77,4 +81,48 @@ def test_two_peaks_are_found():
 def test_a_lower_energy_outside_the_data_is_refused_with_the_range(min_energy_erg):
     result = fitted(100, POWER_LAW, brief=True, min_energy_erg=min_energy_erg)
     assert "has_break" not in result.quantities
-    assert any("No named form was fitted" in x and "holds from" in x for x in result.warnings)
+    assert "no-named-forms" in [x.code for x in result.warnings]
+
+
+def test_a_power_laws_fit_is_its_closed_form_through_any_completeness():
+    rng = np.random.default_rng(1)
+    u = rng.exponential(1 / 1.2, 6000)
+    found = u[rng.random(6000) < np.exp(-0.3 * u)]  # which are exponential too, at the rate 1.5
+    imputed = Imputed.of(
+        [np.tile(found, (16, 1))], lambda x: np.exp(-0.3 * x) * np.ones((16, 1, 1)), 5, 12
+    )
+    fit = fit_form(FORMS["power law"], imputed, rng)
+    rate, sd = 1 / found.mean(), 1 / found.mean() / np.sqrt(len(found))
+    # 768 particles are worth over 200 draws, so the mean errs by 0.07 sd, and the sd by 5%.
+    assert fit.values.mean() == pytest.approx(1 + rate - 0.3, abs=0.35 * sd)
+    assert fit.values.std() == pytest.approx(sd, rel=0.25)
+    assert np.ptp(fit.highest) < 0.05
+
+
+def two_slopes(energy, lower=(0, 4), upper=(0, 6), knee=(1e37, 1e40), sharpness=10):
+    return energy**-lower * (1 + (energy / knee) ** sharpness) ** ((lower - upper) / sharpness)
+
+
+def test_a_users_form_is_fitted_and_quoted_and_the_headline_has_the_bend():
+    table = simulate(WHOLE | {"energies": BROKEN}, SURVEY, 1000).catalogue
+    result = reconstruct(table, SURVEY, forms=[two_slopes], effective_samples=50, checks=False)
+    rows = result.tables["energy_forms"].set_index("parameter").iloc[:3]
+    assert set(rows["form"]) == {"two_slopes"}
+    knee_erg = 800 * SURVEY.source.erg_per_jy_ms_mhz
+    errors = (rows["estimate"] - [1.2, 3, knee_erg]) / ((rows["q95"] - rows["q05"]) / 3.29)
+    assert (errors.abs() < 5).all()
+    found = result.summary.query("method == 'flexible'").set_index("quantity")["estimate"]
+    assert found["slope_above_bend"] == pytest.approx(-2, abs=0.6)  # 250 bursts give 0.13
+    assert found["slope_below_bend"] > -1
+    page = report(result)
+    assert all("bend" in text for text in (str(page), page.latex, page.methods))
+    assert "two_slopes" in str(page)
+
+
+@pytest.mark.parametrize(
+    "form", ["cauchy", lambda energy, index: energy**-index, lambda energy, index=(3, 1): energy]
+)
+def test_a_form_that_cannot_be_fitted_is_refused_before_the_fit(form):
+    table = simulate(WHOLE, SURVEY, 30).catalogue
+    with pytest.raises(InputError):
+        reconstruct(table, SURVEY, forms=[form])

@@ -22,7 +22,6 @@ from reconstruct.methods.flexible.fitting.likelihood import NodeBlock
 from reconstruct.methods.flexible.fitting.quadrature import Quadrature
 from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
 from reconstruct.methods.flexible.model.density import Model
-from reconstruct.methods.flexible.model.forms import FORMS, NamedShape
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.populations import GivenSpectra, tabulated
 from reconstruct.methods.flexible.model.spline import Spline, heavy_scores, ln_score_prior
@@ -112,18 +111,6 @@ def test_a_point_and_its_table_have_one_density(seed):
     ratios = ln_modelled(MODEL.linear(point[None]), bursts)
     ratios -= ln_tabulated(population, bursts.ln_fluence, *y)
     assert ratios.std() < 0.01  # of reading the tilts from a table
-
-
-def test_without_tilts_a_named_form_is_the_energy_function_in_band():
-    model = replace(MODEL, shape=NamedShape(FRAME, FORMS["power law"], FRAME.centre, 3.0))
-    point = model.carried_from(MODEL, POINT, np.zeros(model.shape.size))
-    point[-3 - len(FRAME.levelling) : -3] = 0
-    assert not model.parts(point[None]).tilts.any()
-    population = tabulated(model, point, np.zeros(3), None)
-    peak = population.nu_peak_mhz
-    in_band = np.diff(stats.norm.cdf([[LOW], [HIGH]], peak.mean, peak.sd), axis=0)[0]
-    ln_density = (population.ln_density + np.log(in_band))[::2]
-    assert np.ptp(ln_density - model.parts(point[None]).g[0]) < 1e-3
 
 
 def test_the_prior_bounds_the_hidden_population():
@@ -226,15 +213,9 @@ def assert_gradient(with_gradient, point, step=0.02):
     np.testing.assert_allclose(gradient, differences, rtol=1e-3, atol=2e-4 / step)
 
 
-@pytest.mark.parametrize("form", [None, *FORMS])
-def test_the_gradient_is_that_of_the_density(form):
-    model, point = MODEL, POINT
-    if form:
-        model = replace(MODEL, shape=NamedShape(FRAME, FORMS[form], FRAME.centre + 1, 3.0))
-        own = 0.4 * np.random.default_rng(1).standard_normal(model.shape.size)
-        point = model.carried_from(MODEL, POINT, own)
+def test_the_gradient_is_that_of_the_density():
     likelihood = simulated("threshold", 60)[0].working
-    assert_gradient(partial(likelihood.at, model, gradient=True), point)
+    assert_gradient(partial(likelihood.at, MODEL, gradient=True), POINT)
 
 
 @pytest.mark.parametrize("offset", [-0.7, 0.6])
