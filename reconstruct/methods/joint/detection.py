@@ -14,7 +14,13 @@ from scipy.special import ndtr
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import unit_rule
-from reconstruct.methods.joint.parameters import COMPONENT_SIZE, TYPICAL_S, Frame, Gaussians, unpack
+from reconstruct.methods.joint.parameters import (
+    COMPONENT_SIZE,
+    TYPICAL_S,
+    Coordinates,
+    Gaussians,
+    unpack,
+)
 
 # Nodes in ln σ and on each piece in ν_p. Each rule is checked against the next.
 DETECTION_ORDERS = ((9, 7), (18, 9), (36, 13), (72, 20), (160, 32), (400, 50))
@@ -30,7 +36,7 @@ def _normal_rule(order: int) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def detected_fraction(points: Floats, frame: Frame, orders: tuple[int, int]) -> Floats:
+def detected_fraction(points: Floats, frame: Coordinates, orders: tuple[int, int]) -> Floats:
     """P_det of whole mixtures, for any number of points (m, d)."""
     batch = _NODES_AT_ONCE // (3 * orders[0] * orders[1]) + 1
     fractions = []
@@ -41,7 +47,7 @@ def detected_fraction(points: Floats, frame: Frame, orders: tuple[int, int]) -> 
     return np.concatenate(fractions)
 
 
-def ln_detected_gradient(points: Floats, frame: Frame, orders: tuple[int, int]) -> Floats:
+def ln_detected_gradient(points: Floats, frame: Coordinates, orders: tuple[int, int]) -> Floats:
     """∂ ln P_det by the components' own parameters, (m, 14 K)."""
     parts = unpack(points)
     each, gradient = detection_probability(parts, frame, orders, gradient=True)
@@ -51,7 +57,7 @@ def ln_detected_gradient(points: Floats, frame: Frame, orders: tuple[int, int]) 
 
 
 def detection_probability(
-    parts: Gaussians, frame: Frame, orders: tuple[int, int], *, gradient: bool = False
+    parts: Gaussians, frame: Coordinates, orders: tuple[int, int], *, gradient: bool = False
 ) -> tuple[Floats, Floats]:
     """Each component's P_det (m, K) and, if asked, its gradient (m, K, 14)."""
     shape = parts.ln_weights.shape

@@ -26,7 +26,7 @@ from reconstruct.methods.joint.detection import DETECTION_ORDERS, detection_prob
 from reconstruct.methods.joint.parameters import (
     COMPONENT_SIZE,
     LOWER,
-    Frame,
+    Coordinates,
     Gaussians,
     component_count,
     ln_prior,
@@ -68,7 +68,7 @@ class JointLikelihood:
         *,
         seed: int = 0,
     ) -> None:
-        self.frame, self.size = Frame(telescope), len(rule.catalogue)
+        self.frame, self.size = Coordinates(telescope), len(rule.catalogue)
         self.detection_orders = DETECTION_ORDERS[0]
         self._nodes, self._precision = partial(rule.blocks, fineness, seed), precision
         self._kept = list(self._nodes()) if rule.size(fineness) <= _MOST_NODES_KEPT else None

@@ -26,7 +26,7 @@ from reconstruct.methods.interface import (
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, MixtureFit
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
-from reconstruct.methods.joint.parameters import Frame, draw_uncut_prior
+from reconstruct.methods.joint.parameters import Coordinates, draw_uncut_prior
 from reconstruct.results import Estimate
 from reconstruct.sampling.sampler import warn_if_unconverged
 
@@ -228,7 +228,7 @@ def draw_population(
     telescope: Telescope, components: int, rng: np.random.Generator
 ) -> SpectralPopulation:
     """One draw, with the same cut on P_det that the fit applies."""
-    frame = Frame(telescope)
+    frame = Coordinates(telescope)
     while True:
         point = draw_uncut_prior(components, rng)[None]
         if detected_fraction(point, frame, DETECTION_ORDERS[3])[0] >= MIN_DETECTED_FRACTION:

@@ -31,7 +31,7 @@ PRIOR_SD = np.array([0.8, 1.8, 1.5, 1.5, 0.5, 0.7, 0.6, 0.7, 1.0, 0.7, 0.5, 0.5,
 _DIRICHLET = 2.0
 
 
-class Frame:
+class Coordinates:
     """The map between physical quantities and y for one telescope."""
 
     def __init__(self, telescope: Telescope) -> None:

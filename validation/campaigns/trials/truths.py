@@ -26,7 +26,7 @@ from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
 from reconstruct.methods.interface import Result
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
-from reconstruct.methods.joint.parameters import Frame
+from reconstruct.methods.joint.parameters import Coordinates
 
 _FORMS = {"has_break": "broken-power-law", "has_cutoff": "schechter", "is_bimodal": "two-peaked"}
 
@@ -55,7 +55,7 @@ def true_quantities(
         values |= _energy_features(spectral, flaws)
         plain = observer.shares_model and flaws == Imperfections() and not spectral.energies
         if plain and not (roll_off_of(observer.survey, None) or survey.telescope.sessions):
-            frame = Frame(survey.telescope)
+            frame = Coordinates(survey.telescope)
             point = frame.point(spectral.mixture)[None]
             values["detected_fraction"] = detected_fraction(point, frame, DETECTION_ORDERS[3])[0]
 

@@ -23,7 +23,7 @@ from reconstruct.likelihood.burst_posteriors import pool_over_draws
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.interface import FitOptions, only
 from reconstruct.methods.joint import fitting
-from reconstruct.methods.joint.parameters import Frame
+from reconstruct.methods.joint.parameters import Coordinates
 from reconstruct.methods.registry import run_method
 from reconstruct.sampling.diagnostics import Convergence
 from reconstruct.sampling.sampler import Sample
@@ -80,7 +80,7 @@ def test_a_draw_of_each_burst_scatters_as_the_truth_does_and_is_one_spectrum():
 
 def test_quantiles_with_two_hidden_edges_match_plain_integration(monkeypatch):
     def truth_for_draws(target, *_):
-        point = Frame(ARECIBO.telescope).point(SPECTRAL.mixture)
+        point = Coordinates(ARECIBO.telescope).point(SPECTRAL.mixture)
         found = Sample(np.tile(point, (50, 1)), Convergence(50, 1, True))
         target.refine(found)
         return found

@@ -25,7 +25,7 @@ from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, Refi
 from reconstruct.methods.joint.parameters import (
     PRIOR_MEAN,
     PRIOR_SD,
-    Frame,
+    Coordinates,
     draw_uncut_prior,
     ln_prior,
 )
@@ -57,7 +57,7 @@ def likelihood_of(population, survey, size, fineness=3, precision=np.float64):
 
 @pytest.mark.parametrize("components", [1, 2, 3])
 def test_point_inverts_mixture(components):
-    frame, rng = Frame(ARECIBO.telescope), np.random.default_rng(1)
+    frame, rng = Coordinates(ARECIBO.telescope), np.random.default_rng(1)
     for _ in range(5):
         point = draw_uncut_prior(components, rng)
         np.testing.assert_allclose(frame.point(frame.mixture(point[None])[0]), point, atol=1e-9)
@@ -70,7 +70,7 @@ def test_the_prior_density_is_that_of_its_draws():
     # By parts, E[∇ ln p] = 0 and E[x ∇ ln p] = −1 for draws from p.
     assert_mean(gradient, 0)
     assert_mean(gradient * (points - points.mean(axis=0)), -1)
-    weights = Frame(ARECIBO.telescope).mixture(points).weights
+    weights = Coordinates(ARECIBO.telescope).mixture(points).weights
     plain = (
         stats.norm.logpdf(points[:, :42].reshape(-1, 3, 14), PRIOR_MEAN, PRIOR_SD).sum(axis=(1, 2))
         + stats.dirichlet.logpdf(weights.T, [2, 2, 2])
@@ -122,7 +122,7 @@ def test_the_gradient_matches_differences(population):
 
 @pytest.mark.parametrize(("population", "survey"), MORE_CASES.values(), ids=MORE_CASES)
 def test_the_detected_fraction_matches_simulation(population, survey):
-    telescope, frame = survey.telescope, Frame(survey.telescope)
+    telescope, frame = survey.telescope, Coordinates(survey.telescope)
     bursts = population.draw(400_000, telescope, np.random.default_rng(1))
     low, high = bursts.edges_mhz(telescope.threshold_at(bursts.width_ms))
     point = frame.point(population.mixture)[None]

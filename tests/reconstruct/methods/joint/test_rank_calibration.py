@@ -11,7 +11,7 @@ from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 from reconstruct.methods.joint import likelihood
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.method import draw_population
-from reconstruct.methods.joint.parameters import PRIOR_MEAN, Frame
+from reconstruct.methods.joint.parameters import PRIOR_MEAN, Coordinates
 from reconstruct.results import Estimate
 from validation.campaigns.ranks import (
     ecdf_counts,
@@ -72,7 +72,7 @@ def exact_posterior_ranks():
 
     The populations differ in the means of ν_p and s, which selection distorts most.
     """
-    rng, frame = np.random.default_rng(1), Frame(ARECIBO.telescope)
+    rng, frame = np.random.default_rng(1), Coordinates(ARECIBO.telescope)
     points = np.tile(PRIOR_MEAN, (100, 1))
     points[:, 1:3] = rng.uniform([0.5, -1.8], [2, -0.3], (100, 2))
     mixtures, ranks = frame.mixture(points), []
@@ -97,7 +97,7 @@ def test_a_likelihood_without_the_detected_fraction_fails(monkeypatch):
 
 
 def test_truths_from_the_prior_are_inside_the_support_of_the_fit():
-    rng, frame = np.random.default_rng(1), Frame(ARECIBO.telescope)
+    rng, frame = np.random.default_rng(1), Coordinates(ARECIBO.telescope)
     truths = [draw_population(ARECIBO.telescope, 1, rng) for _ in range(300)]
     points = np.array([frame.point(truth.mixture) for truth in truths])
     fractions = detected_fraction(points, frame, DETECTION_ORDERS[3])
