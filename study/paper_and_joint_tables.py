@@ -4,8 +4,10 @@ import pandas as pd
 
 from study.flexible_tables import Campaigns
 from study.markdown import ROOT, score_cell
-from validation.reports.figures.campaigns import overview_plate, scenario_plates
+from validation.reports.figures.recovery import recovered_plate
 from validation.reports.figures.style import journal_style
+from validation.reports.figures.sweeps import sweep_plate
+from validation.reports.text.conclusion import with_rivals
 
 HEADLINE = ("spectral", "boundary")
 RANGE = ("two-components", "bands", "sample-size", "sliding", "min-bandwidth")
@@ -95,8 +97,10 @@ def draw(campaigns: Campaigns) -> None:
     with journal_style():
         for name, sources in (("range", HEADLINE + RANGE), ("stress", ("spectral", *STRESS))):
             if set(sources) <= set(campaigns):
-                plate = overview_plate(summaries({x: campaigns[x] for x in sources}))
+                rows = with_rivals(summaries({x: campaigns[x] for x in sources}))
+                plate = sweep_plate(TOTAL, rows[rows["shown"] == TOTAL], {})
                 plate.figure.savefig(ROOT / "docs" / "figures" / f"{name}.png")
         if done := campaigns.get("spectral"):
-            plate = next(scenario_plates("spectral", done.summary, done.trials))
+            names = ["total_energy_erg", "energy_loss", "out_of_band_count"]
+            plate = recovered_plate("recovered", with_rivals(done.trials), names)
             plate.figure.savefig(ROOT / "docs" / "figures" / "recovered.png")

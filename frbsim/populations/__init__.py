@@ -14,7 +14,7 @@ from frbsim.instrument.telescope import Telescope
 from frbsim.populations.boundary import BoundaryPopulation
 from frbsim.populations.burst_tables import read_burst_table
 from frbsim.populations.flexible import FlexiblePopulation
-from frbsim.populations.own import ObjectPopulation, TablePopulation
+from frbsim.populations.own import ObjectPopulation, TablePopulation, names_code, own_population
 from frbsim.populations.repeater import RepeaterPopulation
 from frbsim.populations.spectral import SpectralPopulation
 from frbsim.support.errors import InputError
@@ -53,6 +53,10 @@ def population_file(folder: Path, kind: str) -> Path:
 def parse_population(table: Any, origin: str, folder: Path = Path()) -> Population:
     """Build the population that a `[population]` table describes. Its files are in `folder`."""
     kind = table.get("kind") if isinstance(table, Mapping) else None
+    if kind is None and isinstance(table, Mapping) and "code" in table:
+        return own_population(
+            table["code"], {k: x for k, x in table.items() if k != "code"}, folder
+        )
     if kind == "table":
         if set(table) != {"kind", "file"} or not isinstance(table["file"], str | Path):
             raise InputError(f'{origin}: kind = "table" takes one key, as in file = "bursts.csv".')
@@ -86,6 +90,8 @@ def load_populations(
                 "an object (not its class) that has draw(count, rng)."
             )
         return [ObjectPopulation.of(source)]
+    if names_code(source):
+        return [own_population(source, {}, Path())]
     paths = [Path(source)]
     if paths[0].is_dir():
         paths = [path for kind in KINDS if (path := population_file(paths[0], kind)).exists()]
@@ -102,7 +108,7 @@ def load_populations(
             )
     tables = {path: read_toml(path).get("population") for path in paths}
     if follow and isinstance(named := tables[paths[0]], str):
-        return load_populations(paths[0].parent / named, telescope, follow=False)
+        return load_populations(str(paths[0].parent / named), telescope, follow=False)
     return [parse_population(table, str(path), path.parent) for path, table in tables.items()]
 
 
@@ -118,7 +124,8 @@ def load_population(source: PopulationLike, telescope: Telescope | None = None) 
         - A result folder. It gives its flexible fit, or else its joint fit, or its paper fit.
         - A DataFrame of bursts to pick from, with the columns ``total_fluence_jy_ms_mhz``,
           ``nu_peak_mhz``, ``sigma_mhz`` and ``width_ms``.
-        - An object of your own, whose ``draw(count, rng)`` returns such a DataFrame.
+        - An object of your own, whose ``draw(count, rng)`` returns such a DataFrame, or
+          its class as ``"pop.py:Mine"``.
         - A population, which is returned as it is.
     telescope : Telescope, optional
         The telescope that will observe it, as in ``survey.telescope``. A result folder's paper fit

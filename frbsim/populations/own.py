@@ -1,6 +1,10 @@
 """A user's own population: a table of bursts, or an object that draws them (docs/extending.md)."""
 
+import dataclasses
 import hashlib
+import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,7 +17,7 @@ from frbsim.populations.base import BasePopulation
 from frbsim.populations.burst_tables import BurstTable
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
-from frbsim.support.user_code import UserCode
+from frbsim.support.user_code import UserCode, named_function
 
 # Weighted bursts are picked from a pool of at least this many, which favours none by chance.
 _FEWEST_WEIGHTED = 10_000
@@ -108,3 +112,28 @@ class ObjectPopulation(BasePopulation):
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"{self._origin} must return a DataFrame, not {frame!r:.60}.")
         return BurstTable.of(frame, self._origin)
+
+
+def names_code(given: object) -> bool:
+    return isinstance(given, str) and bool(re.fullmatch(r".+\.py:\w+", given))
+
+
+def own_population(given: Any, arguments: Mapping[str, Any], folder: Path) -> ObjectPopulation:
+    """From `pop.py:Mine`, a class, or a function that makes one; or from an object."""
+    if isinstance(given, str):
+        with named_function(given, folder) as maker:
+            return own_population(maker, arguments, folder)
+    name = getattr(given, "__name__", type(given).__name__)
+    is_made = hasattr(given, "draw") and not isinstance(given, type)
+    if is_made and arguments and not dataclasses.is_dataclass(given):
+        raise InputError(f"To change the settings of a {name}, give its class and not an object.")
+    try:
+        if not is_made:
+            given = given(**arguments)
+        elif arguments:
+            given = dataclasses.replace(given, **arguments)
+    except Exception as error:
+        raise InputError(f"{name} cannot be made: {type(error).__name__}: {error}") from error
+    if not callable(getattr(given, "draw", None)):
+        raise InputError(f"{name} makes no population: that needs draw(count, rng).")
+    return ObjectPopulation.of(given).packed()

@@ -1,7 +1,8 @@
 """A user's function as an estimator (docs/extending.md)."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,25 +19,29 @@ from reconstruct.methods.naive import slope_span
 from reconstruct.results import EnergyScale, Estimate
 
 MethodLike = str | Callable[..., Any]
+ESTIMATOR_ARGUMENTS = ("catalogue", "survey", "rng")
 SLOPES = ("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares")
 # Fewer cannot give a 90% interval, and two are more likely a value with its error.
 _FEWEST_DRAWS = 19
 _ANY_LN_FLUENCE = (-30.0, 40.0)
 
 
-def own_function(given: object, folder: Path, arguments: Sequence[str]) -> UserCode:
+def own_function(
+    given: object, folder: Path, arguments: Sequence[str], options: Mapping[str, Any] | None = None
+) -> UserCode:
     """From a function, or from `mine.py:name` or `package.module:name` as seen from `folder`."""
     if isinstance(given, str) and ":" in given:
         with named_function(given, folder) as function:
-            code = own_function(function, folder, arguments)
+            code = own_function(function, folder, arguments, options)
         return code.model_copy(update={"name": given.rpartition(":")[2]})
     if not callable(given):
         raise InputError(f"{given!r:.60} is no function. Name one as mine.py:function.")
-    code = UserCode.of(given)
+    code = UserCode.of(partial(given, **options) if options else given)
     try:
-        inspect.signature(given).bind(*arguments)
+        inspect.signature(given).bind(*arguments, **options or {})
     except TypeError:
-        raise InputError(f"{code.name} must take the arguments ({', '.join(arguments)}).") from None
+        listed = ", ".join([*arguments, *(options or ())])
+        raise InputError(f"{code.name} must take the arguments ({listed}).") from None
     return code
 
 

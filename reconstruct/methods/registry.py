@@ -1,5 +1,6 @@
 """The registry of methods, and the one way in which they are run."""
 
+import re
 import zlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -27,7 +28,7 @@ from reconstruct.methods.interface import (
 )
 from reconstruct.methods.joint import method as joint
 from reconstruct.methods.joint.method import draw_population
-from reconstruct.methods.own import fit_with, own_function
+from reconstruct.methods.own import ESTIMATOR_ARGUMENTS, fit_with, own_function
 from reconstruct.methods.paper import method as paper
 
 CALIBRATED = "-calibrated"  # ends the name of a method whose intervals were calibrated
@@ -119,18 +120,31 @@ def with_own_loaded(
     wanted: Sequence[object], folder: Path = Path()
 ) -> tuple[list[str], dict[str, UserCode]]:
     """The name of each method, and the code of those that are functions or name one."""
-    names, own = [], dict[str, UserCode]()
-    for given in wanted:
-        if not (callable(given) or ":" in str(given)):
-            names.append(str(given))
-            continue
-        code = own_function(given, folder, ("catalogue", "survey", "rng"))
-        if not code.name.isidentifier():
-            raise InputError("A method is known by its function's name, so define it with def.")
-        if code.name.lower() in METHODS or own.setdefault(code.name, code) != code:
-            raise InputError(f"Two methods are named {code.name}. Rename your function.")
-        names.append(code.name)
+    codes = {
+        place: own_function(x, folder, ESTIMATOR_ARGUMENTS)
+        for place, x in enumerate(wanted)
+        if callable(x) or ":" in str(x)
+    }
+    names, own = list(map(str, wanted)), dict[str, UserCode]()
+    for place, code in codes.items():
+        name = code.name
+        if any(x.name == name and x != code for x in codes.values()):
+            # Variants of one function, as functools.partial makes them, are told by their keywords.
+            keywords = getattr(wanted[place], "keywords", {}).items()
+            name += "".join(re.sub(r"\W", "_", f"_{key}_{x}")[:30] for key, x in keywords)
+        code = renamed(code, name)
+        if name.lower() in METHODS or own.setdefault(name, code) != code:
+            raise InputError(f"Two methods are named {name}. Rename your function.")
+        names[place] = name
     return names, own
+
+
+def renamed(code: UserCode, name: str) -> UserCode:
+    if not name.isidentifier():
+        raise InputError(
+            f"'{name}' cannot name a method. Use letters, digits and _, and define it with def."
+        )
+    return code.model_copy(update={"name": name})
 
 
 def is_calibrated(name: str) -> bool:

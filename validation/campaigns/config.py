@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ from reconstruct.methods.registry import (
     estimator_of,
     pooling_methods,
 )
-from validation.campaigns.pieces import Pieces
+from validation.campaigns.pieces import Pieces, is_code
 from validation.campaigns.scenario import OtherSurvey, Scenario
 
 DEFAULT_LABEL = "default"
@@ -60,7 +61,7 @@ class _Run(Settings):
 class Plan:
     """Scenarios by label. A scenario in `truths` takes a population of its own for each trial.
 
-    `series` has each label without its hours.
+    `series` has each label without its hours, and `swept` its swept values, as numbers or text.
     """
 
     seed: int
@@ -101,7 +102,7 @@ def load_plan(
     if overrides.get("bursts"):
         table.pop("hours", None)
     cells, pieces = list(_variations(run, source)), Pieces(folder)
-    variations = {label: changes for label, _, changes in cells}
+    variations = {label: changes for label, _, changes, _ in cells}
     with noting_inputs() as inputs, collecting() as said:
         scenarios = {
             label: _scenario(table, changes, f"{source} ({label})" if changes else source, pieces)
@@ -123,7 +124,8 @@ def load_plan(
         origin=source,
         split_by=run.split_by,
         inputs=frozenset({*inputs, origin} if origin else inputs),
-        series={label: series for label, series, _ in cells},
+        series={label: series for label, series, *_ in cells},
+        swept={label: values for label, *_, values in cells if values},
         notices=said,
     )
 
@@ -131,16 +133,16 @@ def load_plan(
 def _shared(seed: int, scenarios: dict[str, Scenario], varied: set[str]) -> dict[str, Any]:
     """A setting that every scenario replaces is not in force, so it is not compared."""
     flat = [dict(dotted_items(scenario.to_dict())) for scenario in scenarios.values()]
+    sections = {x.partition(".")[0] for x in varied}
     return {"seed": seed} | {
         name: value
         for name, value in flat[0].items()
         if all(other.get(name) == value for other in flat)
         and not any(f"{name}.".startswith(f"{x}.") or x.startswith(f"{name}.") for x in varied)
         and not (name in ("bursts", "others") and "hours" in flat[0])
-        and not (name.startswith("estimators.") and "methods" in varied)
-        and not (
-            name == "population.components" and any(x.startswith("population") for x in varied)
-        )
+        and not (name.startswith("estimators.") and {"methods", "estimators"} & sections)
+        and not (name.startswith("population.code.") and "population" in sections)
+        and not (name == "population.components" and "population" in sections)
     }
 
 
@@ -156,8 +158,8 @@ def require_enough_bursts(plan: Plan) -> None:
             )
 
 
-def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """Each named scenario crossed with the sweeps: its label, its series and its changes."""
+def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, Any], dict]]:
+    """Each named scenario crossed with the sweeps: its label, series, changes and values."""
     sweep = dict(dotted_items(run.sweep))
     for name, values in sweep.items():
         if not isinstance(values, list) or not values:
@@ -168,7 +170,10 @@ def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, An
         require_at_most(cells * run.trials, MAX_TRIALS, "trials in all")
     for title, table in (run.scenarios or {"": {}}).items():
         named = dict(dotted_items(table, whole=is_range))
-        if "population.kind" in named:  # a whole population, not a change to the shared one
+        if {
+            "population.kind",
+            "population.code",
+        } & named.keys():  # a whole population, not a change to the shared one
             named = dict(dotted_items(table | {"population": None}, whole=is_range))
             named["population"] = table.get("population")
         for choice in product(*(enumerate(values) for values in sweep.values())):
@@ -179,7 +184,11 @@ def _variations(run: _Run, origin: str) -> Iterator[tuple[str, str, dict[str, An
                 ", ".join(filter(None, [title, *x.values()])) or DEFAULT_LABEL
                 for x in (parts, parts | {"hours": ""})
             )
-            yield label, series, changes
+            values = {
+                name: float(x) if isinstance(x, Real) and not isinstance(x, bool) else _shown(k, x)
+                for name, (k, x) in zip(sweep, choice, strict=True)
+            }
+            yield label, series, changes, values
 
 
 def _full_name(name: str) -> str:
@@ -213,14 +222,16 @@ def _scenario(
         return _of_several(table, dotted, origin, pieces)
     with about(origin):
         table = _with_survey(table, dotted, pieces)
-        own = _with_methods(table, pieces)
-        if "population" in table:
+        own = _with_methods(table, _taken(dotted, "estimators."), pieces)
+        if is_code(table.get("population")):
+            table["population"] = pieces.coded(table["population"], _taken(dotted, "population."))
+        elif "population" in table:
             table["population"] = pieces.population(table["population"], table["survey"])
         if isinstance(table.get("epochs"), list):
             own["epochs"] = [_epoch(x, table["survey"], pieces) for x in table["epochs"]]
     if isinstance(table.get("population"), TablePopulation | ObjectPopulation):
         if any(name.startswith("population.") for name in dotted):
-            raise InputError(f"{origin}: this population has no settings. Sweep whole populations.")
+            raise InputError(f"{origin}: a table has no settings. Sweep whole populations.")
         own["population"] = table.pop("population")
     if table.get("observer") is not None:
         table["observer"] = Channels.parse(table["observer"], f"{origin}, [observer]")
@@ -236,6 +247,10 @@ def _scenario(
     return scenario
 
 
+def _taken(dotted: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {x.removeprefix(prefix): dotted.pop(x) for x in list(dotted) if x.startswith(prefix)}
+
+
 def _epoch(table: Any, survey: Survey, pieces: Pieces) -> Any:
     if not (isinstance(table, Mapping) and "population" in table):
         return table
@@ -247,9 +262,7 @@ def _epoch(table: Any, survey: Survey, pieces: Pieces) -> Any:
 
 def _with_survey(table: dict[str, Any], dotted: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
     """It takes the survey's changes out of `dotted`. Hours become an expected number of bursts."""
-    changes = {
-        x.removeprefix("survey."): dotted.pop(x) for x in list(dotted) if x.startswith("survey.")
-    }
+    changes = _taken(dotted, "survey.")
     for name in changes.keys() & {f"telescope.{x}" for x in FILES}:
         changes[name] = str(pieces.folder / str(changes[name]))
     for key in {"survey", "forecast"} & table.keys():
@@ -274,12 +287,12 @@ def _with_survey(table: dict[str, Any], dotted: dict[str, Any], pieces: Pieces) 
     return {"methods": [FLEXIBLE.name]} | defaults | table | planned | {"survey": survey}
 
 
-def _with_methods(table: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
-    """The scenario's methods by name, with the user's code."""
+def _with_methods(table: dict[str, Any], changes: dict[str, Any], pieces: Pieces) -> dict[str, Any]:
+    """The scenario's methods by name, with the user's code. `changes` are to its arguments."""
     wanted = table.get("methods", [JOINT.name] if table.get("mode") == "sbc" else None)
     if wanted is not None and not (isinstance(wanted, list | tuple) and wanted):
         raise InputError('methods must be a list such as ["paper", "joint"].')
-    names, own = pieces.methods(wanted or ())
+    names, own = pieces.methods(wanted or (), table.get("estimators", {}), changes)
     return {
         "methods": choose_methods(names, table["survey"], own=own),
         "estimators": own or None,
@@ -299,7 +312,9 @@ def _of_several(
     table = {key: x for key, x in table.items() if key not in of_all}
     if count > 1 and isinstance(table.get("methods", []), list | tuple):
         with about(origin):
-            pooling = pooling_methods(pieces.methods(table.get("methods", ()))[0])
+            pooling = pooling_methods(
+                pieces.methods(table.get("methods", ()), table.get("estimators", {}), {})[0]
+            )
         table["methods"] = table.get("methods") or pooling
     first, *rest = (
         _scenario(table | {x: table[x][k] for x in lists}, dict(dotted), origin, pieces)

@@ -13,8 +13,9 @@ from typing import Any, TypeVar, cast
 
 from frbsim.instrument.survey import Survey
 from frbsim.observing.imperfections import Imperfections
-from frbsim.populations import load_population, packed
+from frbsim.populations import Population, load_population, packed
 from frbsim.populations.flexible import FlexiblePopulation
+from frbsim.populations.own import names_code, own_population
 from frbsim.support.errors import InputError
 from frbsim.support.inputs import note_input
 from frbsim.support.notices import Notice, Notices
@@ -23,8 +24,8 @@ from reconstruct.checks.replicates import matched_observer
 from reconstruct.forecasts.tables import forecast
 from reconstruct.forecasts.yields import found_masses, is_same_telescope
 from reconstruct.likelihood.thresholds import by_threshold
-from reconstruct.methods.own import own_function
-from reconstruct.methods.registry import named_generator, with_own_loaded
+from reconstruct.methods.own import ESTIMATOR_ARGUMENTS, own_function
+from reconstruct.methods.registry import METHODS, named_generator, renamed, with_own_loaded
 from validation.storage.records import RUN_FILE, read_run
 from validation.storage.result_folder import load_result
 
@@ -95,6 +96,14 @@ class Pilot:
         return float(found_masses([population], survey, named_generator(0, "rate"))[0])
 
 
+def is_code(population: Any) -> bool:
+    """Whether it is a user's class or object, and not one of ours, a file or a table."""
+    if isinstance(population, Mapping):
+        return "code" in population
+    drawing = hasattr(population, "draw") and not isinstance(population, Population)
+    return names_code(population) or drawing or callable(population)
+
+
 T = TypeVar("T")
 
 
@@ -121,9 +130,42 @@ class Pieces:
             self.pilots[path] = Pilot(path)
         return self.pilots[path]
 
-    def methods(self, wanted: Sequence[Any]) -> tuple[list[str], dict[str, UserCode]]:
-        key = ("methods", *(x if isinstance(x, str) else id(x) for x in wanted))
-        return self._once(key, lambda: with_own_loaded(wanted, self.folder))
+    def methods(
+        self, wanted: Sequence[Any], estimators: Any, changes: Mapping[str, Any]
+    ) -> tuple[list[str], dict[str, UserCode]]:
+        """`estimators` has a table of arguments for each name, which may give its `function`."""
+        if not isinstance(estimators, Mapping):
+            raise InputError("estimators must be a table for each name, such as [estimators.hill].")
+        tables = {
+            name: dict(x) if isinstance(x, Mapping) else {"function": x}
+            for name, x in estimators.items()
+        }
+        for dotted, value in changes.items():
+            name, _, argument = dotted.partition(".")
+            tables.setdefault(name, {})[argument or "function"] = value
+        variants = {name: x.pop("function") for name, x in tables.items() if "function" in x}
+        plain = [x for x in wanted if not (isinstance(x, str) and x in variants)]
+        key = ("methods", *(x if isinstance(x, str) else id(x) for x in plain))
+        loaded, own = self._once(key, lambda: with_own_loaded(plain, self.folder))
+        sources = {k: x for k, x in zip(loaded, plain, strict=True) if k in own} | variants
+        if unknown := [x for x in tables if x not in sources or x.lower() in METHODS]:
+            raise InputError(
+                f"estimators.{unknown[0]} is no function of yours. Name one in methods, or give "
+                'this table function = "mine.py:name" and a name that no other method has.'
+            )
+        rest, own = iter(loaded), dict(own)
+        names = [x if isinstance(x, str) and x in variants else next(rest) for x in wanted]
+        for name in (x for x in names if x in tables):
+            code = own_function(sources[name], self.folder, ESTIMATOR_ARGUMENTS, tables[name])
+            own[name] = renamed(code, name)
+        return names, {name: own[name] for name in names if name in own}
+
+    def coded(self, given: Any, changes: Mapping[str, Any]) -> Population:
+        """A user's class or object, with these arguments. A table names it as `code`."""
+        table = {**given, **changes} if isinstance(given, Mapping) else {"code": given, **changes}
+        code = table.pop("code")
+        key = ("population", code if isinstance(code, str) else id(code), repr(table))
+        return self._once(key, lambda: own_population(code, table, self.folder))
 
     def truths(self, given: Any) -> UserCode:
         arguments = ("truth", "survey")

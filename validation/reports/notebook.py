@@ -1,26 +1,54 @@
-"""A result's answer, figures and report from Python."""
+"""A result's or a campaign's answer, figures and report from Python."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from frbsim.support.errors import InputError
 from reconstruct.methods.reconstruction import Reconstruction
+from validation.campaigns.running.runner import Campaign
 from validation.reports.figures.registry import FIGURES, plates
 from validation.reports.figures.style import journal_style
+from validation.reports.pages.campaign import campaign_blocks, campaign_figures, finding_blocks
 from validation.reports.pages.page import fragment_html, page_html
 from validation.reports.pages.result import answer_blocks, report_blocks, report_title
 from validation.reports.tables.latex import results_table
 from validation.reports.text.answer import answer_of, answer_text, sorted_warnings
+from validation.reports.text.campaign_paragraph import campaign_paragraph, scores_table
+from validation.reports.text.conclusion import campaign_text
 from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 from validation.storage.result_folder import result_record
 
 
+class _Page(ABC):
+    @abstractmethod
+    def html(self) -> str: ...
+
+    def save(self, path: str | Path) -> None:
+        """Write the page that `html` makes to a new file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, such as ``"report.html"``, in a folder that exists.
+
+        Raises
+        ------
+        InputError
+            If the file exists already. It is never replaced.
+        """
+        path = Path(path)
+        if path.exists():
+            raise InputError(f"{path} exists already. Move it away, or choose another name.")
+        path.write_text(self.html(), encoding="utf-8")
+
+
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(_Page):
     """A result's answer, figures and text for a paper, as `report` returns them.
 
     A notebook shows the answer, the energy function and the warnings. ``print`` gives the answer
@@ -93,24 +121,6 @@ class Report:
         record = self._record
         return page_html(report_title(self.result), report_blocks(self.result, record), record)
 
-    def save(self, path: str | Path) -> None:
-        """Write the page that `html` makes to a new file.
-
-        Parameters
-        ----------
-        path : str or path
-            The file, such as ``"report.html"``, in a folder that exists.
-
-        Raises
-        ------
-        InputError
-            If the file exists already. It is never replaced.
-        """
-        path = Path(path)
-        if path.exists():
-            raise InputError(f"{path} exists already. Move it away, or choose another name.")
-        path.write_text(self.html(), encoding="utf-8")
-
     def __repr__(self) -> str:
         warnings = [f"Warning: {text}" for text in sorted_warnings(self.result)[0]]
         return "\n".join([answer_text(self.result), *warnings])
@@ -130,17 +140,90 @@ class Report:
         return self._record["versions"]["frbsim"]
 
 
-def report(result: Reconstruction) -> Report:
-    """Give in Python what ``frbsim reconstruct`` prints and draws.
+@dataclass(frozen=True, repr=False)
+class CampaignReport(_Page):
+    """A campaign's conclusion, figures and text for a paper, as `report` returns them.
+
+    A notebook shows the figures and the conclusion, and ``print`` gives the conclusion as text.
+
+    Attributes
+    ----------
+    campaign : Campaign
+        The campaign that it describes.
+    """
+
+    campaign: Campaign
+
+    @property
+    def methods(self) -> str:
+        """A draft paragraph, in LaTeX, that describes the campaign and what it found."""
+        return campaign_paragraph(self.campaign)
+
+    @property
+    def latex(self) -> str:
+        """The scores of the slope, the total and your own quantities, as an AASTeX table."""
+        return scores_table(self.campaign)
+
+    def figures(self, *names: str) -> dict[str, Figure]:
+        """Draw a figure for each quantity, afresh at each call.
+
+        Parameters
+        ----------
+        *names : str
+            Such as ``"sweep-cumulative_slope"``, or for a single scenario
+            ``"recovered-cumulative_slope"``. Any scored quantity has one. With none, those of the
+            report are drawn.
+
+        Returns
+        -------
+        dict of matplotlib.figure.Figure
+            The figures by name.
+
+        Raises
+        ------
+        InputError
+            If this campaign has no figure of such a name. The message lists the names.
+        """
+        known = campaign_figures(self.campaign, every=bool(names))
+        if absent := [name for name in names if name not in known]:
+            raise InputError(f"This campaign has no figure {absent[0]!r}, but {', '.join(known)}.")
+        with journal_style():
+            return {name: known[name]().figure for name in names or known}
+
+    def html(self) -> str:
+        """Make the whole report as one web page.
+
+        Returns
+        -------
+        str
+            HTML with the figures embedded, so that it needs no other file.
+        """
+        return page_html("Campaign", campaign_blocks(self.campaign), self.campaign.record)
+
+    def __repr__(self) -> str:
+        warnings = [f"Warning: {text}" for text in self.campaign.warnings]
+        return "\n".join([campaign_text(self.campaign.summary), *warnings])
+
+    def _repr_html_(self) -> str:
+        return fragment_html(finding_blocks(self.campaign))
+
+
+@overload
+def report(result: Reconstruction) -> Report: ...
+@overload
+def report(result: Campaign) -> CampaignReport: ...
+def report(result: Reconstruction | Campaign) -> Report | CampaignReport:
+    """Give in Python what ``frbsim reconstruct`` or ``frbsim campaign`` prints and draws.
 
     Parameters
     ----------
-    result : Reconstruction
-        From `reconstruct.reconstruct`, `calibrate` or `load_result`.
+    result : Reconstruction or Campaign
+        From `reconstruct.reconstruct`, `calibrate` or `load_result`; or from `campaign` or
+        `load_campaign`.
 
     Returns
     -------
-    Report
+    Report or CampaignReport
         Print it, or leave it at the end of a notebook's cell. Its members give the figures, a
         LaTeX table, a methods paragraph and the whole web page.
 
@@ -166,4 +249,4 @@ def report(result: Reconstruction) -> Report:
     ['edge_plane']
     >>> figures["edge_plane"].savefig("edge_plane.pdf")
     """
-    return Report(result)
+    return CampaignReport(result) if isinstance(result, Campaign) else Report(result)

@@ -1,5 +1,6 @@
 """A whole campaign: open or resume its folder, run what is missing, and write the scores."""
 
+import html
 import os
 import sqlite3
 import tempfile
@@ -20,6 +21,9 @@ from frbsim.support.message_text import counted
 from frbsim.support.notices import collecting, warn
 from frbsim.tables.own_csv import escape, unescape
 from reconstruct.catalogues import read_own_csv, write_csv
+from reconstruct.methods.own import SLOPES
+from reconstruct.methods.registry import estimator_of
+from reconstruct.results import quantity_of
 from validation.campaigns.config import Plan, load_plan, require_enough_bursts
 from validation.campaigns.running.execution import announce, run_pending
 from validation.campaigns.running.signals import terminate_as_interrupt
@@ -39,19 +43,24 @@ from validation.storage.records import earlier_run, read_run, run_record
 
 KIND = "campaign"
 _FILES = ("summary.csv", "failures.csv", "trials.csv")
+_IN_A_NOTEBOOK = ["scenario", "method", "quantity", "trials", "failed", "withheld"]
+_IN_A_NOTEBOOK += [x + y for x in ("bias", "median_ratio", "coverage90") for y in ("", "_mcse")]
 _DRAWN_FILE, _SPLIT_FILE = "drawn.csv", "split.csv"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Campaign:
     """The scores of a finished campaign, as `campaign` and `load_campaign` return them.
+
+    `report` gives its figures, and a table and a paragraph for a paper.
 
     Attributes
     ----------
     summary : pandas.DataFrame
         A row for each ``scenario``, ``method`` and ``quantity``. Its scores include ``bias``,
         ``rmse`` and ``coverage90``, the share of trials whose 90% interval held the truth. Columns
-        that end in ``_mcse`` are their Monte Carlo standard errors.
+        that end in ``_mcse`` are their Monte Carlo standard errors. Every trial is counted in
+        one of ``trials``, ``failed`` and ``withheld``. A swept number has a column of its name.
     failures : pandas.DataFrame
         The seed and the error of each trial that failed.
     warnings : list of str
@@ -60,6 +69,8 @@ class Campaign:
         Where it is stored. Without ``out`` this was a temporary folder, which is gone.
     numerics : dict of int
         The number of trials that each version of the code made.
+    record : dict
+        Its ``run.json``: every scenario's settings, the seed and the versions.
     """
 
     folder: Path
@@ -67,6 +78,29 @@ class Campaign:
     failures: pd.DataFrame
     warnings: list[str]
     numerics: dict[str, int] = field(default_factory=dict)
+    record: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def swept(self) -> dict[str, dict[str, float | str]]:
+        """For each scenario, the value of each swept setting."""
+        return self.record.get("swept", {})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Campaign of {counted(self.summary['scenario'].nunique(), 'scenario')}, by "
+            f"{', '.join(self.summary['method'].unique())}; warnings: {len(self.warnings)}. "
+            "validation.report(campaign) gives the conclusion.>"
+        )
+
+    def _repr_html_(self) -> str:
+        """For a notebook: every warning, and then the main scores."""
+        stems = self.summary["quantity"].map(lambda x: quantity_of(x).stem)
+        users = self.summary["method"].map(lambda x: estimator_of(x).is_users)
+        table = self.summary[stems.isin(["total", *SLOPES]) | users].filter(_IN_A_NOTEBOOK)
+        texts = [f"Warning: {text}" for text in self.warnings]
+        texts.append("validation.report(campaign) has the conclusion, its figures and its table.")
+        cells = table.to_html(index=False, float_format="{:.3g}".format, na_rep="")
+        return "".join(f"<p>{html.escape(text)}</p>" for text in texts) + cells
 
     @cached_property
     def trials(self) -> pd.DataFrame:
@@ -100,6 +134,8 @@ class Campaign:
     def rank_table(self, scenario: str) -> pd.DataFrame:
         """What the figures need of one scenario, without holding all of `trials` in memory."""
         columns = ["scenario", "trial", "method", "quantity", "truth", "estimate", "rank"]
+        if "trials" in vars(self):  # read already, perhaps from a folder that is gone
+            return self.trials.loc[self.trials["scenario"] == scenario, columns[1:]]
         types = {"scenario": str, "method": "category", "quantity": "category"}
         pieces = pd.read_csv(
             self.folder / "trials.csv",
@@ -149,7 +185,7 @@ def load_campaign(folder: str | Path) -> Campaign:
     summary, failures = (read_own_csv(folder / f"{name}.csv") for name in ("summary", "failures"))
     planned = run["settings"]["trials"] * len(run["settings"]["scenarios"])
     counts = run.get("trials_by_numerics", {run["numerics"]: planned})
-    return Campaign(folder, summary, failures, run["warnings"], counts)
+    return Campaign(folder, summary, failures, run["warnings"], counts, run)
 
 
 def unscored_methods(summary: pd.DataFrame) -> list[str]:
@@ -338,7 +374,8 @@ def _write_scores(store: Store, folder: Path) -> Campaign:
         warn_of_trials(summary, plan.trials)
     warnings: list[str] = [*said.warnings]
     run = run_record(KIND, settings, plan.seed, plan.sha256, warnings)
-    with staged(folder, run | {"trials_by_numerics": counts}, inputs=plan.inputs) as scratch:
+    run |= {"trials_by_numerics": counts, "swept": plan.swept}
+    with staged(folder, run, inputs=plan.inputs) as scratch:
         write_csv(summary, scratch / "summary.csv")
         write_csv(failures, scratch / "failures.csv")
         with (scratch / "trials.csv").open("w", encoding="utf-8", newline="") as file:

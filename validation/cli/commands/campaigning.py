@@ -6,16 +6,11 @@ from typing import Any
 import pandas as pd
 import typer
 
-from validation.campaigns.config import DEFAULT_LABEL, load_plan
+from validation.campaigns.config import load_plan
 from validation.campaigns.running.runner import campaign, rerun_trial, unscored_methods
 from validation.cli.output import Output, progress, redraw
-from validation.reports.tables.text_tables import SCORE_KEY, score_table
 from validation.reports.text.conclusion import (
-    KEY,
-    conclusion,
-    conclusion_table,
-    has_conclusion,
-    planning,
+    campaign_text,
 )
 from validation.reports.text.formatting import aligned, number
 
@@ -23,21 +18,9 @@ from validation.reports.text.formatting import aligned, number
 def run(config: Path, output: Output, *, all_scores: bool, **options: Any) -> None:
     out = output.folder(config.stem)
     done = campaign(config, out, force=output.force, **options)
-    lines, keys = [], set()
-    for label, rows in done.summary.groupby("scenario", sort=False):
-        lines += [f"\nScenario: {label}"] * (label != DEFAULT_LABEL)
-        if all_scores or not has_conclusion(rows):
-            lines.append(aligned(score_table(rows)))
-            keys.add(SCORE_KEY)
-        else:
-            lines += [aligned(conclusion_table(rows)), *conclusion(rows)]
-            keys.add(f"{KEY} --all-scores and summary.csv have the rest.")
-    lines += sorted(keys)
-    if plans := planning(done.summary):
-        lines += ["", *plans]
     if output.report:
         redraw(out)
-    output.conclude(out, "\n".join(lines), done.warnings)
+    output.conclude(out, campaign_text(done.summary, all_scores=all_scores), done.warnings)
     require_scores(done.summary, out)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import PAPER
 from reconstruct.results import labelled
-from validation.reports.figures import checks, energy_function, timing
+from validation.reports.figures import checks, energy_function, recovery, timing
 from validation.reports.figures.paper import (
     cell_counts,
     cutoffs,
@@ -37,6 +37,7 @@ _OURS: _Families = {
     checks.check_plates: ("predictive-checks",),
     checks.roll_off_plates: ("roll_off",),
     checks.injection_plates: ("injections",),
+    recovery.calibration_plates: ("calibration",),
 }
 _PAPERS: _Families = {
     cutoffs.cutoff_plates: ("cutoffs",),

@@ -1,8 +1,12 @@
 """What every figure shares: colours, type sizes, labels, and the way it is handed to a report."""
 
 import math
+import re
+import zlib
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -10,6 +14,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from frbsim.instrument.band import Band
@@ -73,6 +78,45 @@ def journal_style() -> AbstractContextManager[None]:
 def method_colour(method: str) -> str:
     """A calibrated method shares its parent's colour."""
     return estimator_of(method).colour
+
+
+Look = dict[str, Any]
+
+
+def looks_of(rows: pd.DataFrame) -> dict[str, Look]:
+    """Each `rival` has a symbol of its own, and the colour of its `method`.
+
+    A user's methods take colours in turn, so that no two of them are alike by chance.
+    """
+    methods = dict(zip(rows["rival"], rows["method"], strict=True))
+    users = dict.fromkeys(x for x in methods.values() if estimator_of(x).is_users)
+    colours = dict(zip(users, cycle(OTHER_COLOURS[1:])))
+    strokes = zip(cycle("os^Dv<>P"), cycle(["-", "--", ":", "-."]))
+    return {
+        rival: {
+            "color": colours.get(method) or method_colour(method),
+            "marker": marker,
+            "markersize": 3.5,
+            "linestyle": line,
+            "linewidth": 1.0,
+        }
+        for (rival, method), (marker, line) in zip(methods.items(), strokes, strict=False)
+    }
+
+
+def add_legend(figure: Figure, looks: dict[str, Look], columns: int) -> None:
+    lines = [Line2D([], [], **x) for x in looks.values()]
+    legend = figure.legend(lines, ["-"] * len(lines), loc="outside upper center", ncols=columns)
+    # Set afterwards, since matplotlib drops a label that starts with an underscore.
+    for text, name in zip(legend.get_texts(), looks, strict=True):
+        text.set_text(as_text(name, 32))
+
+
+def file_stem(name: str) -> str:
+    """A quantity's name, if any file system takes it; or else one like it that is still its own."""
+    name = name.replace(": ", "-")
+    safe = re.sub(r"[^a-z0-9_-]", "_", name.lower())[:80]
+    return safe if safe == name else f"{safe}-{zlib.crc32(name.encode()):08x}"
 
 
 def plain_log_ticks(axis: Axis, steps: tuple[float, ...] = (1, 2, 5)) -> None:

@@ -15,9 +15,7 @@ from reconstruct.analyses.common_slopes import slope_differences
 from reconstruct.catalogues import read_own_csv
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.spectra import SpectraResult
-from validation.campaigns.running.runner import Campaign, load_campaign
-from validation.campaigns.scores import hours_needed
-from validation.reports.figures.campaigns import overview_plate, planning_plates, scenario_plates
+from validation.campaigns.running.runner import load_campaign
 from validation.reports.figures.energy_function import overlay_plates
 from validation.reports.figures.paper.planes import comparison_plate
 from validation.reports.figures.spectra import EXAMPLES_FIGURE, example_plate, rank_plate
@@ -27,6 +25,7 @@ from validation.reports.figures.style import (
     Plate,
     mark_limits,
 )
+from validation.reports.pages.campaign import campaign_blocks
 from validation.reports.pages.page import (
     Block,
     Bullets,
@@ -40,13 +39,10 @@ from validation.reports.pages.rates_report import write_rates_report
 from validation.reports.pages.result import report_blocks, report_title
 from validation.reports.tables.text_tables import (
     FORECAST_KEY,
-    SCORE_KEY,
     comparison_table,
     fate_table,
     forecast_heading,
     forecast_table,
-    of_users,
-    score_table,
     side_by_side_key,
     slopes_key,
     slopes_table,
@@ -54,22 +50,10 @@ from validation.reports.tables.text_tables import (
     with_worded_rows,
 )
 from validation.reports.text.answer import answer_of
-from validation.reports.text.conclusion import (
-    KEY,
-    conclusion,
-    conclusion_table,
-    has_conclusion,
-    own_names,
-    planning,
-)
+from validation.reports.text.campaign_paragraph import scores_table
 from validation.storage.damage import TRIALS_FILE, Run, damaged
 from validation.storage.result_folder import load_result, read_tables, result_digest
 
-_FIRST_SHOWN = (
-    *("total_energy_erg", "energy_loss", "burst_energy", "out_of_band_count"),
-    *("cumulative_slope", "slope_maximum_likelihood", "slope_least_squares"),
-)
-_MOST_FAILURES = 50
 _MOST_POINTS = 5000
 _SPECTRA_KEY = (
     "From two FWHM and the full band. delta_bic is the best model's lead; "
@@ -102,35 +86,9 @@ def _rates(stored: Path, record: Run, target: Path) -> None:
 def _campaign(stored: Path, record: Run, target: Path) -> None:
     if not (stored / TRIALS_FILE).exists():
         raise damaged(stored / TRIALS_FILE, "is missing", record)
-    blocks = _campaign_blocks(load_campaign(stored))
-    write_page(f"Campaign {stored.resolve().name}", blocks, record, target)
-
-
-def _campaign_blocks(campaign: Campaign) -> Iterator[Block]:
-    summary = campaign.summary
-    yield from warning_blocks(campaign.warnings)
-    if plans := planning(summary):
-        yield from (Heading("How many hours?"), Bullets(plans))
-        yield from planning_plates(summary, hours_needed(summary))
-    energies = summary["rmse"][summary["quantity"] == "burst_energy"]
-    if summary["scenario"].nunique() > 1 and energies.notna().any():
-        yield overview_plate(summary)
-    for position, (label, rows) in enumerate(summary.groupby("scenario", sort=False), 1):
-        yield Heading(f"Scenario: {label}")
-        if has_conclusion(rows):
-            yield from conclusion(rows)
-            yield Table(conclusion_table(rows), KEY)
-        first = own_names(rows).isin(_FIRST_SHOWN) | rows.index.isin(of_users(rows).index)
-        first |= rows.reindex(columns=["share_yes"])["share_yes"].notna()
-        yield Table(score_table(rows[first]), SCORE_KEY, unfolded=True)
-        yield from scenario_plates(f"scenario-{position}", rows, campaign.rank_table(label))
-        yield Heading("Every score", 3)
-        yield Table(score_table(rows))
-    if len(campaign.failures):
-        failures = campaign.failures.head(_MOST_FAILURES)
-        yield Heading("Failed trials")
-        last_lines = failures["error"].map(lambda text: text.strip().rpartition("\n")[2])
-        yield Table(failures.assign(error=last_lines), "In full: failures.csv")
+    done = load_campaign(stored)
+    write_page(f"Campaign {stored.resolve().name}", campaign_blocks(done), record, target)
+    (target / "scores.tex").write_text(scores_table(done), encoding="utf-8")
 
 
 def _simulation(stored: Path, record: Run, target: Path, truth: pd.DataFrame | None = None) -> None:

@@ -24,8 +24,7 @@ from validation.reports.text.methods_paragraph import bibtex, methods_paragraph
 
 _ASSUMPTIONS = (
     "Every correction for the band assumes Gaussian spectra. "
-    "σ is a standard deviation, not a FWHM. Energies are isotropic. A calibrated method has its "
-    "quantiles moved to where the truths of matched simulations fell."
+    "σ is a standard deviation, not a FWHM. Energies are isotropic."
 )
 _PAPER_ASSUMES = (
     "The paper and joint methods also assume a sharp threshold, edges where the spectrum crosses "
@@ -86,6 +85,7 @@ def _citation_blocks(answer: Answer, version: str) -> Iterator[Block]:
 
 def _calibration_blocks(result: Reconstruction) -> Iterator[Block]:
     if (coverage := result.tables.get("calibrated_coverage")) is not None:
+        yield from drawn(result, "calibration")
         note = (
             "Coverage in percent, with 95% intervals. The calibrated coverage is measured on "
             "trials that did not set it."

@@ -106,7 +106,7 @@ def results_table(answer: Answer) -> str:
         if len(answer.parts) > 1 and len(part.findings):
             lines.append(rf"\cutinhead{{{escaped(name or 'Shared')}}}")
         lines += [
-            rf"{_text(what)} & {_text(estimate)} & {escaped(method)} \\"
+            rf"{typeset(what)} & {typeset(estimate)} & {escaped(method)} \\"
             for what, estimate, method in part.findings.to_numpy()
         ]
     doubts = [*answer.cautions, *answer.checks, *answer.unconverged]
@@ -121,11 +121,13 @@ def _symbols(text: str) -> str:
     return "".join(_SYMBOLS.get(x) or escaped(f".{x}.")[1:-1] for x in pieces)
 
 
-def _text(text: str) -> str:
-    def typeset(number: re.Match[str]) -> str:
+def typeset(text: str) -> str:
+    """Plain text as LaTeX, with its minus signs and powers of ten."""
+
+    def in_maths(number: re.Match[str]) -> str:
         value, sign, power = number.groups()
         if power:
             return rf"${value}\times10^{{{sign}{power}}}$"
         return f"${value}$" if value.startswith("-") else value
 
-    return _NUMBER.sub(typeset, _symbols(text))
+    return _NUMBER.sub(in_maths, _symbols(text))
