@@ -17,9 +17,10 @@ def test_a_campaign_prints_scores_and_draws_its_report(tmp_path):
     assert "<script" not in (tmp_path / "out/report.html").read_text()
     names = {path.stem for path in tmp_path.glob("out/figures/*.pdf")}
     assert {
-        "scenarios",
-        *(f"scenario-1-{x}" for x in ("recovered", "bias", "coverage", "ranks")),
+        "sweep-total_energy_erg",
+        *(f"scenario-1-{x}" for x in ("recovered", "scores", "ranks")),
     } <= names
+    assert "deluxetable" in (tmp_path / "out/scores.tex").read_text()
     every = frbsim("campaign", config, "--out", tmp_path / "out", "--all-scores", "--no-report")
     assert re.search(r"paper +rho +4 .*±", every.stdout)
 

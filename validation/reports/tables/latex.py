@@ -39,6 +39,7 @@ _GAPS_PT = (1.5, 3.5)  # the least and the most on each side of a column
 _SCRIPT_SCALE = 0.87
 _SCRIPTS = re.compile(r"(?:[_^](?:\{[^{}]*\}|\w))+")
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)(?:e(-?)0*(\d+))?(?!\w)")
+_SHARED_POWER = re.compile(r"(?<=\d)\)e(-?\d+)")  # of a value and its error
 _SYMBOLS = {"q₅₀": "$q_{50}$", "R̂": r"$\hat{R}$", "ν_p": r"$\nu_{\rm p}$"}
 _TYPESET = re.compile(f"({'|'.join(_SYMBOLS)})")
 
@@ -130,4 +131,4 @@ def typeset(text: str) -> str:
             return rf"${value}\times10^{{{sign}{power}}}$"
         return f"${value}$" if value.startswith("-") else value
 
-    return _NUMBER.sub(in_maths, _symbols(text))
+    return _SHARED_POWER.sub(r")$\\times10^{\1}$", _NUMBER.sub(in_maths, _symbols(text)))

@@ -108,3 +108,12 @@ def test_a_plan_gives_the_hours_and_draws_them():
     for lowest, words in (([1e38] * 3, "from 1.0e38 erg"), ([1e38, 1e38, 2e38], "range moves")):
         ends = shared | {"quantity": "slope_from_energy_erg", "median_estimate": lowest}
         assert words in planning(pd.concat([summary, pd.DataFrame(ends)]))[0]
+
+
+def test_a_method_that_withheld_over_a_tenth_is_not_ranked():
+    rows = scores(naive=30, joint=20, flexible=10)
+    for withheld, best in ((10, "flexible"), (11, "joint")):
+        counts = {"trials": [100, 100, 100 - withheld], "withheld": [0, 0, withheld]}
+        ranking, remark = conclusion(rows.assign(**counts))
+        assert f"total energy: {best}." in ranking
+        assert f"flexible gave no total energy in {withheld} of 100" in remark
