@@ -134,6 +134,13 @@ class Band:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.nan_to_num(self.ln_share(*spectra) - Band(self.limits_mhz).ln_share(*spectra))
 
+    def weighting(self, peak_mhz: Floats, sigma_mhz: Floats) -> tuple[Frequencies, Frequencies]:
+        """What `searched` gives, over what it would if every channel counted alike."""
+        if self.is_even:
+            return 1.0, 1.0
+        ours, even = (x.searched(peak_mhz, sigma_mhz) for x in (self, Band(self.limits_mhz)))
+        return np.exp(ours[0] - even[0]), ours[1] / even[1]
+
     def depth(self, peak_mhz: Floats, sigma_mhz: Floats) -> Floats | float:
         """A spectrum's squared S/N, over what it would be if every channel counted alike."""
         if self.is_even:
@@ -163,7 +170,10 @@ class Band:
         points = [*self.limits_mhz, *(x for mask in self.masks for x in mask[:2])]
         for (first, before), (last, after) in pairwise(self.sensitivity):
             steps = math.ceil(abs(math.log(after / before)) / _SENSITIVITY_STEP)
-            points += np.linspace(first, last, steps + 1).tolist() if steps else []
+            levels = np.geomspace(before, after, steps + 1)
+            points += (
+                list(first + (last - first) * (levels - before) / (after - before)) if steps else []
+            )
         borders = np.unique(self.clip(np.array(points)))
         middles = (borders[1:] + borders[:-1]) / 2
         weights = self.unmasked_share(middles), self.sensitivity_at(middles)

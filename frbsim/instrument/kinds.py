@@ -81,13 +81,14 @@ class Kind(str):
         return bursts.nu_peak_mhz - half_mhz, bursts.nu_peak_mhz + half_mhz
 
     def eligible(self, seen_mhz: Floats, survey: "Survey") -> Mask:
-        """Which bursts can be listed, given the width in band between their `edges_mhz`."""
+        """Which bursts can be listed, given the width that is seen between their `edges_mhz`."""
         return np.ones_like(seen_mhz, dtype=bool)
 
     def window(self, bursts: Bursts, survey: "Survey") -> Window:
         band, (low, high) = survey.telescope.band, self.edges_mhz(bursts, survey)
         ln_share, bandwidth_mhz = band.searched(bursts.nu_peak_mhz, bursts.sigma_mhz)
-        eligible = self.eligible(band.clip(high) - band.clip(low), survey)
+        first, last = band.unmasked_span(*band.clip([low, high]))
+        eligible = self.eligible(last - first, survey)
         return Window(low, high, np.exp(bursts.ln_fluence + ln_share), bandwidth_mhz, eligible)
 
     def chance_kept(
@@ -169,21 +170,25 @@ class Crossings(_Edges):
 
     def window(self, bursts: Bursts, survey: "Survey") -> Window:
         """The search sums only what lies between the edges."""
-        low, high = self.edges_mhz(bursts, survey)
-        first, last = survey.telescope.band.clip([low, high])
-        fluence, seen_mhz = _in_band(bursts, survey, first, last), last - first
-        depth = survey.telescope.band.depth(bursts.nu_peak_mhz, bursts.sigma_mhz)
-        return Window(low, high, fluence, seen_mhz / depth, self.eligible(seen_mhz, survey))
+        band, (low, high) = survey.telescope.band, self.edges_mhz(bursts, survey)
+        ends = band.clip([low, high])
+        of_fluence, of_bandwidth = band.weighting(bursts.nu_peak_mhz, bursts.sigma_mhz)
+        fluence, bandwidth_mhz = bursts.fluence_between(*ends), ends[1] - ends[0]
+        first, last = band.unmasked_span(*ends)
+        eligible = self.eligible(last - first, survey)
+        return Window(low, high, fluence * of_fluence, bandwidth_mhz * of_bandwidth, eligible)
 
     def chance_kept(
         self, bursts: Bursts, window: Window, survey: "Survey", errors: RowErrors | None
     ) -> tuple[Floats, Floats | None]:
         ln_chance = super().chance_kept(bursts, window, survey, errors)[0]
         if errors:
+            band, listed = survey.telescope.band, window.fluence
+            if not band.is_even:
+                ends = band.unmasked_span(*band.clip([window.low_mhz, window.high_mhz]))
+                listed = np.nan_to_num(_in_band(bursts, survey, *ends))
             least = survey.telescope.threshold_at(bursts.width_ms) * _as_listed(window, survey)[0]
-            ln_chance += log_ndtr(
-                np.log(np.maximum(window.fluence, 1e-300) / least) / errors.ln_ratio
-            )
+            ln_chance += log_ndtr(np.log(np.maximum(listed, 1e-300) / least) / errors.ln_ratio)
         return ln_chance, None
 
 
@@ -376,5 +381,5 @@ def _as_listed(window: Window, survey: "Survey") -> tuple[Floats, Floats]:
     """The bandwidth once edges near a limit are moved to it, and how many edges were not."""
     limits_mhz, edges_mhz = survey.telescope.band.limits_mhz, (window.low_mhz, window.high_mhz)
     clipped = survey.telescope.clipped(*edges_mhz)
-    low, high = map(np.where, clipped, limits_mhz, edges_mhz)
+    low, high = survey.telescope.band.unmasked_span(*map(np.where, clipped, limits_mhz, edges_mhz))
     return np.maximum(high - low, 1e-9), 2.0 - clipped[0] - clipped[1]

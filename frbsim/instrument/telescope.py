@@ -24,6 +24,7 @@ FILES = ("injections", "completeness", "log")
 SLACK_MHZ = 1e-6
 THRESHOLD_SNR = 6.0  # of a burst at the threshold that fills the band
 _MOST_RANGES = 64
+_FAR = 30  # a frequency this many times the band's is in another unit
 _Point = tuple[PositiveFloat, PositiveFloat]
 _Mask = Annotated[tuple[PositiveFloat, ...], Field(min_length=2, max_length=3)]
 _shared_band = lru_cache(maxsize=64)(Band)  # so that its pieces are found once
@@ -79,12 +80,12 @@ class Telescope(Settings):
         for first, last, share in masks:
             if first >= last or share > 1:
                 raise ValueError("a mask is [lower, upper] in MHz, then perhaps a share up to 1")
-        if masks and not any(first <= high and last >= low for first, last, _ in masks):
-            raise ValueError("no range of masked_mhz meets the band; both are in MHz")
+            if first > _FAR * high or last < low / _FAR:
+                raise ValueError("a mask lies far from the band; both are in MHz")
         if points := self.sensitivity:
             mhz, values = np.transpose(points)
-            if (np.diff(mhz) <= 0).any() or mhz[0] > high or mhz[-1] < low:
-                raise ValueError("sensitivity needs [MHz, value] pairs that rise through the band")
+            if (np.diff(mhz) <= 0).any() or mhz[0] > _FAR * high or mhz[-1] < low / _FAR:
+                raise ValueError("sensitivity needs [MHz, value] pairs, in order of frequency")
             if values.max() > 100 * values.min():
                 raise ValueError("sensitivity changes over 100-fold; mask the dead part instead")
         for first, last in self.band.whole_masks:

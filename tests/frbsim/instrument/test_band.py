@@ -7,6 +7,8 @@ from scipy.special import ndtr
 
 from frbsim import InputError, load_survey
 from frbsim.instrument.eye import box_luck, box_reach
+from frbsim.instrument.selection import window_of
+from frbsim.spectrum import Bursts
 
 MHZ = np.arange(1000.025, 1500, 0.05)
 
@@ -84,3 +86,17 @@ def test_a_boxs_luck_can_be_taken_out_again():
     snr = np.geomspace(3, 300, 50)
     gain = box_luck(snr, listed=False)
     assert box_luck(snr * gain, listed=True) == pytest.approx(gain)
+
+
+def test_a_mask_outside_a_narrower_band_is_no_mistake():
+    assert telescope(masked_mhz=[[1010, 1030]]).changed({"band_mhz": [1050, 1450]}).band.is_even
+
+
+@pytest.mark.parametrize("edges", ["threshold", "fraction"])
+def test_a_burst_that_a_mask_leaves_too_narrow_is_not_listed(edges):
+    stated = {"band_mhz": [1000, 1500], "threshold_jy_ms": 0.05, "min_bandwidth_mhz": 50}
+    survey = load_survey({"telescope": stated, "catalogue": {"edges": edges}})
+    masked = survey.changed({"telescope.masked_mhz": [[1200, 1300]]})
+    burst = Bursts(*np.array([[3.5], [1290], [22], [1]]))
+    assert window_of(burst, survey).eligible.all()
+    assert not window_of(burst, masked).eligible.any()

@@ -91,15 +91,18 @@ def own_form(name: str, function: Callable[..., Any], lower: float) -> Form:
 
     A prior is flat in the log if its range is positive and spans a factor of ten, and else flat.
     """
+    if name in FORMS:
+        raise InputError(f"One of our forms is named {name} too. Rename your function.")
     defaults = {k: x.default for k, x in list(inspect.signature(function).parameters.items())[1:]}
-    ranges = {k: x for k, x in defaults.items() if isinstance(x, tuple | list)}
-    if not ranges or inspect.Parameter.empty in defaults.values():
+    ranges = {k: x for k, x in defaults.items() if np.ndim(x)}
+    if not ranges or any(x is inspect.Parameter.empty for x in defaults.values()):
         raise InputError(
             f"The form {name} must take the energy, and then parameters whose defaults are their "
             f"ranges, as in {name}(energy, index=(1, 4))."
         )
     for parameter, ends in ranges.items():
-        if not (len(ends) == 2 and np.isfinite(ends).all() and ends[0] < ends[1]):
+        numbers = np.shape(ends) == (2,) and np.asarray(ends).dtype.kind in "iuf"
+        if not (numbers and np.isfinite(ends).all() and ends[0] < ends[1]):
             raise InputError(f"In the form {name}, {parameter} needs a range (lowest, highest).")
 
     def values(_: float, *scores: Floats) -> list[Floats]:
