@@ -234,6 +234,7 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
 
 def _matched(part: Reconstruction) -> OtherSurvey:
     survey, flaws = matched_observer(part.usable, part.survey)
+    survey = survey.with_telescope(hours_observed=part.survey.telescope.hours_observed)
     flaws = flaws.model_copy(update={"listed": Listed.of(part.usable.extras)})
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
 

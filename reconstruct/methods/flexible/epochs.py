@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from frbsim.instrument.kinds import by_eye
+from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.kinds import with_errors
 from reconstruct.methods.flexible.derived.emitted import (
@@ -25,6 +26,7 @@ from reconstruct.methods.flexible.derived.energy_function import (
     SLOPE,
     Reach,
     cumulative_slope,
+    energy_function_table,
 )
 from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
 from reconstruct.methods.flexible.method import member_model, sampled
@@ -58,7 +60,15 @@ def compare_epochs(
     points = found.sample.thinned(_DRAWS)
     emissions = [Emission.of_member(x, points, rng) for x in found.members]
     epochs = [x.typical_bursts(nodes.sample.ln_fluence, nodes.weights) for x in emissions]
-    limits = _add_energies(epochs, emissions, options)
+    reaches = list(map(_reach_of, emissions))
+    limits = _add_energies(epochs, reaches, surveys, options)
+    functions = [
+        energy_function_table(reach, survey, catalogue.window_fluence).assign(epoch=name)
+        for name, reach, survey, catalogue in zip(
+            observations, reaches, surveys, catalogues, strict=True
+        )
+        if reach
+    ]
     rows = [
         (
             str(number),
@@ -78,11 +88,10 @@ def compare_epochs(
     level = _FALSE_ALARM / 2 / max(len(changes), 1)
     rows += [(label, name, *_interval(x), excludes_zero(x, level)) for label, name, x in changes]
     found.warn_of_doubts("The fit of the epochs")
-    return Result(
-        {},
-        convergence=found.convergence,
-        tables={"epochs": pd.DataFrame(rows, columns=_COLUMNS)},
-    )
+    tables = {"epochs": pd.DataFrame(rows, columns=_COLUMNS)}
+    if functions:
+        tables["epoch_functions"] = pd.concat(functions, ignore_index=True).drop(columns="survey")
+    return Result({}, convergence=found.convergence, tables=tables)
 
 
 def excludes_zero(draws: Floats, level: float) -> bool:
@@ -96,19 +105,22 @@ def excludes_zero(draws: Floats, level: float) -> bool:
     return bool(abs(middle) > -ndtri(level) * sd and np.mean(draws * middle <= 0) <= level)
 
 
+def _reach_of(emission: Emission) -> Reach | None:
+    seen = emission.quadrature.catalogue.window_fluence
+    return Reach.of(emission.energy_function(SLICE_NODES[True]), np.log(seen))
+
+
 def _add_energies(
-    epochs: list[dict[str, Estimate]], emissions: list[Emission], options: FitOptions
+    epochs: list[dict[str, Estimate]],
+    reaches: list[Reach | None],
+    surveys: list[Survey],
+    options: FitOptions,
 ) -> dict[str, Estimate]:
     """Give each epoch a slope and a rate, over energies that all reach. Returns those energies."""
-    reaches = []
-    for emission in emissions:
-        nodes = emission.quadrature
-        function = emission.energy_function(SLICE_NODES[True])
-        reaches.append(Reach.of(function, np.log(nodes.catalogue.window_fluence)))
     known = [x for x in reaches if x]
     if len(known) < len(reaches):
         return {}
-    scale, limits = EnergyScale.of(emissions[0].quadrature.survey), {}
+    scale, limits = EnergyScale.of(surveys[0]), {}
     span = (
         max(x.half_complete for x in known),
         min(x.function.with_count(FEWEST_FOR_SLOPE) for x in known),
@@ -117,12 +129,12 @@ def _add_energies(
         low, high = np.log(np.divide(options.slope_range_erg, scale.per_fluence))
         span = (low, high) if all(x.lowest <= low and high <= x.highest for x in known) else span
     ln_limit = rate_limit(known, scale, options.min_energy_erg)
-    for epoch, reach, emission in zip(epochs, known, emissions, strict=True):
+    for epoch, reach, survey in zip(epochs, known, surveys, strict=True):
         if span[1] - span[0] > SHORTEST_SLOPE:
             epoch[SLOPE] = cumulative_slope(reach.function, span)
             for name, x in zip(("from", "to"), span, strict=True):
                 limits[f"slope_{name}_{scale.name}"] = Estimate(float(scale.value(x)))
-        if rate := rate_quantities(reach, ln_limit, emission.quadrature.survey):
+        if rate := rate_quantities(reach, ln_limit, survey):
             epoch[RATE] = rate.pop(RATE)
             limits |= rate
     return limits

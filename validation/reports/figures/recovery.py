@@ -1,6 +1,5 @@
 """Recovered against true values: in a campaign, and in a calibration, with the real estimate."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -17,6 +16,7 @@ from validation.reports.figures.style import (
     PAGE_WIDTH_INCHES,
     Plate,
     add_legend,
+    as_label,
     as_text,
     looks_of,
     method_colour,
@@ -39,7 +39,7 @@ def recovered_plate(name: str, trials: pd.DataFrame, quantities: Sequence[str]) 
         rows = trials[trials["shown"] == quantity]
         truths = rows["truth"]
         estimates = rows["estimate"].clip(upper=_HIGHEST_RATIO * max(truths.abs().max(), 1))
-        axes.set_title(as_text(textwrap.fill(quantity_words(quantity), 34)), loc="left")
+        axes.set_title(as_label(quantity_words(quantity), 34), loc="left")
         if truths.std() <= _ONE_TRUTH * estimates.quantile([0.16, 0.84]).diff().iloc[1] / 2:
             borders = np.histogram_bin_edges(estimates, min(int(len(rows) ** 0.5) + 4, 30)).tolist()
             for rival, own in estimates.groupby(rows["rival"], sort=False, observed=True):
@@ -49,7 +49,7 @@ def recovered_plate(name: str, trials: pd.DataFrame, quantities: Sequence[str]) 
             axes.set(xlabel="Recovered", ylabel="Catalogues")
             continue
         for rival, own in estimates.groupby(rows["rival"], sort=False, observed=True):
-            dots = {"linestyle": "", "markersize": 2.5, "alpha": 0.7, "markeredgewidth": 0}
+            dots = {"linestyle": "", "markersize": 3.2, "alpha": 0.8, "markeredgewidth": 0}
             axes.plot(truths[own.index], own, **looks[str(rival)] | dots)
         axes.plot(*[truths.agg(["min", "max"])] * 2, color="black", linewidth=0.8)
         axes.set(xlabel="True", ylabel="Recovered")
@@ -74,13 +74,12 @@ def _scaled(axes: Axes, quantity: str, lowest: float) -> None:
         low, high = axis.get_view_interval()
         steps = (1,) if not is_log or high > 100 * low else (1, 2, 5) if high < 15 * low else (1, 3)
         wide = is_log and high > 4 * low
-        axis.set(major_locator=LogLocator(subs=steps) if wide else MaxNLocator(4, steps=[1, 2, 5]))
+        axis.set(major_locator=LogLocator(subs=steps) if wide else MaxNLocator(3 if is_log else 5))
         axis.set(major_formatter=FuncFormatter(_tick), minor_locator=NullLocator())
 
 
 def _tick(value: float, _: int) -> str:
-    digits, _, power = f"{value:.5g}".replace("-", "−").partition("e")  # type: ignore[assignment]
-    return rf"${digits}{{\times}}10^{{{int(power.replace('−', '-'))}}}$" if power else digits
+    return as_label(f"{value:.5g}".replace("e+", "e"), 20).replace("-", "−")
 
 
 def calibration_plates(result: Reconstruction) -> Iterator[Plate]:
@@ -122,7 +121,7 @@ def calibration_plates(result: Reconstruction) -> Iterator[Plate]:
         text += "" if np.isfinite(value) else "\nnot calibrated"
         axes.text(0.04, 0.96, as_text(text), transform=axes.transAxes, va="top", size=7)
         axes.set(xlabel="Injected", ylabel="Recovered")
-        axes.set_title(as_text(textwrap.fill(quantity_words(name), 36)), loc="left")
+        axes.set_title(as_label(quantity_words(name), 36), loc="left")
         _scaled(axes, name, min(own["truth"].min(), own["estimate"].min()))
     caption = (
         "A point is a simulated catalogue like the real one. The black line is fitted to them, and "

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import zlib
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -158,6 +159,13 @@ def as_text(text: str, longest: int | None = None) -> str:
     if longest and len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return text.replace("$", r"\$")
+
+
+def as_label(text: str, width: int) -> str:
+    """Wrapped text, with its powers of ten typeset."""
+    lines = as_text("\n".join(textwrap.fill(x, width) for x in text.split("\n")))
+    lines = re.sub(r"\b([\d.]+)e(-?\d+)\b", r"$\1{\\times}10^{\2}$", lines)
+    return lines.replace(r"$1{\times}", "$")
 
 
 def symbol(quantity: str) -> str:

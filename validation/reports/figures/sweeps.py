@@ -1,6 +1,5 @@
 """One quantity's bias and coverage across a campaign's scenarios: as lines, a map or dots."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,6 +17,7 @@ from validation.reports.figures.style import (
     Look,
     Plate,
     add_legend,
+    as_label,
     as_text,
     file_stem,
     looks_of,
@@ -26,6 +26,7 @@ from validation.reports.figures.style import (
 from validation.reports.tables.text_tables import share_ends
 from validation.reports.text.campaign_paragraph import setting_words, value_text
 from validation.reports.text.conclusion import bias_score, quantity_words
+from validation.reports.text.formatting import with_error
 
 _HIGHEST_RATIO = 1e3
 _MOST_TICKS, _MOST_MAPS = 8, 4
@@ -55,6 +56,8 @@ def sweep_plate(name: str, rows: pd.DataFrame, swept: Swept) -> Plate:
         score, ideal, label = bias_score(name)
         figure = dots(rows, "scenario", _with_ends(rows, score), ideal, f"{words},\n{label}")
     caption += _OPEN * bool((rows["missing"] > MOST_MISSING).any())
+    if bare := [x for x, own in rows.groupby("rival") if own["coverage90"].isna().all()]:
+        caption += f" There is no interval, and so no coverage, for {'; '.join(bare)}."
     if (rows["median_ratio"] > _HIGHEST_RATIO).any():
         caption += f" Ratios above {_HIGHEST_RATIO:g} are drawn at that value."
     return Plate(f"sweep-{file_stem(name)}", f"{words}: bias and coverage", caption, figure)
@@ -83,7 +86,7 @@ def _lines(name: str, rows: pd.DataFrame, setting: pd.Series) -> Figure:
         for axes, drawn in ((bias, score), (coverage, "coverage90")):
             _marks(axes, np.exp(at) if is_log else at, _with_ends(own, drawn), own, look)
     bias.axhline(ideal, color="black", linewidth=0.6, zorder=0)
-    bias.set_ylabel(as_text(f"{textwrap.fill(quantity_words(name), 30)},\n{label}"))
+    bias.set_ylabel(as_label(f"{quantity_words(name)},\n{label}", 30))
     if score == "median_ratio" and rows[score].max() > 5 * rows[score].min() > 0:
         bias.set_yscale("log")
         plain_log_ticks(bias.yaxis)
@@ -92,7 +95,7 @@ def _lines(name: str, rows: pd.DataFrame, setting: pd.Series) -> Figure:
     coverage.yaxis.set_major_formatter(PercentFormatter(1))
     coverage.set(xscale="log" if is_log else "linear", xlabel=as_text(setting_words(setting.name)))
     if len(values) <= _MOST_TICKS:
-        coverage.set_xticks(values, list(map(value_text, values)))
+        coverage.set_xticks(values, [as_label(value_text(x), 12) for x in values])
         coverage.minorticks_off()
     figure.align_ylabels()
     add_legend(figure, looks, 2)
@@ -126,8 +129,8 @@ def _maps(name: str, rows: pd.DataFrame, settings: pd.DataFrame) -> Figure:
     grid = figure.subplots(2, len(rivals), sharex=True, sharey=True, squeeze=False)
     reach = (rows[score] - ideal).abs().replace(np.inf, np.nan).max()
     panels = (
-        (score, CenteredNorm(ideal, 1.4 * min(reach, 1) if ideal else 1.4 * reach), "RdBu_r", 1),
-        ("coverage90", TwoSlopeNorm(90, -40, 130), "PuOr", 100),
+        (score, CenteredNorm(ideal, 2 * (min(reach, 1) if ideal else reach)), "RdBu_r", 1),
+        ("coverage90", TwoSlopeNorm(90, -90, 130), "PuOr", 100),
     )
     roomy = width / len(rivals) / len(columns) > 0.4 and len(lines) <= _MOST_TICKS
     for line, (drawn, norm, colours, per) in zip(grid, panels, strict=True):
@@ -136,22 +139,20 @@ def _maps(name: str, rows: pd.DataFrame, settings: pd.DataFrame) -> Figure:
             for index, row in rows[rows["rival"] == rival].dropna(subset=drawn).iterrows():
                 i, j = lines.index(up[index]), columns.index(across[index])
                 cells[i, j], error = per * row[drawn], per * row[f"{drawn}_mcse"]
-                text = f"{cells[i, j]:.3g}" if per == 1 else f"{cells[i, j]:.0f}"
-                text += "*" * (row["missing"] > MOST_MISSING) + f"\n±{error:.2g}" * (error >= 0)
-                axes.text(j, i, text.replace("-", "−") * roomy, ha="center", va="center", size=5.5)
+                text = with_error(cells[i, j], error).replace("-", "−").replace(" ± ", "\n±")
+                text += "*" * (row["missing"] > MOST_MISSING)
+                axes.text(j, i, text * roomy, ha="center", va="center", size=6.5)
             image = axes.imshow(cells, colours, norm, aspect="auto", origin="lower")
             axes.tick_params(length=0)
-        title = f"{textwrap.fill(quantity_words(name), 26)},\n{label}"
-        bar = figure.colorbar(
-            image, ax=line, label=as_text(title) if per == 1 else "90% coverage (%)"
-        )
+        title = as_label(f"{quantity_words(name)},\n{label}", 26)
+        bar = figure.colorbar(image, ax=line, label=title if per == 1 else "90% coverage (%)")
         if per > 1:
             bar.ax.set(ylim=(0, 100), yticks=(0, 50, 90, 100))
     for axes, rival in zip(grid[0], rivals, strict=True):
-        axes.set_title(as_text(textwrap.fill(rival, 22)))
+        axes.set_title(as_label(rival, 22))
     for axis, values in ((grid[0, 0].xaxis, columns), (grid[0, 0].yaxis, lines)):
         places = range(0, len(values), len(values) // _MOST_TICKS + 1)
-        axis.set_ticks(places, [as_text(textwrap.fill(value_text(values[k]), 8)) for k in places])
+        axis.set_ticks(places, [as_label(value_text(values[k]), 8) for k in places])
     figure.supxlabel(as_text(setting_words(across.name)), size=8)
     figure.supylabel(as_text(setting_words(up.name)), size=8)
     return figure
@@ -179,8 +180,8 @@ def dots(rows: pd.DataFrame, by: str, biases: pd.DataFrame, ideal: float, title:
     if ideal and biases.iloc[:, 0].max() > 5 * biases.iloc[:, 0].min() > 0:
         bias.set_xscale("log")
         plain_log_ticks(bias.xaxis)
-    bias.set_yticks(range(len(labels)), [as_text(textwrap.fill(x, 40)) for x in labels], size=7)
-    bias.set(ylim=(len(labels) - 0.5, -0.5), xlabel=as_text(title))
+    bias.set_yticks(range(len(labels)), [as_label(x, 40) for x in labels], size=7)
+    bias.set(ylim=(len(labels) - 0.5, -0.5), xlabel=as_label(title, 50))
     coverage.set(xlim=(-0.04, 1.04), xlabel="Coverage of the 90% interval")
     coverage.xaxis.set_major_formatter(PercentFormatter(1))
     add_legend(figure, looks, 4)

@@ -31,7 +31,7 @@ def setting_words(name: Any) -> str:
         return f"{last} of {path[-1]}"
     if last in ("mean", "sd"):
         return f"{'Mean' if last == 'mean' else 'S.d.'} of {path[-1]}"
-    known = {"bursts": "Bursts detected", "hours": "Hours observed"}
+    known = {"bursts": "Number of bursts", "hours": "Time observed (h)"}
     known |= {"population.energies.index": "Differential index"}
     unit, stem = quantity_of(last).unit, quantity_of(last).stem or last
     words = stem.replace("_", " ").replace("snr", "S/N")
@@ -54,7 +54,7 @@ def _lower(words: str) -> str:
 def campaign_paragraph(done: Campaign) -> str:
     """As LaTeX. It states only the settings that all scenarios share."""
     scenarios = list(done.record["settings"]["scenarios"].values())
-    first, *others = (dict(dotted_items(x)) for x in scenarios)
+    first, *others = map(_flat, scenarios)
     shared = {k: x for k, x in first.items() if all(other.get(k) == x for other in others)}
     size = f" of {shared['bursts']} detected bursts" if "bursts" in shared else ""
     each = f" for each of {len(scenarios)} scenarios" * bool(others)
@@ -70,7 +70,9 @@ def campaign_paragraph(done: Campaign) -> str:
     methods = list(done.summary["method"].unique())
     sentences.append(f"We applied {_listed(methods)} to the same catalogues.")
     sentences += [
-        f"In {x}, {_lower(estimator_of(x).model)}" for x in methods if not estimator_of(x).is_users
+        f"In the {x} method, {_lower(estimator_of(x).model)}"
+        for x in methods
+        if not estimator_of(x).is_users
     ]
     if ends := shared.get("slope_range_erg"):
         sentences.append(
@@ -78,10 +80,18 @@ def campaign_paragraph(done: Campaign) -> str:
         )
     for name, rows in concluded(done.summary).groupby("shown", sort=False):
         found = [_finding(str(name), str(x), own) for x, own in rows.groupby("rival", sort=False)]
-        label = bias_score(str(name))[2].replace("/", "over").replace("−", "less")
+        label = "median ratio to the truth" if bias_score(str(name))[1] else "mean error"
         words = _lower(quantity_words(str(name), unit=False))
         sentences.append(f"For the {words}, the {label} was {'; '.join(found)}.")
     return typeset(" ".join(sentences))
+
+
+def _flat(scenario: dict[str, Any]) -> dict[str, Any]:
+    """By dotted name. A single component's settings are its population's."""
+    population = scenario.get("population", {})
+    if len(parts := population.get("components", ())) == 1:
+        scenario = scenario | {"population": population | parts[0]}
+    return dict(dotted_items(scenario))
 
 
 def _source(shared: Mapping[str, Any]) -> list[str]:
@@ -114,13 +124,17 @@ def _survey(shared: Mapping[str, Any]) -> list[str]:
     return sentences + ["Further surveys watched the same source."] * ("others" in shared)
 
 
+def _in_prose(rival: str) -> str:
+    return rival.replace(", ", " by ")
+
+
 def _finding(name: str, rival: str, rows: pd.DataFrame) -> str:
     """One method's bias and coverage, from their least to their greatest."""
     score = bias_score(name)[0]
     if (known := rows.dropna(subset=score).sort_values(score)).empty:
-        return f"never given by {rival}"
+        return f"never given by {_in_prose(rival)}"
     ends = (with_error(x[score], x[f"{score}_mcse"]) for _, x in known.iloc[[0, -1]].iterrows())
-    text = f"{' to '.join(dict.fromkeys(ends))} for {rival}"
+    text = f"{' to '.join(dict.fromkeys(ends))} for {_in_prose(rival)}"
     remarks = []
     if len(held := known["coverage90"].dropna()):
         shares = dict.fromkeys(f"{100 * x:.0f}" for x in (held.min(), held.max()))
