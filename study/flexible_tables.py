@@ -32,19 +32,24 @@ CHANGES = {
     "has_change_in_typical_peak": "In peak frequency",
 }
 FEWEST_ABOVE = 10
-# A count that few trials report is there by the luck of the draw, or of the 50% point.
-LEAST_REPORTED = 0.9
 
 Campaigns = dict[str, Campaign]
 Row = dict[str, object]
 
 
 def shown(rows: pd.DataFrame, score: str) -> str:
-    return "–" if rows["truth"].isna().all() else score_cell(score_rows(rows), score)
+    """With the number of trials that gave a value, if some did not."""
+    if rows["truth"].isna().all():
+        return "–"
+    scores = score_rows(rows)
+    run = rows.attrs.get("run", scores["trials"])
+    return score_cell(scores, score) + f" ({scores['trials']} of {run})" * (scores["trials"] < run)
 
 
 def of(trials: pd.DataFrame, quantity: str, method: str = "flexible") -> pd.DataFrame:
-    return trials[(trials["quantity"] == quantity) & (trials["method"] == method)]
+    rows = trials[(trials["quantity"] == quantity) & (trials["method"] == method)]
+    rows.attrs = {"run": len(trials.drop_duplicates(["scenario", "trial"]))}
+    return rows
 
 
 def how_often(rows: pd.DataFrame) -> str:
@@ -106,7 +111,7 @@ def counts(trials: pd.DataFrame) -> Iterable[Row]:
     ours = trials.query("method == 'flexible' and quantity.str.startswith('count_above')")
     for name, rows in ours.groupby("quantity", sort=False):
         true = rows["truth"].median()
-        if true >= FEWEST_ABOVE and len(rows) >= LEAST_REPORTED * ours["trial"].nunique():
+        if true >= FEWEST_ABOVE:
             yield {
                 "Above, erg": str(name).split("_")[2],
                 "True count": round(true),

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -13,6 +15,11 @@ from frbsim.support.settings import read_toml
 from validation import calibrate, campaign, load_campaign, load_result, report
 
 pytestmark = pytest.mark.slow
+
+
+def stored_scores(folder):
+    with closing(sqlite3.connect(folder / "trials.sqlite")) as store:
+        return set(store.execute("SELECT * FROM scores"))
 
 
 @pytest.fixture
@@ -91,11 +98,11 @@ def test_a_format_2_result_opens_redraws_and_calibrates_further(format_2):
     assert load_population(out) == result.populations["flexible"]
     frbsim("report", out)
     assert "flexible-calibrated" in (out / "report.html").read_text()
-    before = load_campaign(out / "calibration").trials
-    calibrate(result, 3, out / "calibration", jobs=1, progress=False)
-    after = load_campaign(out / "calibration").trials
-    assert set(after["trial"]) == {0, 1, 2}
-    pd.testing.assert_frame_equal(after.query("trial < 2").reset_index(drop=True), before)
+    before = stored_scores(out / "calibration")
+    calibrate(result, 2, out / "calibration", jobs=1, progress=False)
+    assert not len(load_campaign(out / "calibration").failures)
+    # The old trials had another observer, so they stay in the store beside the new.
+    assert stored_scores(out / "calibration") > before
 
 
 def test_a_format_2_campaign_keeps_its_trials(format_2, monkeypatch):
@@ -121,7 +128,7 @@ def test_an_old_disagreement_of_models_still_stands_in_the_answer():
     assert bound == pytest.approx(6.74e39, rel=1e-3)  # as 0.2.0 gave it
 
 
-def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, monkeypatch):
+def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path):
     out = shutil.copytree(ROOT / "tests/stored/format-2-several/result", tmp_path / "out")
     result, before = load_result(out), json.loads((out / "run.json").read_text("utf-8"))
     assert result.warnings == before["warnings"]
@@ -138,9 +145,9 @@ def test_an_old_result_of_several_surveys_opens_redraws_and_resumes(tmp_path, mo
     after = json.loads((out / "run.json").read_text("utf-8"))
     assert after | {"files": before["files"]} == before  # so 0.2.0 can still open it
 
-    monkeypatch.delattr("validation.campaigns.running.execution.run_trial")
     again = calibrate(result, 1, out / "calibration", jobs=1, progress=False)
-    assert again.warnings.count(result.warnings[-1]) == 1
+    assert "calibration_scores" in again.tables
+    assert not len(load_campaign(out / "calibration").failures)
 
 
 def test_a_fit_that_took_unstated_edges_for_crossings_is_refused_and_loses_nothing(tmp_path):

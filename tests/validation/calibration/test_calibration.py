@@ -10,6 +10,7 @@ from validation import calibrate, load_result
 from validation.calibration import matched_plan
 from validation.campaigns.inversion import Line, invert
 from validation.campaigns.trials.injection import Injection
+from validation.campaigns.trials.trial import run_trial
 
 
 def rows_of(truths, estimates):
@@ -161,6 +162,27 @@ def test_calibrated_methods_stand_beside_the_raw_ones(fitted, tmp_path):
     again = calibrate(result, 6, tmp_path, jobs=1, progress=False)
     assert "6 trials are too few" in again.warnings[-1]
     assert not any("9 trials" in text for text in again.warnings)
+
+
+def test_a_trial_answers_for_the_real_results_slope_rate_and_counts():
+    population = {"kind": "spectral", "nu_peak_mhz": {"mean": 1450, "sd": 100}}
+    table = simulate(
+        population | {"ln_sigma": {"mean": 4.3, "sd": 0.3}}, "arecibo-2016", 150
+    ).catalogue
+    options = {"methods": ["flexible"], "effective_samples": 50, "checks": False, "jobs": 1}
+    result = reconstruct(table, "arecibo-2016", **options)
+    plan = matched_plan(result, 1)
+    (label,) = plan.scenarios
+    rows = pd.DataFrame(run_trial(label, 0, plan.scenario_of(label, 0), 1).rows).set_index(
+        "quantity"
+    )
+    real = result.summary.set_index("quantity")["estimate"]
+    counts = [x for x in real.index if x.startswith("count_above")]
+    assert [x for x in rows.index if x.startswith("count_above")] == counts
+    assert rows.loc[["cumulative_slope", *counts], "truth"].notna().all()
+    at_rate = rows.loc[f"count_above_{real['rate_above_energy_erg']:.0e}_erg".replace("+", "")]
+    rate = rows.loc["rate_per_hour", ["truth", "estimate"]] * result.survey.telescope.hours_observed
+    assert rate.tolist() == pytest.approx(at_rate[["truth", "estimate"]].tolist())
 
 
 def test_a_given_population_cannot_be_calibrated(fitted):

@@ -122,9 +122,8 @@ def test_a_rerun_without_the_option_keeps_the_calibrated_rows(tmp_path, trials_r
 
 @pytest.mark.usefixtures("newer_default")
 @pytest.mark.parametrize("finished", [True, False])
-def test_a_format_1_calibration_keeps_its_trials(tmp_path, trials_run, finished):
+def test_a_format_1_calibration_runs_its_trials_afresh_and_once(tmp_path, trials_run, finished):
     out = shutil.copytree(STORED / "calibrated", tmp_path / "out")
-    before = load_campaign(out / "calibration").trials
     if not finished:  # 0.1.0 wrote nothing but the store until the last trial was in
         for path in [x for x in out.rglob("*.*") if x.name != "trials.sqlite"]:
             path.unlink()
@@ -133,13 +132,10 @@ def test_a_format_1_calibration_keeps_its_trials(tmp_path, trials_run, finished)
                 store.execute(f"DELETE FROM {table} WHERE trial = 2")
     three = [word for name in ("naive", "paper", "joint") for word in ("--method", name)]
     frbsim(*COMMAND, "--out", out, *([] if finished else [*three, "--calibrate", 3]))
-    assert trials_run == ([] if finished else [2, 2])
-    result, after = load_result(out), load_campaign(out / "calibration").trials
+    assert trials_run == [0, 0, 1, 1, 2, 2]
+    result = load_result(out)
     assert result.settings.methods == ("naive", "paper", "joint")
     assert "joint-calibrated" in set(result.summary["method"])
-    assert any(f"{6 if finished else 4} by 0.1.0" in text for text in result.warnings)
-    old, new = (x.query("trial < 2").reset_index(drop=True) for x in (before, after))
-    pd.testing.assert_frame_equal(old, new, check_exact=True)
     assert json.loads((out / "run.json").read_text())["format_version"] == 3
     assert "stored fit" in frbsim(*COMMAND, "--out", out).stderr
 

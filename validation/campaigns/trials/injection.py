@@ -56,6 +56,9 @@ class Injection:
     def of(cls, scenario: Scenario, seed: int, flux_scale: float = 1.0) -> "Injection":
         """`flux_scale` is this survey's over the first one's."""
         simulation = simulate_scenario(scenario, seed)
+        if hours := scenario.survey.telescope.hours_observed:  # a calibration's, for its rates
+            timed = simulation.survey.with_telescope(hours_observed=hours)
+            simulation = replace(simulation, survey=timed)
         population, survey, flaws = simulation.population, simulation.survey, scenario.imperfections
         classified = classify(simulation.catalogue, survey)
         catalogue = usable(classified, survey)

@@ -14,6 +14,7 @@ from validation.campaigns.inversion import scale_of
 from validation.reports.figures.style import (
     COLUMN_WIDTH_INCHES,
     PAGE_WIDTH_INCHES,
+    Look,
     Plate,
     add_legend,
     as_label,
@@ -49,7 +50,7 @@ def recovered_plate(name: str, trials: pd.DataFrame, quantities: Sequence[str]) 
             axes.set(xlabel="Recovered", ylabel="Catalogues")
             continue
         for rival, own in estimates.groupby(rows["rival"], sort=False, observed=True):
-            dots = {"linestyle": "", "markersize": 3.2, "alpha": 0.8, "markeredgewidth": 0}
+            dots: Look = {"linestyle": "", "markersize": 3.2, "alpha": 0.8, "markeredgewidth": 0}
             axes.plot(truths[own.index], own, **looks[str(rival)] | dots)
         axes.plot(*[truths.agg(["min", "max"])] * 2, color="black", linewidth=0.8)
         axes.set(xlabel="True", ylabel="Recovered")

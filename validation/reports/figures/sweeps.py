@@ -112,7 +112,8 @@ def _marks(
     bars: dict[str, Any] = {"xerr": errors, "linestyle": ""} if across else {"yerr": errors}
     axes.errorbar(x, y, elinewidth=0.7, **look | bars)
     few = (rows["missing"] > MOST_MISSING).to_numpy()
-    axes.plot(x[few], y[few], **look | {"linestyle": "", "markerfacecolor": "white", "zorder": 3})
+    hollow: Look = {"linestyle": "", "markerfacecolor": "white", "zorder": 3}
+    axes.plot(x[few], y[few], **look | hollow)
 
 
 def _maps(name: str, rows: pd.DataFrame, settings: pd.DataFrame) -> Figure:
