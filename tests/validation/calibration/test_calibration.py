@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from programs import BOUNDARY_TABLE, ROOT
 
-from frbsim import InputError, simulate
+from frbsim import InputError, load_survey, simulate
 from frbsim.instrument.eye import listed_snr
 from reconstruct import reconstruct
 from validation import calibrate, load_result
@@ -170,7 +170,8 @@ def test_a_trial_answers_for_the_real_results_slope_rate_and_counts():
         population | {"ln_sigma": {"mean": 4.3, "sd": 0.3}}, "arecibo-2016", 150
     ).catalogue
     options = {"methods": ["flexible"], "effective_samples": 50, "checks": False, "jobs": 1}
-    result = reconstruct(table, "arecibo-2016", **options)
+    survey = load_survey("arecibo-2016").with_telescope(hours_observed=10)
+    result = reconstruct(table, survey, **options)
     plan = matched_plan(result, 1)
     (label,) = plan.scenarios
     rows = pd.DataFrame(run_trial(label, 0, plan.scenario_of(label, 0), 1).rows).set_index(

@@ -45,22 +45,31 @@ def questions_of(scenario: Scenario) -> Questions:
 
 
 def _round_energies(scenario: Scenario) -> dict[str, float]:
-    """From the median of the bursts found, up to where a few are expected above.
+    """From where half of the bursts are found, up to where a few are expected above.
 
     Those bursts peak in band, and are of simulations that no trial uses.
     """
     count = min(_PILOT_BURSTS // scenario.bursts + 1, _MOST_PILOTS)
     quick = scenario.model_copy(update={"mode": "injection"} if scenario.mode == "spectra" else {})
-    found = []
+    found, halves = [], []
     for place in range(count):
         with suppress(InputError):  # a drawn source may be too faint to simulate
             pilot = simulate_scenario(quick, scenario.trial_seed(0, -1 - place))
             truth, band = pilot.truth, pilot.survey.telescope.band
-            listed = is_detected(truth["fate"].cat.codes.to_numpy())
-            found += truth[FLUENCE][listed & band.contains(truth["nu_peak_mhz"])].dropna().tolist()
+            truth = truth[band.contains(truth["nu_peak_mhz"])].sort_values(FLUENCE)
+            fluences = truth[FLUENCE].dropna().to_numpy()
+            listed = is_detected(truth["fate"].cat.codes.to_numpy())[: len(fluences)]
+            if listed.any():
+                found += fluences[listed].tolist()
+                # Missed bursts outnumber the found up to here, if the missed ones are listed.
+                half, median = (
+                    fluences[(2 * listed - 1).cumsum().argmin()],
+                    np.median(fluences[listed]),
+                )
+                halves.append(median if pilot.emitted else min(half, median))
     if len(found) < FEWEST_FOR_COUNT * count:
         return {}
-    ends = np.log([np.median(found), sorted(found)[-FEWEST_FOR_COUNT * count]])
+    ends = np.log([np.median(halves), sorted(found)[-FEWEST_FOR_COUNT * count]])
     return EnergyScale.of(scenario.survey).count_names(*ends)
 
 
