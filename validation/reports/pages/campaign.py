@@ -36,6 +36,7 @@ from validation.reports.text.conclusion import (
 )
 
 _MOST_FAILURES, _MOST_HEADLINES, _MOST_SCENARIOS_DRAWN = 50, 12, 12
+_UNFOLDED = 2  # figures
 # The fluences repeat the energies, and the in-band loss is exact.
 _NOT_DRAWN = ("total_fluence_jy_ms_mhz", "peak_in_band_fluence_jy_ms_mhz", "in_band_energy_loss")
 
@@ -69,9 +70,9 @@ def finding_blocks(done: Campaign) -> Iterator[Block]:
     if plans := planning(summary):
         yield from (Heading("How many hours?"), Bullets(plans))
         yield from planning_plates(summary, hours_needed(summary))
-    if figures := campaign_figures(done):
-        yield Heading("Bias and coverage")
-        yield from (draw() for draw in figures.values())
+    if plates := [draw() for draw in campaign_figures(done).values()]:
+        yield from (Heading("Bias and coverage"), *plates[:_UNFOLDED])
+        yield from [Fold("Further quantities", [*plates[_UNFOLDED:]])] * (len(plates) > _UNFOLDED)
     for label, rows in summary.groupby("scenario", sort=False):
         yield Heading("Conclusion" if label == DEFAULT_LABEL else f"Scenario: {label}")
         if has_conclusion(rows):
