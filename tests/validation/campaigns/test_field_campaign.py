@@ -41,7 +41,7 @@ def test_the_truths_are_those_of_the_bursts_that_were_emitted():
 
 
 def test_stating_the_receiver_changes_the_survey_and_not_the_catalogue():
-    plans = load_plan(FIELD), load_plan(ROOT / "configs/field-stated.toml")
+    plans = [load_plan(FIELD, observer={"stated": x}) for x in (False, True)]
     for trial in range(6):
         untold, told = (
             simulate_scenario(x.scenarios["default"], x.scenarios["default"].trial_seed(1, trial))
@@ -94,7 +94,7 @@ def test_withheld_totals_and_their_bounds_are_counted(withheld_over, tmp_path):
     assert scores.loc[TOTAL, ["trials", "withheld"]].tolist() == [9 - wide.sum(), wide.sum()]
     bounds = done.trials[done.trials["quantity"] == f"least_{TOTAL}"]
     assert scores.loc[f"least_{TOTAL}", "bound_held"] == (bounds["ratio"] <= 1).mean()
-    assert any(f"no total in {wide.sum()} " in x for x in conclusion(done.summary))
+    assert any(f"no total energy in {wide.sum()} " in x for x in conclusion(done.summary))
     if not wide.all():
         assert scores.loc[TOTAL, "ln_width90"] == pytest.approx(0.9, abs=0.02)
 

@@ -156,7 +156,7 @@ def test_a_record_that_lacks_any_key_is_named_or_does_without(copy, name):
             assert f"'{key}" in str(error)
             refused.add(key)
     optional = {"calibration_trials", "checked", "population", "compared", "trials_by_numerics"}
-    optional |= {"survey_options", "drawn"}
+    optional |= {"survey_options", "drawn", "swept"}
     assert set(json.loads(whole)) - refused <= optional
 
 

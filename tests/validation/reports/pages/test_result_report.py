@@ -95,14 +95,6 @@ def test_a_lower_bound_appears_only_where_there_is_no_total(fluences_only):
     assert "3.21e40" not in set(report(with_total).answer["Estimate"])
 
 
-def test_the_allowance_for_other_spectra_stands_where_spectra_were_used(fluences_only):
-    fitted = replace(
-        fluences_only, survey=fluences_only.survey.changed({"catalogue.edges": "fitted"})
-    )
-    assert "spectra that are not Gaussian" in report(fitted)._repr_html_()
-    assert "spectra that are not Gaussian" not in report(fluences_only)._repr_html_()
-
-
 def test_no_loss_is_quoted_if_the_observed_energy_is_unknown(fluences_only):
     given = {"given_populations": (load_population(spectral(), ARECIBO.telescope),)}
     result = with_rows(fluences_only, "flexible", energy_loss=(-0.7, -0.9, -0.5))

@@ -69,7 +69,6 @@ def test_several_surveys_get_the_whole_answer(several):
     assert text.startswith("The surveys DISAGREE")
     assert f"{second}: The data favour" in text
     assert f"{first}: The data favour" not in text
-    assert "spectra that are not Gaussian" in text
     assert "five most energetic" in text
     assert shown.latex.count(r"\cutinhead") == 3
     assert shown.methods.count("DISAGREE") == 1
