@@ -41,7 +41,7 @@ def test_the_truths_are_those_of_the_bursts_that_were_emitted():
 
 
 def test_stating_the_receiver_changes_the_survey_and_not_the_catalogue():
-    plans = [load_plan(FIELD, observer={"stated": x}) for x in (False, True)]
+    plans = [load_plan(FIELD, observer={"stated": x}, split_by=[]) for x in (False, True)]
     for trial in range(6):
         untold, told = (
             simulate_scenario(x.scenarios["default"], x.scenarios["default"].trial_seed(1, trial))
