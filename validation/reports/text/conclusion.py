@@ -21,6 +21,7 @@ _RECIPES = {
     "slope_least_squares": "least squares",
 }
 _SLOPES = (SLOPE, *_RECIPES)
+_MEAN_ERROR = "bias", 0, "mean estimate − truth"
 _SAME_END = 1.25  # a range's end may move by this factor, and count as one
 _FORECASTS = {"bursts_count": "number of bursts", "seen_energy_fraction": "share of energy seen"}
 
@@ -80,7 +81,7 @@ def bias_score(name: str) -> tuple[str, float, str]:
     """The score that shows a quantity's bias, its value without any, and what it is."""
     if quantity_of(name).support in (Support.AMOUNT, Support.POSITIVE):
         return "median_ratio", 1, "median estimate / truth"
-    return "bias", 0, "mean estimate − truth"
+    return _MEAN_ERROR
 
 
 def has_conclusion(scores: pd.DataFrame) -> bool:
@@ -152,7 +153,8 @@ def conclusion(scores: pd.DataFrame) -> list[str]:
 
 
 def _of_user(row: Any) -> str:
-    score, _, label = bias_score(row.quantity)
+    # The median of a count that is mostly 0 says nothing of its bias.
+    score, _, label = bias_score(row.quantity) if row.median_ratio else _MEAN_ERROR
     text = f"{row.method}, {row.quantity}: "
     if pd.isna(row.rmse):
         text += f"no truth, and a median of {number(getattr(row, 'median_estimate', np.nan))}"
