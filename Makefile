@@ -65,7 +65,7 @@ FIELD_TRIALS ?= 200
 CALIBRATION_TRIALS ?= 200
 FAST_CALIBRATION_TRIALS ?= 30
 KEY_CAMPAIGNS := field-stated epochs sessions injections edges spectral boundary
-CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds flexible-sbc \
+CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds gaps flexible-sbc \
 	bands sample-size sliding min-bandwidth stress-observer stress-source through-spectra \
 	two-components
 RUN = for name in $(2); do \

@@ -29,7 +29,10 @@ def part_of(inputs: Inputs, name: str, results: Results, checks: Tables) -> Reco
     """One survey's results, with the tables of its checks."""
     classified, survey = inputs.catalogues[name], inputs.surveys[name]
     own = {method: x.part(name) for method, x in results.items()}
-    bursts = [_burst_rows(method, x, classified, survey) for method, x in own.items()]
+    bursts = [
+        _burst_rows(method, x, inputs.of_method(method).catalogues[name], survey)
+        for method, x in own.items()
+    ]
     return Reconstruction(
         name=inputs.name,
         sha256=inputs.sha256,
@@ -163,4 +166,4 @@ def _burst_rows(
     for name, column in DRAW_COLUMNS.items():
         draw = result.bursts.get(name, absent).draw
         rows[column] = pd.Series(draw, classified.index[kept], dtype=float)
-    return rows
+    return rows.join(classified[["row", "mjd"] if classified["mjd"].count() else ["row"]])

@@ -111,9 +111,19 @@ def _read(
 def _screen(inputs: Inputs, name: str) -> None:
     """Refuse a survey that has too few bursts, and say what is odd about the others."""
     (catalogue, survey), settings = inputs.observations[name], inputs.settings
-    with about(name or inputs.name), _with_discards(inputs.catalogues[name]):
-        for method in settings.methods:
-            require_enough(method, catalogue, survey, settings.options(method))
+    for method in settings.methods:
+        own = inputs.of_method(method)
+        rows = own.observations[name].catalogue
+        with about(name or inputs.name), _with_discards(own.catalogues[name]):
+            require_enough(method, rows, survey, settings.options(method))
+        if len(rows) < len(catalogue):
+            warn(
+                "rows-left-out",
+                f"The {method} method uses only {len(rows):,} of the {len(catalogue):,} bursts: "
+                "the others lack a width, or a spectrum of the table's kind. So its totals are of "
+                "fewer bursts, and are biased if those differ from the rest.",
+                method,
+            )
     for column in without_spread(catalogue) if len(catalogue) > 2 else ():
         warn(
             "no-spread",
@@ -139,11 +149,12 @@ def _screen(inputs: Inputs, name: str) -> None:
 
 def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
     settings, results = inputs.settings, {}
-    size = sum(len(x.catalogue) for x in inputs.observations.values())
     # Days of unequal sensitivity can put a break into one power law.
     even = all(x.code != notices.UNEQUAL_DAYS for x in inputs.notices.warnings)
     with about(inputs.name), _with_discards(pd.concat(inputs.catalogues)):
         for method in settings.methods:
+            observations = inputs.of_method(method).observations
+            size = sum(len(x.catalogue) for x in observations.values())
             announce(f"Running the {method} method on {size} bursts")
             options = replace(
                 settings.options(method),
@@ -152,9 +163,7 @@ def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
                 claims_features=even,
                 announce=announce,
             )
-            result = run_method(
-                settings.estimator(method), inputs.observations, options, settings.seed
-            )
+            result = run_method(settings.estimator(method), observations, options, settings.seed)
             Notices(result.warnings, result.notes).pass_on()
             results[method] = result
     return results

@@ -258,6 +258,7 @@ TABLES = {
     "unequal-days": (_table(unequal_days, "Scenario"), "sessions"),
     "epochs": (_table(changes, "The second epoch has"), "epochs", "changed-epochs"),
     "kinds": (_table(with_slope, "Kind"), "kinds"),
+    "gaps": (_table(with_count, "Table"), "gaps"),
     "several": (_table(each_survey, "Surveys"), "several"),
     "sharing": (_table(sharing), "sharing"),
     "forecasts": (_table(forecasts, "Forecast for"), "forecasts"),

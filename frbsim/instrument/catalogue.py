@@ -11,6 +11,8 @@ TYPES = ("in-band", "lower-chipped", "upper-chipped", "over-band")
 IN_BAND, LOWER_CHIPPED, UPPER_CHIPPED, OVER_BAND = TYPES
 DISCARDED = "discarded"
 NO_EDGES = "no edges"  # the type of every usable burst in a table of fluences alone
+NO_SPECTRUM = "no-spectrum"  # of a row with a fluence alone, among rows that have spectra
+ROW_TYPES = (*TYPES, NO_SPECTRUM)
 MISSED_FATES = ("below-band", "above-band", "below-threshold", "too-narrow")
 BELOW_BAND, ABOVE_BAND, BELOW_THRESHOLD, TOO_NARROW = MISSED_FATES
 FATES = TYPES + MISSED_FATES
@@ -20,6 +22,7 @@ MISSED_GROUPS = {
     "below_threshold": (BELOW_THRESHOLD,),
 }
 LOWER_LIMIT = "fluence_is_lower_limit"  # 1.0 or 0.0; a column only if some row has 1.0
+IS_FITTED = "is_fitted"  # likewise, for a fitted Gaussian in a table of edges
 SESSION = "session"  # a position in the telescope's `sessions`
 THRESHOLD_FACTOR = "threshold_factor"  # multiplies the telescope's threshold; only if it varies
 # A standard table has these only if its kind does, and they are NaN where a row lacks them.
@@ -27,7 +30,7 @@ EXTRA_COLUMNS = (
     *("fluence_jy_ms", "nu_centre_mhz", "sigma_mhz", "spectral_index", "spectral_running", "snr"),
     *("fluence_error_jy_ms", "width_error_ms", "nu_low_error_mhz", "nu_high_error_mhz"),
     *("nu_centre_error_mhz", "sigma_error_mhz", "spectral_index_error", "spectral_running_error"),
-    *(LOWER_LIMIT, SESSION, THRESHOLD_FACTOR),
+    *(LOWER_LIMIT, IS_FITTED, SESSION, THRESHOLD_FACTOR),
 )
 
 
@@ -43,6 +46,9 @@ class Catalogue:
     `window_fluence` is S, the fluence seen between the edges, in Jy ms MHz. It and the
     threshold are NaN when the survey has no threshold. Where a table has no measured edges, S is
     the fluence in the whole band. `extras` has those of `EXTRA_COLUMNS` that the table gives.
+
+    A row without a spectrum has NaN for its edges, and one without a width for that. The median of
+    the other rows stands in for either, in S and in the threshold.
     """
 
     nu_low_mhz: Floats
@@ -68,9 +74,29 @@ class Catalogue:
         return self.nu_high_mhz - self.nu_low_mhz
 
     @property
+    def has_spectrum(self) -> Mask:
+        return ~np.isnan(self.nu_low_mhz)
+
+    @property
+    def is_fitted(self) -> Mask:
+        return self.extras.get(IS_FITTED, np.zeros(len(self))) > 0
+
+    @property
+    def lacks_width(self) -> Mask:
+        """Where other rows have one."""
+        return np.isnan(self.width_ms) & np.isfinite(self.width_ms).any()
+
+    @property
+    def is_complete(self) -> Mask:
+        """Rows with a spectrum of the table's own kind, and any width that a threshold needs."""
+        needs_width = self.lacks_width & np.isfinite(self.threshold_jy_ms)
+        return self.has_spectrum & ~self.is_fitted & ~needs_width
+
+    @property
     def in_band(self) -> Mask:
-        return ~(self.low_clipped | self.high_clipped)
+        return self.has_spectrum & ~(self.low_clipped | self.high_clipped)
 
     @property
     def type_index(self) -> Integers:
-        return type_index(self.low_clipped, self.high_clipped)
+        """Positions in `ROW_TYPES`."""
+        return type_index(self.low_clipped, self.high_clipped) + len(TYPES) * ~self.has_spectrum

@@ -5,7 +5,7 @@ multiplies it by independent gamma-distributed gains of mean 1, one to a scintle
 """
 
 from collections.abc import Mapping
-from typing import Literal, Self, cast
+from typing import Annotated, Literal, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from frbsim.spectrum import LN_SQRT_2PI, Bursts, CompositeBursts
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.limits import MAX_BURSTS
 from frbsim.support.settings import Settings
+
+Shares = Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_length=1)]
 
 
 class Listed(Settings):
@@ -78,6 +80,11 @@ class Imperfections(Settings):
         The analysis is not told the roll-off of the telescope's search.
     lists_fit_errors : bool, default False
         A catalogue of fitted spectra has the fits' errors.
+    no_spectrum_share, no_width_share : sequence of float, optional
+        The share of rows that lack their spectrum, or their width. The rows are sorted by fluence
+        into one equal group for each number, so ``[0, 0, 0.8]`` blanks 80% of the brightest third.
+    fitted_share : sequence of float, optional
+        Likewise, the share of rows that give a fitted Gaussian in place of their edges.
     injections : int, default 0
         The observer gets this many injected bursts, from which to measure the completeness.
     weibull_shape : float, optional
@@ -127,6 +134,9 @@ class Imperfections(Settings):
     flux_scale: float = Field(default=1.0, ge=0.01, le=100)
     detection_unknown: bool = False
     lists_fit_errors: bool = False
+    no_spectrum_share: Shares | None = None
+    no_width_share: Shares | None = None
+    fitted_share: Shares | None = None
     injections: int = Field(default=0, ge=0, le=MAX_BURSTS)
 
     weibull_shape: float | None = Field(default=None, ge=0.1, le=10)

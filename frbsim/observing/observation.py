@@ -148,7 +148,7 @@ def _observe_other_edges(
     threshold = telescope.threshold_at(bursts.width_ms)
     terms = search_terms(bursts, window, telescope)
     found = np.flatnonzero(window.eligible & _noticed(terms, flaws, roll_off, rng))
-    columns, listed = _listed(bursts[found], survey, flaws, rng)
+    columns, listed = listed_columns(bursts[found], survey, flaws, rng)
     fate = np.where(window.eligible, FATES.index(BELOW_THRESHOLD), FATES.index(TOO_NARROW))
     fate[bursts.nu_peak_mhz < telescope.band_mhz[0]] = FATES.index(BELOW_BAND)
     fate[bursts.nu_peak_mhz > telescope.band_mhz[1]] = FATES.index(ABOVE_BAND)
@@ -165,7 +165,7 @@ def _observe_other_edges(
     return truth
 
 
-def _listed(
+def listed_columns(
     bursts: Bursts, survey: Survey, flaws: Imperfections, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], Mask]:
     """The table's columns for bursts that were found, and which of them can be listed."""

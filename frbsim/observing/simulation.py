@@ -12,6 +12,7 @@ from frbsim.instrument.survey import Survey, SurveyLike, load_survey
 from frbsim.instrument.telescope import FILES
 from frbsim.observing.channels.observer import ChannelObserver
 from frbsim.observing.channels.settings import Channels
+from frbsim.observing.gaps import with_gaps
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.matched import MatchedObserver
 from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected
@@ -21,6 +22,8 @@ from frbsim.populations import Population, PopulationLike, load_population
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MAX_BURSTS, require_at_most
+
+_OF_A_BURST = ("total_fluence_jy_ms_mhz", "nu_peak_mhz", "sigma_mhz", "true_width_ms")
 
 
 @dataclass(frozen=True)
@@ -216,6 +219,9 @@ def _tabulated(
     detected = is_detected(columns["fate"])
     names = [*MEASURED_COLUMNS, *(name for name in columns if name.startswith(MEASURED))]
     measured = {name.removeprefix(MEASURED): columns.pop(name)[detected] for name in names}
+    if flaws.no_spectrum_share or flaws.no_width_share or flaws.fitted_share:
+        fluence, *rest = (columns[name][detected] for name in _OF_A_BURST)
+        measured = with_gaps(measured, Bursts(np.log(fluence), *rest), survey, flaws, rng)
     truth = {
         "id": ids,
         "fate": pd.Categorical.from_codes(columns.pop("fate"), FATES),

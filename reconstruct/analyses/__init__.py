@@ -35,6 +35,6 @@ def analyse(result: Reconstruction) -> Reconstruction:
     """A copy with the tables of every analysis that the data allow (docs/analyses.md)."""
     settings, tables = result.settings, dict(result.tables)
     for name, analysis in ANALYSES.items():
-        found = analysis(result, named_generator(settings.seed, name))
+        found = analysis(result.of_complete_rows, named_generator(settings.seed, name))
         tables |= {key: table for key, table in found.items() if len(table)}
     return replace(result, tables=tables)

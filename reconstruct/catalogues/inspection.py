@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from frbsim.instrument.catalogue import DISCARDED
+from frbsim.instrument.catalogue import DISCARDED, NO_SPECTRUM
 from frbsim.instrument.survey import Conventions, Survey
 from frbsim.populations.burst_tables import POPULATION, BurstTable, emitted_bursts
 from frbsim.support.errors import InputError
@@ -154,7 +154,8 @@ def _of_bursts(
     types, reasons = (classified[x].value_counts() for x in ("type", "reason"))
     if masks := survey.telescope.band.masks:
         yield "Masked", [f"{low:g}–{high:g} MHz ({share:.0%})" for low, high, share in masks]
-    counts = [f"{name:<14}{types.get(name, 0):>7}" for name in (*notation.types, DISCARDED)]
+    names = [*notation.types, *[NO_SPECTRUM] * (NO_SPECTRUM in types), DISCARDED]
+    counts = [f"{name:<14}{types.get(name, 0):>7}" for name in names]
     counts += [f"  {reason}: {count}" for reason, count in reasons.items() if reason]
     yield (
         "Bursts" + f", with the band {survey.telescope.band}{guessed}" * bool(rows.spectra.pair),

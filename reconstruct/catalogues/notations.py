@@ -151,14 +151,15 @@ class _MeasuredEdges(_Spectra):
         for end, (side, key) in enumerate(zip(("lower", "upper"), EDGE_COLUMNS, strict=True)):
             # "<1200" in a band from 1150 MHz is neither measured nor clipped there.
             if (inner := rows.edge_is_limit[end] & ~clipped[end]).any():
-                reason = f"the {side} edge is a limit inside the band"
-                table.loc[inner & (table["reason"] == ""), "reason"] = reason
-                limits = listed(f"{x:g}" for x in np.unique(table[key][inner]))
+                limits = listed(f"{x:g}" for x in np.unique(rows.table[key][inner]))
+                useless = inner & ~rows.verdicts.has_fluence & (table["reason"] == "")
+                table.loc[useless, "reason"] = f"the {side} edge is a limit inside the band"
+                table.loc[inner & rows.verdicts.has_fluence, list(EDGE_COLUMNS)] = np.nan
                 warn(
                     "limit-inside-band",
-                    f"{rows.name}: {counted(int(inner.sum()), 'row')} discarded because the {side} "
-                    f"edge is a limit at {limits} MHz, which is not the band's limit. Losing "
-                    "clipped bursts biases the result: set --band or --edge-tolerance to match.",
+                    f"{rows.name}: the edges of {counted(int(inner.sum()), 'row')} are not used: "
+                    f"the {side} one is a limit at {limits} MHz, which is not the band's. Losing "
+                    "clipped edges biases the result: set --band or --edge-tolerance to match.",
                 )
             sound, limit_mhz = rows.sound_edges()[end], telescope.band.limits_mhz[end]
             moved = bands.at_limits(table[key].to_numpy(), limit_mhz, telescope)

@@ -63,7 +63,8 @@ class Reading:
 
     `table` has a row for every selected burst: `id`, `mjd`, `nu_low_mhz`, `nu_high_mhz`,
     `nu_peak_mhz`, `width_ms`, `fluence_jy_ms`, `reason`, which is "" unless the row's own cells
-    rule it out, and those of `EXTRA_COLUMNS` that the source gives. `classify` adds the discards
+    rule it out, those of `EXTRA_COLUMNS` that the source gives, and its `row` there.
+    `classify` adds the discards
     that follow from the telescope.
     A reading of several surveys has no rows of its own, but `parts` by name.
     """

@@ -18,6 +18,7 @@ from frbsim.instrument.selection import MATCHED, Injections, RollOff, ln_snr, sn
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.support.arrays import Floats
+from reconstruct.catalogues.rows.classification import filled
 from reconstruct.checks.replicates import REPLICATES
 from reconstruct.checks.verdict import FALSE_ALARM, Evidence, Verdict, tail_probability
 from reconstruct.methods.interface import Posterior, widths_vary
@@ -44,7 +45,7 @@ def catalogue_snr(
     catalogue: Catalogue, telescope: Telescope, bandwidth_index: float = MATCHED
 ) -> Floats:
     """q from the table's own columns. Edges that are not measured ones make it approximate."""
-    bandwidth_mhz = np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band.width_mhz)
+    bandwidth_mhz = np.maximum(filled(catalogue.bandwidth_mhz), 0.02 * telescope.band.width_mhz)
     terms = snr_terms(catalogue.window_fluence, bandwidth_mhz, catalogue.threshold_jy_ms, telescope)
     return np.exp(ln_snr(terms, bandwidth_index))
 
@@ -111,10 +112,10 @@ def summarise_replicates(
     distributions |= also or {}
     cuts = {}
     for name, (unit, values_of) in distributions.items():
-        values = values_of(catalogue)
+        values = _known(values_of(catalogue))
         if len(values) >= _FEWEST_VALUES:
             if out_of_sample:
-                values = np.concatenate([values, *map(values_of, replicates)])
+                values = _known(np.concatenate([values, *map(values_of, replicates)]))
             # Halfway between grid points, the real and the simulated grid need not agree exactly.
             shift = grid_mhz / 2 if unit == "MHz" else 0
             cuts[name] = np.unique(np.quantile(values, _LEVELS, method="lower")) + shift
@@ -123,9 +124,9 @@ def summarise_replicates(
     counts: list[np.ndarray] = []
     shares: dict[str, list[Floats]] = {name: [] for name in cuts}
     for sample in chain([catalogue], replicates):
-        counts.append(np.bincount(sample.type_index, minlength=len(TYPES)))
+        counts.append(np.bincount(sample.type_index, minlength=len(TYPES))[: len(TYPES)])
         for name, cut in cuts.items():
-            values = np.sort(distributions[name][1](sample))
+            values = np.sort(_known(distributions[name][1](sample)))
             shares[name].append(np.searchsorted(values, cut, side="right") / max(len(values), 1))
 
     types = Summary(_TYPE_COUNTS, "", np.arange(len(TYPES)), np.array(counts))
@@ -133,6 +134,10 @@ def summarise_replicates(
         Summary(name, distributions[name][0], cut, np.array(shares[name]))
         for name, cut in cuts.items()
     ]
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
 
 
 def _largest_gap(table: Floats) -> tuple[float, Floats, float]:

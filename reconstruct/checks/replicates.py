@@ -7,6 +7,7 @@ import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.survey import Survey
+from frbsim.observing.gaps import gaps_of
 from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.simulation import simulate, simulate_found
 from frbsim.populations import Population
@@ -92,6 +93,7 @@ def matched_observer(catalogue: Catalogue, survey: Survey) -> tuple[Survey, Impe
     }
     told = {f"catalogue.{name}": x for (name, _), x in noise.items() if x}
     made: dict[str, Any] = {name: x for (_, name), x in noise.items() if x}
+    made |= gaps_of(catalogue)
     if "peak_error_mhz" in with_errors(catalogue, survey).extras:
         told["catalogue.nu_centre_error_mhz"] = typical["centre"]
         told["catalogue.sigma_error"] = min(typical["sigma"], 1)

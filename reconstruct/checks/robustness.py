@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import TYPES, Catalogue
+from frbsim.instrument.catalogue import ROW_TYPES, Catalogue
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from frbsim.support.cores import side_by_side
@@ -61,7 +61,7 @@ def dominance_check(
         {
             "method": method,
             "id": ids[largest],
-            "type": np.array(TYPES)[catalogue.type_index[largest]],
+            "type": np.array(ROW_TYPES)[catalogue.type_index[largest]],
             "share_of_total": share[largest],
             "unseen_share_of_total": unseen[largest],
         }

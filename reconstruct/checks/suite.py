@@ -14,7 +14,7 @@ from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.cores import side_by_side
 from frbsim.support.errors import InputError
 from frbsim.support.notices import CHECK_FAILED, concerning, warn
-from reconstruct.catalogues.rows.classification import as_read
+from reconstruct.catalogues.rows.classification import as_read, classify, usable
 from reconstruct.checks.band_cut import band_cut_checks, censored, cut_catalogue, narrowed
 from reconstruct.checks.predictive import injection_checks, predictive_checks, summarise_replicates
 from reconstruct.checks.replicates import UnseenModelError, matched_observer, replicate
@@ -51,7 +51,9 @@ def check(
         for method, whole in results.items():
             if (result := whole.part(name)).posterior:
                 announce(f"Checking the {method} fit against {name or 'the data'}")
-                found += _check_method(inputs, name, method, result, result.posterior)
+                found += _check_method(
+                    inputs.of_method(method), name, method, result, result.posterior
+                )
         verdicts = list(dict.fromkeys(verdict for x in found for verdict in x.verdicts))
         own = {"checks": pd.DataFrame(verdicts)}
         for key in dict.fromkeys(key for x in found for key in x.tables):
@@ -158,6 +160,10 @@ def _hidden_strips(
     by_eye = result.posterior and result.posterior.best.fitted_edges is not None
     if by_eye or survey.catalogue.kind.has_noise:
         return censored(catalogue, survey)
+    if not catalogue.is_complete.all():  # what such a row had in the strips is not known
+        assert catalogue.rows is not None
+        tolerant = censored(catalogue, survey)[1]
+        return usable(classify(catalogue.rows, tolerant), tolerant), tolerant
     narrow = narrowed(survey)
     if not needs_threshold:
         narrow = narrow.changed({"telescope.threshold_jy_ms": None})

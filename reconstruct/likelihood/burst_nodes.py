@@ -18,6 +18,7 @@ from scipy.special import ndtri
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, Catalogue
 from frbsim.support.arrays import Floats, Integers, Mask
+from reconstruct.likelihood.kinds import Measurer
 from reconstruct.likelihood.kinds.measurement import Measurement
 from reconstruct.likelihood.nodes import Nodes, logistic_at
 
@@ -52,15 +53,13 @@ class BurstRule:
     """`fineness` multiplies the nodes of each burst. Another `seed` gives independent ones."""
 
     catalogue: Catalogue
-    measure: Callable[[Catalogue], Measurement]
+    measure: Measurer
     groups: tuple[_Group, ...]
 
     @classmethod
-    def start(
-        cls, catalogue: Catalogue, measure: Callable[[Catalogue], Measurement]
-    ) -> "BurstRule":
-        """Nodes that follow the measurements alone. `measure` takes bursts of one type."""
-        groups, types = [], measure(catalogue[:1]).types(catalogue)
+    def start(cls, catalogue: Catalogue, measure: Measurer) -> "BurstRule":
+        """Nodes that follow the measurements alone."""
+        groups, types = [], measure.types(catalogue)
         types = 2 * types + (catalogue.extras.get(LOWER_LIMIT, 0) > 0)
         for label in np.unique(types):
             rows = np.flatnonzero(types == label)
@@ -75,7 +74,7 @@ class BurstRule:
 
     @property
     def has_markings(self) -> bool:
-        return self.measure(self.catalogue[:1]).has_markings
+        return self.measure.usual.has_markings
 
     def size(self, fineness: float) -> int:
         return sum(len(group.rows) * _order(group, fineness) for group in self.groups)

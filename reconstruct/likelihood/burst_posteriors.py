@@ -33,6 +33,7 @@ _TOO_LITTLE = (
     "energy could peak outside it and leave no trace. Quote the lower bound, or the total of the "
     "bursts that peak in band. A wider band, or a second telescope's table, would give a total."
 )
+_MOST_GUESSED = 0.05  # of the fluence seen, in rows whose bandwidth is a stand-in
 _DRAWS_AT_ONCE = 64
 _LARGEST_PRODUCT = 255
 _READ_NODES, _STRIDE = 400, 7919  # a prime, so that neighbouring nodes get unrelated draws
@@ -120,7 +121,10 @@ def summarise_bursts(
         bound = Estimate(float(np.quantile(least, _BOUND_LEVEL)))
         bounds = energy_quantities(catalogue, survey, fluences, bound)
         quantities = {k if k == _IN_BAND_LOSS else f"least_{k}": x for k, x in bounds.items()}
-        note(TOTAL_WITHHELD, _TOO_LITTLE.format(catalogue.in_band.sum(), len(catalogue)))
+        note(
+            TOTAL_WITHHELD,
+            _TOO_LITTLE.format(catalogue.in_band.sum(), catalogue.has_spectrum.sum()),
+        )
     elif readings and draws > 1:
         quantities |= readings.share_of_width(np.log(total))
     if survey.source.redshift is not None:
@@ -132,7 +136,8 @@ def summarise_bursts(
 
 def shows_too_little(catalogue: Catalogue, survey: Survey) -> bool:
     """Whether a source's bursts could gather outside the band, unseen by any fit."""
-    return bool(survey.catalogue.kind.columns and catalogue.in_band.mean() < _LEAST_IN_BAND)
+    share = catalogue.in_band.sum() / max(catalogue.has_spectrum.sum(), 1)
+    return bool(survey.catalogue.kind.columns and share < _LEAST_IN_BAND)
 
 
 def missed_quantities(
@@ -164,7 +169,10 @@ def energy_quantities(
         quantities["total_energy_erg"] = of_total(lambda x: x * survey.source.erg_per_jy_ms_mhz)
     quantities["total_fluence_jy_ms_mhz"] = total
     # An average over a bandwidth that is not listed does not say how much was seen.
-    if survey.catalogue.kind.columns or survey.catalogue.fluence_over == "band":
+    is_guessed = observed[~catalogue.has_spectrum].sum() > _MOST_GUESSED * observed.sum()
+    if (
+        survey.catalogue.kind.columns and not is_guessed
+    ) or survey.catalogue.fluence_over == "band":
         quantities["energy_loss"] = of_total(lambda x: 1 - observed.sum() / x)
     if in_band.any() and survey.catalogue.kind.needs_threshold:
         loss = 1 - observed[in_band].sum() / fluences[in_band].sum()

@@ -32,8 +32,9 @@ from frbsim.instrument.eye import (
 from frbsim.instrument.kinds import EDGES
 from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
-from frbsim.support.arrays import Floats, Integers
+from frbsim.support.arrays import Floats, Integers, Mask
 from frbsim.support.notices import note
+from reconstruct.likelihood import thresholds
 from reconstruct.results import Estimate
 
 _CANDIDATES = 32  # readings for each draw, of which one is picked
@@ -56,6 +57,13 @@ _STATEMENTS = {
     "wings": "a fit to each spectrum (--edges fitted)",
     "masks": "a list of the masks (--mask, or --mask none)",
 }
+
+
+def _partly(fitted: Bursts, read: Bursts, kept: Mask | float) -> Bursts:
+    """The bursts as `read`, but for the share that is `kept` as `fitted`."""
+    ln_fluence = read.ln_fluence + kept * (fitted.ln_fluence - read.ln_fluence)
+    sigma_mhz = read.sigma_mhz * (fitted.sigma_mhz / read.sigma_mhz) ** kept
+    return replace(read, ln_fluence=ln_fluence, sigma_mhz=sigma_mhz)
 
 
 @dataclass(frozen=True)
@@ -154,24 +162,35 @@ class Readings:
         return {"unstated_share_of_width": Estimate(whole)}
 
     def of_rows(self, bursts: Bursts, rows: Catalogue, rng: np.random.Generator) -> Bursts:
-        """Bursts (m, b) as the fit has them, read again. Each has its own luck too."""
-        low, high = rows.nu_low_mhz, rows.nu_high_mhz
-        ln_factors = np.log(
-            rows.threshold_jy_ms / self.survey.telescope.threshold_at(rows.width_ms)
-        )
-        stated = rows.extras.get("ln_fluence_error", 0)
-        return self._reread(bursts, low, high, np.nan_to_num(ln_factors), stated, rng)
+        """Bursts (m, b) as the fit has them, read again. Each has its own luck too.
 
-    def of_population(self, bursts: Bursts, ln_factors: Floats, ln_error: float) -> Bursts:
+        A fitted spectrum has no edges to read, and a row without a spectrum has typical ones.
+        """
+        low, high, raised = rows.nu_low_mhz, rows.nu_high_mhz, thresholds.ln_factors(rows)
+        if not rows.has_spectrum.all():
+            low, high = np.where(rows.has_spectrum, [[low], [high]], self._edges(bursts, raised))
+        stated = rows.extras.get("ln_fluence_error", 0)
+        read = self._reread(bursts, low, high, raised, stated, rng)
+        return _partly(bursts, read, rows.is_fitted) if rows.is_fitted.any() else read
+
+    def of_population(
+        self, bursts: Bursts, ln_factors: Floats, ln_error: float, fitted_share: float = 0
+    ) -> Bursts:
         """Bursts (b,) as each reading has them on average, (m, b). They have typical edges."""
+        low, high = self._edges(bursts, ln_factors)
+        read = self._reread(bursts, low, high, ln_factors, ln_error, None)
+        return _partly(bursts, read, fitted_share) if fitted_share else read
+
+    def _edges(self, bursts: Bursts, ln_factors: Floats) -> Floats:
+        """The typical ones in band, (2, m, b)."""
         nominal = replace(bursts, ln_fluence=bursts.ln_fluence - ln_factors)
         telescope = self.survey.telescope
         edges_mhz = self.survey.catalogue.kind.edges_mhz(nominal, self.survey)
         if not np.isnan(self.follows).any():
             marker = Marker.of(nominal, telescope)
-            edges_mhz = marker.edges_mhz(*[marker.mean_reach(self.follows[:, 0])] * 2)
-        low, high = telescope.band.clip(edges_mhz)
-        return self._reread(bursts, low, high, ln_factors, ln_error, None)
+            reach = TYPICAL_REACH + self.follows * (marker.crossing - TYPICAL_REACH)
+            edges_mhz = marker.edges_mhz(reach, reach)
+        return telescope.band.clip(edges_mhz)
 
     def _reread(
         self,
@@ -194,9 +213,8 @@ class Readings:
             band.ln_share(peak_mhz, x, window) for x in (bursts.sigma_mhz, sigma_mhz)
         )
         seen = np.exp(nominal.ln_fluence + ln_share)
-        snr = np.maximum(
-            listed_snr(seen, high_mhz - low_mhz, bursts.width_ms, survey.telescope), _LEAST_SNR
-        )
+        span_mhz = np.maximum(high_mhz - low_mhz, 1e-9)  # a fit's edges may both lie outside
+        snr = np.maximum(listed_snr(seen, span_mhz, bursts.width_ms, survey.telescope), _LEAST_SNR)
         noisy = survey.catalogue.kind.has_noise
         noise = np.sqrt(np.maximum(noisy * (_NOISE / snr) ** 2 - stated_error**2, 0))
         # Faint bursts outnumber bright ones, so noise has raised more of them than it has lowered.

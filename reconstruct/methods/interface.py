@@ -172,6 +172,11 @@ class Estimator:
     def fits_population(self) -> bool:
         return self.population_kind is not None
 
+    @property
+    def takes_any_row(self) -> bool:
+        """Or else only those with a width, and with a spectrum of the table's own kind."""
+        return self.any_edges and not self.is_users
+
     def takes_edges_of(self, survey: Survey) -> bool:
         return self.any_edges or survey.catalogue.kind.cuts_sharply
 

@@ -40,12 +40,13 @@ def fit(
     catalogue: Catalogue, survey: Survey, options: FitOptions, rng: np.random.Generator
 ) -> Result:
     low, high, observed = catalogue.nu_low_mhz, catalogue.nu_high_mhz, catalogue.window_fluence
+    bursts = {"nu_peak_mhz": BurstEstimates((low + high) / 2)}
+    low, high = low[catalogue.has_spectrum], high[catalogue.has_spectrum]
     with np.errstate(invalid="ignore", divide="ignore"):
         rho = np.mean((low - low.mean()) * (high - high.mean())) / (low.std() * high.std())
         moments = edge_quantities(np.array([low.mean(), high.mean(), low.std(), high.std(), rho]))
     quantities = {name: Estimate(float(x)) for name, x in moments.items() if np.isfinite(x)}
     quantities["out_of_band_count"] = Estimate(0.0)
-    bursts = {"nu_peak_mhz": BurstEstimates((low + high) / 2)}
     if not survey.catalogue.kind.columns:
         quantities, bursts = {}, {}
     if survey.telescope.threshold_jy_ms is not None:

@@ -12,8 +12,9 @@ from frbsim.instrument.survey import Survey
 from frbsim.populations import Population
 from frbsim.support.errors import InputError
 from frbsim.support.notices import ABSURD, Notice, Notices
-from reconstruct.catalogues.rows.classification import usable
+from reconstruct.catalogues.rows.classification import only_complete, usable
 from reconstruct.methods.interface import (
+    Observation,
     Observations,
     Posterior,
     Result,
@@ -46,6 +47,15 @@ class Inputs:
     def surveys(self) -> dict[str, Survey]:
         return {name: x.survey for name, x in self.observations.items()}
 
+    def of_method(self, method: str) -> "Inputs":
+        """With the rows that this method cannot use discarded."""
+        if self.settings.estimator(method).takes_any_row:
+            return self
+        surveys = self.surveys
+        tables = {k: only_complete(x, surveys[k]) for k, x in self.catalogues.items()}
+        seen = {k: Observation(usable(x, surveys[k]), surveys[k]) for k, x in tables.items()}
+        return replace(self, catalogues=tables, observations=seen)
+
     def ids(self, survey: str) -> np.ndarray:
         """Of its usable bursts."""
         rows = self.catalogues[survey]
@@ -66,7 +76,7 @@ class Reconstruction:
         ``q025`` to ``q975``. The 90% interval runs from ``q05`` to ``q95``.
     bursts : pandas.DataFrame
         A row for each method and selected burst: its reconstructed spectrum and energy, with 90%
-        intervals that are never calibrated.
+        intervals that are never calibrated. ``row`` is its place in the input, counted from 1.
     catalogue : pandas.DataFrame
         The input as it was read, with each burst's ``type`` and the ``reason`` for a discard.
     warnings : list of str
@@ -125,6 +135,13 @@ class Reconstruction:
         if self.surveys:
             raise InputError("This result is of several surveys. Take one of its `parts`.")
         return usable(self.catalogue, self.survey)
+
+    @cached_property
+    def of_complete_rows(self) -> "Reconstruction":
+        """For the paper's analyses: as if every row that is not complete had been discarded."""
+        if self.surveys or self.usable.is_complete.all():
+            return self
+        return replace(self, catalogue=only_complete(self.catalogue, self.survey))
 
     @cached_property
     def parts(self) -> dict[str, "Reconstruction"]:

@@ -1,6 +1,7 @@
 """What a table says of each spectrum, by its columns or in words: its kind, and what gives it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -9,11 +10,12 @@ import numpy as np
 from frbsim.instrument.kinds import FITTED, FRACTION, NONE, RUNNING, THRESHOLD, Kind
 from frbsim.instrument.survey import Conventions
 from frbsim.spectrum import FWHM_PER_SIGMA
+from frbsim.support.arrays import Mask
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import listed, shortened
 from frbsim.support.notices import detail, warn
 from frbsim.tables.burst_roles import BURST_ROLES, NU
-from frbsim.tables.cells import is_range, range_end, some_numbers
+from frbsim.tables.cells import is_missing, is_range, range_end, some_numbers
 from frbsim.tables.raw import RawColumn, RawTable
 from frbsim.tables.roles import Schema, TypedTable
 from frbsim.tables.units import QUALIFIERS, split_label
@@ -79,6 +81,9 @@ class SpectralColumns:
     dialect: Dialect
     edge_fraction: float | None = None  # where the table states it
     over_band: bool = False  # the table, or its program, averages fluences over the band
+    # The rows of a table of edges that may be fits, and their roles if those are not the `pair`.
+    fitted_rows: Mask | None = None
+    fit_pair: tuple[str, ...] = ()
 
     @property
     def notation(self) -> Notation:
@@ -134,7 +139,8 @@ def lay_out(table: TypedTable, dialect: Dialect, conventions: Conventions) -> Sp
     pair = _pair(table, given)
     if not conventions.symmetrise_edges and "nu_peak" not in pair:
         del options["nu_peak"][1:]  # it is only copied to the result
-    table.use(*pair, *_OTHER_ROLES)
+    fit_pair, fitted_rows = _fits_in_gaps(table, pair, given)
+    table.use(*pair, *fit_pair, *_OTHER_ROLES)
     for role in dialect.columns.keys() & table.matches.keys():
         scale = dialect.scales.get(role, 1.0)
         table.matches[role] = replace(table.matches[role], scale=scale, doubtful=False)
@@ -148,7 +154,9 @@ def lay_out(table: TypedTable, dialect: Dialect, conventions: Conventions) -> Sp
             )
 
     kind, fraction = given or _kind_of(pair, dialect), None
-    if pair in SPANS:
+    if pair in SPANS and not (given or fit_pair):
+        fitted_rows = _remarked_fits(raw)
+    if pair in SPANS and (fit_pair or fitted_rows is None):
         edges = [table.matches[role].column for role in pair]
         remarked, at = _remarked_kind(raw, conventions, edges)
         # Words about a threshold do not overrule a program's own kind.
@@ -159,7 +167,42 @@ def lay_out(table: TypedTable, dialect: Dialect, conventions: Conventions) -> Sp
         detail("lone-bandwidth", f"'{unused}' is not used: it has no centre frequency")
     said = table.matches["fluence"].column.description if "fluence" in table else ""
     over_band = dialect.over_band or bool(_OVER_BAND.search(said) and not _OVER_BURST.search(said))
-    return SpectralColumns(kind, pair, dialect, fraction, over_band)
+    return SpectralColumns(kind, pair, dialect, fraction, over_band, fitted_rows, fit_pair)
+
+
+def _fits_in_gaps(
+    table: TypedTable, pair: tuple[str, ...], kind: Kind | None
+) -> tuple[tuple[str, ...], Mask | None]:
+    """The roles of a Gaussian that rows without edges give in their place, and those rows."""
+    options = table.options
+    fit = next((x for x in GAUSSIANS if all(len(options[role]) == 1 for role in x)), None)
+    if not fit or pair != EDGES or notation_of(kind).pairs != SPANS:
+        return (), None
+    low, spread = (np.array(list(map(is_missing, options[x][0].cells))) for x in (pair[0], fit[1]))
+    return (fit, low & ~spread) if (low & ~spread).any() else ((), None)
+
+
+def _remarked_fits(table: RawTable) -> Mask | None:
+    """The rows that a column of remarks calls fits, if it says that others were marked."""
+    for column, counts in _remarks(table):
+        words = {text: _word(text) for text in counts}
+        fits = [text for text, word in words.items() if word in ("fit", "fwhm")]
+        if fits and {*words.values()} - {"", "fit", "fwhm"} == {"threshold"}:
+            warn(
+                "mixed-edges",
+                f"{table.name} mixes kinds of edge, going by '{column.name}'. The rows with "
+                f"{listed(map(repr, fits))} were read as fitted Gaussians, at a centre ± FWHM/2, "
+                "and the others as edges of unstated meaning. To read all alike, give --edges.",
+            )
+            return np.isin(column.texts(), fits)
+    return None
+
+
+def _remarks(table: RawTable) -> Iterator[tuple[RawColumn, dict[str, int]]]:
+    """The columns of few values that may say how each spectrum was measured."""
+    for column, counts in categories(table):
+        if _ABOUT_SPECTRA.search(column.name) or not _ABOUT_ELSE.search(column.name):
+            yield column, counts
 
 
 def _drop_receiver_centres(table: TypedTable) -> None:
@@ -321,10 +364,8 @@ def _remarked_kind(
                 f"{table.name}: the label of '{column.name}' speaks of a fit, but the edges were "
                 f"read as threshold crossings. Confirm or correct that with {_CHOICES}."
             ]
-    for column, counts in categories(table):
+    for column, counts in _remarks(table):
         about_spectra = bool(_ABOUT_SPECTRA.search(column.name))
-        if _ABOUT_ELSE.search(column.name) and not about_spectra:
-            continue
         words = {_word(text) for text in counts}
         # A remark on some rows is not one on all; but a row of totals has none.
         words |= {""} if len(table) - sum(counts.values()) > min(2, len(table) // 4) else set()

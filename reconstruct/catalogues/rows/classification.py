@@ -6,15 +6,27 @@ import pandas as pd
 from frbsim.instrument.catalogue import (
     DISCARDED,
     EXTRA_COLUMNS,
+    IS_FITTED,
+    NO_SPECTRUM,
     THRESHOLD_FACTOR,
     Catalogue,
     type_index,
 )
+from frbsim.instrument.kinds import EDGES, FITTED
+from frbsim.instrument.selection import window_of
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
-from frbsim.support.arrays import Floats
-from reconstruct.catalogues.notations import BELOW_THRESHOLD, OUTSIDE_BAND, TOO_NARROW, notation_of
+from frbsim.spectrum import Bursts
+from frbsim.support.arrays import Floats, Mask
+from reconstruct.catalogues.notations import (
+    BELOW_THRESHOLD,
+    OUTSIDE_BAND,
+    TOO_NARROW,
+    Notation,
+    notation_of,
+)
 
+INCOMPLETE = "incomplete for this method"
 # Searches cut near this S/N, and about this share of a catalogue lies below it.
 _FAINT_SNR, _FAINT_SHARE = 8.0, 0.1
 
@@ -24,24 +36,31 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
 
     `table` has the standard catalogue columns; a row with a non-empty `reason` stays
     discarded. The result adds `type` and `reason`, the edges that the methods use
-    (`nu_1_mhz`, `nu_2_mhz`), `threshold_jy_ms` and `observed_fluence_jy_ms_mhz`.
+    (`nu_1_mhz`, `nu_2_mhz`), `threshold_jy_ms` and `observed_fluence_jy_ms_mhz`. In a table of
+    edges, a row with a fitted Gaussian in their place `is_fitted`.
     """
     telescope, notation = survey.telescope, notation_of(survey.catalogue.kind)
-    band_low, band_high = telescope.band.limits_mhz
-    low, high = window = notation.window_mhz(table, telescope)
-    measured_mhz = high - low
-    # S in Jy ms MHz. The fluence was averaged over the edges as measured, before any adjustment.
-    observed = _numbers(table, "fluence_jy_ms")
-    if survey.catalogue.fluence_over == "band":
-        observed = observed * telescope.band.width_mhz
-    else:
-        with np.errstate(invalid="ignore", divide="ignore"):  # a fit that misses the band
-            observed = observed * measured_mhz * notation.band_over_window(table, window, survey)
+    reason = np.array(table.get("reason", [""] * len(table)), dtype=object)
+    (low, high), observed = _seen(table, notation, survey)
+    is_fitted = np.isnan(low) & (_numbers(table, "sigma_mhz") > 0)
+    is_fitted &= survey.catalogue.kind.columns == EDGES
+    if is_fitted.any():
+        fits = notation_of(FITTED)
+        own = _seen(fits.with_edges(table[is_fitted], survey), fits, survey)
+        (low[is_fitted], high[is_fitted]), observed[is_fitted] = own
+        table = table.assign(**{IS_FITTED: 1.0 * is_fitted})
+    measured_mhz, listed_jy_ms = high - low, _numbers(table, "fluence_jy_ms")
+    lacks_spectrum = np.isnan(measured_mhz) & (listed_jy_ms > 0)
+    least_mhz: Floats | float = telescope.min_bandwidth_mhz  # over which such a row's S may lie
+    if lacks_spectrum.any() and survey.catalogue.fluence_over == "burst":
+        least_mhz = filled(np.where(reason == "", measured_mhz, np.nan))
+        observed = np.where(lacks_spectrum, listed_jy_ms * least_mhz, observed)
 
     if survey.catalogue.symmetrise_edges:
-        low, high = _symmetrised(low, high, _numbers(table, "nu_peak_mhz"))
-    low_clipped, high_clipped = telescope.clipped(low, high)
-    low, high = np.where(low_clipped, band_low, low), np.where(high_clipped, band_high, high)
+        adjusted = _symmetrised(low, high, _numbers(table, "nu_peak_mhz"))
+        low, high = np.where(is_fitted, [low, high], adjusted)
+    clipped = telescope.clipped(low, high)
+    low, high = map(np.where, clipped, telescope.band.limits_mhz, (low, high))
 
     threshold = np.full(len(table), np.nan)
     if telescope.threshold_jy_ms is not None:
@@ -49,26 +68,64 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
             threshold = telescope.threshold_at(_widths_ms(table, telescope))
         if THRESHOLD_FACTOR in table:
             threshold *= _numbers(table, THRESHOLD_FACTOR)
-    reason = np.full(len(table), "", dtype=object)
-    if "reason" in table:
-        reason[:] = table["reason"].to_numpy()
-    # At equality, which rounding produces, eq7 has no finite σ.
-    faint = observed <= threshold * (high - low) * (1 + 1e-12)
+    # At equality, which rounding produces, eq7 has no finite σ. Without a width it is not known.
+    least = threshold * np.where(lacks_spectrum, least_mhz, high - low) * (1 + 1e-12)
+    lacks_width = np.isnan(_numbers(table, "width_ms"))
+    faint = (observed <= least) & (~lacks_width | lacks_width.all())
     for why, failed in notation.discards(measured_mhz, high - low, faint, survey).items():
-        reason[failed & (reason == "")] = why
+        exempt = is_fitted | (lacks_spectrum & (why != BELOW_THRESHOLD))
+        reason[failed & ~exempt & (reason == "")] = why
+    if is_fitted.any() and telescope.threshold_jy_ms is not None:
+        unlisted = _has_no_room(table, observed / threshold, survey)
+        reason[is_fitted & unlisted & (reason == "")] = TOO_NARROW
 
     # A notation with one type gives it to every row.
-    types = np.array(notation.types, object).take(
-        type_index(low_clipped, high_clipped), mode="clip"
-    )
+    types = np.array(notation.types, object).take(type_index(*clipped), mode="clip")
     return table.assign(
-        type=np.where(reason == "", types, DISCARDED),
+        type=np.select([reason != "", lacks_spectrum], [DISCARDED, NO_SPECTRUM], types),
         reason=reason,
         nu_1_mhz=low,
         nu_2_mhz=high,
         threshold_jy_ms=threshold,
         observed_fluence_jy_ms_mhz=observed,
     )
+
+
+def _seen(table: pd.DataFrame, notation: Notation, survey: Survey) -> tuple[Floats, Floats]:
+    """The window, and S. The fluence was averaged over the edges before any adjustment."""
+    window, listed = notation.window_mhz(table, survey.telescope), _numbers(table, "fluence_jy_ms")
+    if survey.catalogue.fluence_over == "band":
+        return window, listed * survey.telescope.band.width_mhz
+    with np.errstate(invalid="ignore", divide="ignore"):  # a fit that misses the band
+        beyond = notation.band_over_window(table, window, survey)
+        return window, listed * (window[1] - window[0]) * beyond
+
+
+def _has_no_room(table: pd.DataFrame, over_threshold_mhz: Floats, survey: Survey) -> Mask:
+    """The fitted Gaussians whose edges, of the table's kind, would have been too close to list."""
+    telescope, (centre, sigma) = survey.telescope, (_numbers(table, x) for x in FITTED.columns)
+    widths_ms = _widths_ms(table, telescope)
+    with np.errstate(all="ignore"):
+        ln_seen = np.log(over_threshold_mhz * telescope.threshold_at(widths_ms))
+        bursts = Bursts(ln_seen - telescope.band.ln_share(centre, sigma), centre, sigma, widths_ms)
+        return ~(window_of(bursts, survey).eligible & np.isfinite(ln_seen))
+
+
+def only_complete(classified: pd.DataFrame, survey: Survey) -> pd.DataFrame:
+    """For a method that needs every row to have a width, and a spectrum of the table's kind."""
+    lacking = (classified["type"] != DISCARDED).to_numpy(copy=True)
+    lacking[lacking] = ~usable(classified, survey).is_complete
+    types, reasons = classified["type"], classified["reason"]
+    return classified.assign(
+        type=types.mask(lacking, DISCARDED), reason=reasons.mask(lacking, INCOMPLETE)
+    )
+
+
+def filled(values: Floats, otherwise: float = np.nan) -> Floats:
+    """With the median in place of NaN, or with `otherwise` if no value is known."""
+    if not (lacking := np.isnan(values)).any():
+        return values
+    return np.where(lacking, otherwise if lacking.all() else np.nanmedian(values), values)
 
 
 def as_read(classified: pd.DataFrame) -> pd.DataFrame:
@@ -114,7 +171,8 @@ def with_nominal_threshold(survey: Survey, table: pd.DataFrame) -> Survey:
 def brightness_jy_ms(used: pd.DataFrame, telescope: Telescope) -> pd.Series:
     """The fluence that would give each burst's S/N at the threshold's width, filling the band."""
     # A narrow burst has more S/N than its average over the band suggests.
-    share = np.maximum((used["nu_2_mhz"] - used["nu_1_mhz"]) / telescope.band_width_mhz, 0.1)
+    spans_mhz = filled(_numbers(used, "nu_2_mhz") - _numbers(used, "nu_1_mhz"))
+    share = np.maximum(spans_mhz / telescope.band_width_mhz, 0.1)
     widths_ms = _widths_ms(used, telescope)
     scale = np.sqrt(
         share * np.where(widths_ms > 0, widths_ms, np.nan) / telescope.threshold_width_ms
@@ -124,10 +182,7 @@ def brightness_jy_ms(used: pd.DataFrame, telescope: Telescope) -> pd.Series:
 
 def _widths_ms(table: pd.DataFrame, telescope: Telescope) -> Floats:
     """A table with no widths at all has one threshold for every burst."""
-    widths_ms = _numbers(table, "width_ms")
-    if np.isnan(widths_ms).all():
-        return np.full(len(table), telescope.threshold_width_ms)
-    return widths_ms
+    return filled(_numbers(table, "width_ms"), telescope.threshold_width_ms)
 
 
 def _symmetrised(low: Floats, high: Floats, peak: Floats) -> tuple[Floats, Floats]:

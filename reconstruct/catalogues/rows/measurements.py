@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, THRESHOLD_FACTOR
-from frbsim.instrument.kinds import kind_named
+from frbsim.instrument.kinds import FITTED, kind_named
 from frbsim.instrument.survey import Conventions
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.errors import InputError
@@ -23,7 +23,14 @@ from frbsim.tables.roles import TypedTable
 from frbsim.tables.units import split_label
 from reconstruct.catalogues.columns.layout import SpectralColumns
 from reconstruct.catalogues.columns.uncertainties import read_errors
-from reconstruct.catalogues.notations import EDGES, INDEX_AND_RUNNING, SPANS, Notation
+from reconstruct.catalogues.notations import (
+    EDGES,
+    INDEX_AND_RUNNING,
+    SPANS,
+    Notation,
+    Values,
+    notation_of,
+)
 from reconstruct.catalogues.rows.components import Group, find_components, stem_of
 from reconstruct.catalogues.screening.mixed_telescopes import Receivers, find_receivers
 from reconstruct.catalogues.screening.plausibility import placeholders
@@ -41,7 +48,8 @@ FLAGS = {
 UNREAD_TIMES = "unread-times"
 LISTED_THRESHOLD = "listed_threshold_jy_ms"  # until sessions/thresholds.py has made a factor of it
 _ALWAYS = ("id", "mjd", *EDGES, "nu_peak", "width", "fluence")
-_IF_GIVEN = ("nu_centre", "sigma", *INDEX_AND_RUNNING, "snr")
+_OF_FITS = ("nu_centre", "sigma")
+_IF_GIVEN = (*_OF_FITS, *INDEX_AND_RUNNING, "snr")
 _ERROR_NAMES = {
     "fluence": "fluence_error_jy_ms",
     "width": "width_error_ms",
@@ -52,8 +60,8 @@ _ERROR_NAMES = {
     "spectral_index": "spectral_index_error",
     "spectral_running": "spectral_running_error",
 }
-# Where widths are optional, losing more rows than this for them does more harm than ignoring them.
-_MOST_WITHOUT_WIDTH = 0.1
+# Where widths are optional, fewer than this in a large table are no distribution.
+_FEWEST_WIDTHS = 10
 # What `frbsim spectra` adds for a file's bursts, and for a second file of one name.
 _OF_SPECTRA = re.compile(r"-\d+|_(?!1$)\d+")
 
@@ -62,11 +70,14 @@ class _Verdicts:
     """Each row's first reason for a discard; a bad row's reason replaces a milder one.
 
     `bad_rows` explains, by position, the rows that are wrong rather than merely incomplete. A row
-    that `has_gap` is discarded for lack of a value, which other components may supply.
+    that `has_gap` is discarded for lack of a value, which other components may supply. A row
+    that `has_fluence` is not: it is `lacking` its "width" or its "spectrum", and does without.
     """
 
     def __init__(self, columns: TypedTable, notation: Notation) -> None:
         self.columns, self.notation = columns, notation
+        self.has_fluence = np.zeros(len(columns.raw), dtype=bool)
+        self.lacking = {x: self.has_fluence.copy() for x in ("width", "spectrum")}
         self.reasons = np.full(len(columns.raw), "", dtype=object)
         self.has_gap = np.zeros(len(columns.raw), dtype=bool)
         self.bad_rows: dict[int, str] = {}
@@ -74,6 +85,10 @@ class _Verdicts:
     def discard(self, rows: Mask, reason: str, *, gap: bool = False) -> None:
         rows = rows & (self.reasons == "")
         self.reasons[rows], self.has_gap[rows] = reason, gap
+
+    def lack(self, role: str, rows: Mask, reason: str, *, gap: bool = False) -> None:
+        self.lacking["width" if role == "width" else "spectrum"] |= rows & self.has_fluence
+        self.discard(rows & ~self.has_fluence, reason, gap=gap)
 
     def condemn(self, details: dict[int, str], reason: str, *, gap: bool = False) -> None:
         for index in details.keys() - self.bad_rows.keys():
@@ -102,10 +117,10 @@ class _Verdicts:
             columns.raw.warn_unread(label, parsed.faults)
             return
         self.condemn(in_label, f"{it} unreadable", gap=gap)
-        self.discard(np.isnan(values), f"no {BURST_ROLES[role].noun}", gap=True)
-        self.discard(zero, f"{it} zero", gap=role in ("width", "fluence"))
+        self.lack(role, np.isnan(values), f"no {BURST_ROLES[role].noun}", gap=True)
+        self.lack(role, zero, f"{it} zero", gap=role in ("width", "fluence"))
         clipping = dict(self.notation.clipping).get(role, 0)
-        self.discard(~np.isin(parsed.limits, (0, clipping)), f"{it} a limit", gap=gap)
+        self.lack(role, ~np.isin(parsed.limits, (0, clipping)), f"{it} a limit", gap=gap)
 
     def judge_edges(self, low: Floats, high: Floats) -> None:
         swapped, rows = "the edges are in the wrong order", np.flatnonzero(low > high).tolist()
@@ -113,14 +128,14 @@ class _Verdicts:
         rows = np.flatnonzero(low + high < 0 if self.notation.signed else low < 0).tolist()
         spans = {i: f"it spans {low[i]:g} to {high[i]:g} MHz, as a failed fit does" for i in rows}
         self.condemn(spans, "a frequency is negative")
-        self.discard(low == high, "the edges are equal")
+        self.lack("nu_low", low == high, "the edges are equal")
 
 
 @dataclass(frozen=True)
 class BurstRows:
     """The selected rows. `table` is the standard table, and `groups` are bursts of several rows.
 
-    `needed` are the roles, besides the spectrum's, without which a row is of no use.
+    `needed` are the roles, besides the spectrum's, that the table must have.
     """
 
     columns: TypedTable
@@ -197,6 +212,8 @@ def measure(
         marked = truth_values(flags.cells) == 1 if (flags := raw.get(LOWER_LIMIT)) else False
         at_least = ((fluences.limits > 0) | marked) & (fluences.values > 0)
         numbers["fluence"] = replace(fluences, limits=np.where(at_least, 0, fluences.limits))
+        is_measured = (fluences.values > 0) & (numbers["fluence"].limits == 0)
+        verdicts.has_fluence = is_measured & ("fluence" in needed)
     for role, parsed in numbers.items():
         # A lower limit may well be round, as where a receiver saturates.
         judged = ~no_bursts & ~(at_least & (role == "fluence"))
@@ -210,7 +227,9 @@ def measure(
         times = columns.moments("mjd", "time_of_day")
         raw.warn_unread(columns.label("mjd"), times.faults, UNREAD_TIMES)
         values["mjd"] = times.values
-    wanted = [role for role in (*spectra.pair, "width", "fluence") if role in numbers]
+    wanted = [
+        role for role in (*spectra.pair, *spectra.fit_pair, "width", "fluence") if role in numbers
+    ]
     errors, used = read_errors(columns, {role: numbers[role] for role in wanted})
     is_limit = [
         numbers[role].limits == sign if role in numbers else np.zeros(len(raw), dtype=bool)
@@ -219,6 +238,7 @@ def measure(
     notation.standardise(values, errors, spectra.pair)
     if "nu_low" in values:
         verdicts.judge_edges(values["nu_low"], values["nu_high"])
+    _leave_gaps(values, errors, spectra, verdicts)
     if "snr" in values:
         values["snr"] = np.where(values["snr"] > 0, values["snr"], np.nan)
     if "fluence" in values:
@@ -232,7 +252,7 @@ def measure(
     if own := raw.get(THRESHOLD_FACTOR):
         factors = parse_numbers(own.cells, columns.marks, thousands=False).values
         extras[THRESHOLD_FACTOR] = np.where(factors > 0, factors, 1.0)
-    table = table.assign(reason=verdicts.reasons.tolist(), **extras)
+    table = table.assign(reason=verdicts.reasons.tolist(), **extras, row=raw.rows)
     if "," in columns.marks:
         detail("decimal-commas", "decimal commas")
     columns.report(used | extras.keys())
@@ -242,15 +262,33 @@ def measure(
     return BurstRows(columns, spectra, table, needed, verdicts, is_limit, receivers, groups)
 
 
+def _leave_gaps(
+    values: Values, errors: Values, spectra: SpectralColumns, verdicts: _Verdicts
+) -> None:
+    """NaN for what a row lacks. A fit among edges has its centre and σ, and no edges."""
+    lacking, fit, fit_errors = dict(verdicts.lacking), dict(values), dict(errors)
+    is_fitted = spectra.fitted_rows
+    if is_fitted is not None:
+        notation_of(FITTED).standardise(fit, fit_errors, spectra.fit_pair or EDGES)
+        is_fitted = is_fitted & (fit["sigma"] > 0) & np.isfinite(fit["nu_centre"])
+        is_fitted &= ~lacking["spectrum"] | bool(spectra.fit_pair)
+        lacking["spectrum"] = lacking["spectrum"] | is_fitted
+    for role in values.keys() & {*EDGES, *_OF_FITS, *INDEX_AND_RUNNING, "width"}:
+        values[role] = np.where(lacking.get(role, lacking["spectrum"]), np.nan, values[role])
+    if is_fitted is not None:
+        for own, fitted in ((values, fit), (errors, fit_errors)):
+            own |= {x: np.where(is_fitted, fitted[x], np.nan) for x in _OF_FITS if x in fitted}
+
+
 def _needed(
     columns: TypedTable, numbers: dict[str, Numbers], spectra: SpectralColumns, has_threshold: bool
 ) -> set[str]:
-    """Of the width and the fluence. Optional widths that many rows lack leave `numbers`."""
+    """Of the width and the fluence. Optional widths that hardly any row has leave `numbers`."""
     if kind_named(spectra.stated_kind).needs_threshold:
         return {"width", "fluence"} if has_threshold else set()
     if widths := numbers.get("width"):
         count, lacking = len(columns.raw), int((~(widths.values > 0) | (widths.limits != 0)).sum())
-        if lacking <= max(_MOST_WITHOUT_WIDTH * count, min(2, count - 1)):
+        if count - lacking >= min(_FEWEST_WIDTHS, count / 3):
             return {"width", "fluence"}
         del numbers["width"]
         warn(

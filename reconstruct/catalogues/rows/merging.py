@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.catalogue import LOWER_LIMIT, SESSION, THRESHOLD_FACTOR
-from frbsim.instrument.kinds import EDGES
+from frbsim.instrument.kinds import EDGES, FITTED
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from frbsim.support.message_text import counted, listed
@@ -51,14 +51,19 @@ def count_once(read: BurstRows, table: pd.DataFrame, survey: Survey) -> pd.DataF
         return table.assign(**columns)[kept].reset_index(drop=True)
 
     seen = _seen_fluences(table, survey)
+    no_spectrum = read.verdicts.lacking["spectrum"] & ~(columns.get("sigma_mhz", 0 * seen) > 0)
+    lacking = read.verdicts.lacking["width"] | no_spectrum
     summed, wholes, partial = {}, 0, 0
     for position, group in enumerate(groups):
         kept[group.parts] = False
-        if group.whole is not None and not reasons[group.whole]:
+        if group.whole is not None and not (reasons[group.whole] or lacking[group.whole]):
             kept[group.whole], wholes = True, wholes + 1
             continue
         rows, first = np.array(group.parts), group.parts[0]
         kept[first], ids[first] = True, group.name or ids[first]
+        # A bandwidth that is only a stand-in is not added to measured ones.
+        if survey.catalogue.fluence_over == "burst" and not no_spectrum[rows].all():
+            seen[rows] = np.where(no_spectrum[rows], np.nan, seen[rows])
         same = {key for key, flags in repeats.items() if flags[position]}
         merged = _merged({key: x[rows] for key, x in columns.items()}, seen[rows], same, survey)
         if "fluence_jy_ms" not in same and np.nansum(seen[rows]) > 0:
@@ -100,7 +105,7 @@ def _repeats(values: Floats, groups: list[Group]) -> list[bool]:
 
 
 def _seen_fluences(table: pd.DataFrame, survey: Survey) -> Floats:
-    return classify(table, survey)["observed_fluence_jy_ms_mhz"].to_numpy()
+    return classify(table, survey)["observed_fluence_jy_ms_mhz"].to_numpy(copy=True)
 
 
 def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dict[str, float]:
@@ -136,6 +141,8 @@ def _merged(parts: Columns, seen: Floats, same: set[str], survey: Survey) -> dic
             merged["fluence_error_jy_ms"] = _in_quadrature(errors) / weights.sum()
 
     notation = notation_of(survey.catalogue.kind)
+    if "sigma_mhz" in parts and np.isnan(merged["nu_low_mhz"]):  # fits, in a table of edges
+        notation = notation_of(FITTED)
     merged |= notation.narrowed(parts, seen, merged, survey) if has_own else {}
     return merged | notation.merged(parts, weights, survey)
 
@@ -154,5 +161,5 @@ def _with_fluences(table: pd.DataFrame, summed: dict[int, float], survey: Survey
     scales, rows = np.ones(len(table)), list(summed)
     if rows:
         with np.errstate(all="ignore"):
-            scales[rows] = np.array([*summed.values()]) / _seen_fluences(table.iloc[rows], survey)
+            scales[rows] = np.array([*summed.values()]) / _seen_fluences(table, survey)[rows]
     return table.assign(**{key: table[key] * scales for key in _FLUENCES.intersection(table)})

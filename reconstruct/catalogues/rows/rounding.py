@@ -39,7 +39,7 @@ def stated_errors(catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
 
 def rounding_of(catalogue: Catalogue, survey: Survey) -> Imperfections:
     band_low, band_high = survey.telescope.band.limits_mhz
-    edges = np.concatenate([catalogue.nu_low_mhz, catalogue.nu_high_mhz])
+    edges = np.array([catalogue.nu_low_mhz, catalogue.nu_high_mhz])[:, ~catalogue.is_fitted]
     inside = edges[(edges > band_low) & (edges < band_high)]
     step_mhz = offset_mhz = 0.0
     if survey.catalogue.kind.columns == EDGES:

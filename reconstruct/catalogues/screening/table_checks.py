@@ -5,22 +5,24 @@ import math
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import LOWER_LIMIT, OVER_BAND
+from frbsim.instrument.catalogue import LOWER_LIMIT, NO_SPECTRUM, OVER_BAND
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.message_text import counted, listed
-from frbsim.support.notices import warn
+from frbsim.support.notices import note, warn
 from reconstruct.catalogues.notations import BELOW_THRESHOLD, TOO_NARROW
 from reconstruct.catalogues.rows.measurements import FLAGS
 
 _LARGE_SHARE = 0.1
 _BRIGHTEST = 10
+_FAR_BRIGHTER = 3
 
 
 def check_bursts(name: str, classified: pd.DataFrame, survey: Survey) -> None:
     _check_discards(name, classified, survey)
     _check_brightest(name, classified)
     used = classified[classified["reason"] == ""]
+    _check_gaps(name, used)
     _check_lower_limits(name, used)
     _check_over_band(name, used)
     if survey.catalogue.symmetrise_edges:
@@ -80,6 +82,27 @@ def _check_brightest(name: str, classified: pd.DataFrame) -> None:
     )
 
 
+def _check_gaps(name: str, used: pd.DataFrame) -> None:
+    """Say which rows do without a spectrum or a width, and if the others are no guide to them."""
+    bare = used["type"] == NO_SPECTRUM
+    if bare.all():
+        raise InputError(f"{name}: no row has a spectrum. To use the fluences, give --edges none.")
+    gaps = {"spectrum": bare, "width": used["width_ms"].isna() & used["threshold_jy_ms"].notna()}
+    for what, rows in gaps.items():
+        if rows.all() or not rows.any():
+            continue
+        problem = f"{name}: {rows.sum():,} of {counted(len(used), 'burst')} have no {what}"
+        note(f"no-{what}", f"{problem}. The flexible method infers it from the other bursts.")
+        brightest = used["fluence_jy_ms"][~rows].max()
+        if (far := used["fluence_jy_ms"][rows] / brightest).max() > _FAR_BRIGHTER:
+            warn(
+                f"bright-without-{what}",
+                f"{problem}, and {(far > 1).sum():,} of them are brighter than any with one, by up "
+                f"to {far.max():.3g} times. Their energies assume that the fainter bursts' trends "
+                "go on. If you can, complete those rows.",
+            )
+
+
 def _check_lower_limits(name: str, used: pd.DataFrame) -> None:
     ids = used["id"][used[LOWER_LIMIT] > 0] if LOWER_LIMIT in used else []
     if not len(ids):
@@ -95,7 +118,7 @@ def _check_lower_limits(name: str, used: pd.DataFrame) -> None:
 
 def _check_over_band(name: str, used: pd.DataFrame) -> None:
     edges = used[["nu_low_mhz", "nu_high_mhz"]][:1000].dropna()
-    if (used["type"] == OVER_BAND).mean() > 1 - _LARGE_SHARE:
+    if (used["type"][used["type"] != NO_SPECTRUM] == OVER_BAND).mean() > 1 - _LARGE_SHARE:
         problem = "nearly every burst fills the whole band"
     elif len(edges) >= 10 and len(edges.drop_duplicates()) <= 3:
         problem = "the edges take only a few values"

@@ -31,6 +31,7 @@ def validity_warnings(catalogue: Catalogue, kind: Kind = THRESHOLD) -> list[str]
             f"With {size} usable bursts this catalogue is outside the validated range, which "
             f"starts at {MIN_VALIDATED_BURSTS}. A fit then leans on its priors."
         )
+    size = int(catalogue.has_spectrum.sum())
     fewest = max(MIN_VALIDATED_IN_BAND, MIN_VALIDATED_IN_BAND_SHARE * size)
     if kind.columns and in_band < fewest:
         warnings.append(
@@ -60,11 +61,11 @@ class Outliers:
 def find_outliers(catalogue: Catalogue) -> list[Outliers]:
     found = []
     for quantity, values in (("fluence", catalogue.window_fluence), ("width", catalogue.width_ms)):
-        if len(values) >= _FEWEST_BURSTS and (values > 0).all():
+        if len(known := np.flatnonzero(values > 0)) >= _FEWEST_BURSTS:
             for sign in (1, -1):
-                rows, gap = _beyond_a_gap(sign * np.log(values))
+                rows, gap = _beyond_a_gap(sign * np.log(values[known]))
                 if rows.size:
-                    found.append(Outliers(rows, quantity, float(np.exp(gap)), sign > 0))
+                    found.append(Outliers(known[rows], quantity, float(np.exp(gap)), sign > 0))
     return found
 
 

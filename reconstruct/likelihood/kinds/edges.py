@@ -57,9 +57,13 @@ class ListedEdges(Measurement):
         own["clipping_margin_mhz"] = np.full(len(catalogue), margin_mhz)
         return found | own
 
-    def types(self, catalogue: Catalogue) -> Integers:
+    @classmethod
+    def types(cls, catalogue: Catalogue) -> Integers:
         low, high = (catalogue.extras.get(f"{x}_masked", 0) > 0 for x in _SIDES)
         return catalogue.type_index + 4 * low + 8 * high
+
+    def least_span_mhz(self) -> Floats | float:
+        return self.bursts.bandwidth_mhz * self.survey.catalogue.kind.needs_threshold
 
     def with_listed_fluence(
         self, at: Placed, peak_mhz: Floats, sigma_mhz: Floats, window: Sequence[Floats]

@@ -203,14 +203,18 @@ class UnknownSpectra(Measurement):
     def open_start(self) -> list[tuple[Floats | float, Floats | float]]:
         return [(float(np.log(self.telescope.band_width_mhz / 5)), 0.8), (0.0, 0.5)]
 
+    def spectra(self, t: Floats) -> tuple[Floats, Floats, Floats]:
+        """ν_p and σ, and the log of d(ν_p, ln σ)/dt."""
+        sigma_mhz = np.exp(t[0])
+        reach = reach_mhz(sigma_mhz, self.telescope)
+        return self.telescope.band_centre_mhz + reach * t[1], sigma_mhz, np.log(reach)
+
     def realise(self, at: Placed) -> Nodes:
-        telescope, sigma_mhz = self.telescope, np.exp(at.t[0])
-        reach = reach_mhz(sigma_mhz, telescope)
-        peak_mhz = telescope.band_centre_mhz + reach * at.t[1]
+        peak_mhz, sigma_mhz, ln_weight = self.spectra(at.t)
         if self.survey.catalogue.fluence_over == "burst":
             bandwidth_mhz = self.band.searched(peak_mhz, sigma_mhz)[1]
-            at = replace(at, fluence=at.fluence * bandwidth_mhz / telescope.band_width_mhz)
-        return self.from_band_fluence(at, np.log(reach), peak_mhz, sigma_mhz)
+            at = replace(at, fluence=at.fluence * bandwidth_mhz / self.telescope.band_width_mhz)
+        return self.from_band_fluence(at, ln_weight, peak_mhz, sigma_mhz)
 
 
 class AsObserved(Measurement):

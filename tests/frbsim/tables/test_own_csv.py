@@ -53,7 +53,9 @@ def test_a_written_catalogue_reads_back_exactly(tmp_path):
     )
     write_csv(frame, tmp_path / "catalogue.csv")
     table = read_catalogue(tmp_path / "catalogue.csv", load_survey("arecibo-2016")).table
-    pd.testing.assert_frame_equal(table, frame.assign(reason=""), check_exact=True)
+    pd.testing.assert_frame_equal(
+        table, frame.assign(reason="", row=frame.index + 1), check_exact=True
+    )
 
 
 def test_a_missing_or_empty_file_is_named(tmp_path):

@@ -94,13 +94,12 @@ def test_the_brightest_discards_are_named_with_their_share():
     table = pd.read_csv(awkward("brightest_lack_widths.csv"))
     survey = SURVEY.changed({"telescope.threshold_jy_ms": 0.05})
     share = (2.024 + 2.448 + 5.288) / table["fluence_jy_ms"].sum()
-    expected = (
-        f"the 3 brightest bursts (196: no width, 606: no width, 1052: no width), with {share:.0%}"
-    )
-    assert expected in warned(read(table, survey))
-    assert "2 of the 10 brightest" in read(table.fillna({"width_ms": {34: 1}}), survey).text(
-        "brightest-discarded"
-    )
+    assert not classified(read(table, survey))["reason"].any()
+    rows = ", ".join(f"{burst}: the width is negative" for burst in (196, 606, 1052))
+    bad = read(table.fillna({"width_ms": -1}), survey, discard_bad_rows=True)
+    assert f"the 3 brightest bursts ({rows}), with {share:.0%}" in bad.text("brightest-discarded")
+    mended = table.fillna({"width_ms": {34: 1}}).fillna({"width_ms": -1})
+    assert "2 of the 10 brightest" in warned(read(mended, survey, discard_bad_rows=True))
     assert "brightest" not in warned(read(table.fillna(1), survey))
 
 

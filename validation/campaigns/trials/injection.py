@@ -17,7 +17,7 @@ from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.isolation import numbers_from
-from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.rows.classification import classify, only_complete, usable
 from reconstruct.catalogues.sessions.thresholds import unequal_days
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
@@ -53,14 +53,17 @@ class Injection:
     session_counter: Callable[[Floats], Floats] | None
 
     @classmethod
-    def of(cls, scenario: Scenario, seed: int, flux_scale: float = 1.0) -> "Injection":
-        """`flux_scale` is this survey's over the first one's."""
+    def of(
+        cls, scenario: Scenario, seed: int, flux_scale: float = 1.0, *, any_row: bool = True
+    ) -> "Injection":
+        """`flux_scale` is this survey's over the first one's. Not all methods take `any_row`."""
         simulation = simulate_scenario(scenario, seed)
         if hours := scenario.survey.telescope.hours_observed:  # a calibration's, for its rates
             timed = simulation.survey.with_telescope(hours_observed=hours)
             simulation = replace(simulation, survey=timed)
         population, survey, flaws = simulation.population, simulation.survey, scenario.imperfections
         classified = classify(simulation.catalogue, survey)
+        classified = classified if any_row else only_complete(classified, survey)
         catalogue = usable(classified, survey)
         listed = true_rows(simulation, classified["type"].to_numpy() != DISCARDED)
         with np.errstate(invalid="ignore"):
@@ -121,7 +124,7 @@ class Injection:
         return {name: float(x.item()) for name, x in numbers.items()}
 
 
-def injections_of(scenario: Scenario, seed: int) -> dict[str, Injection]:
+def injections_of(scenario: Scenario, seed: int, *, any_row: bool = True) -> dict[str, Injection]:
     """One for each survey, by name."""
     members = scenario.members()
     scales = [
@@ -129,7 +132,7 @@ def injections_of(scenario: Scenario, seed: int) -> dict[str, Injection]:
         for name, x in members.items()
     ]
     return {
-        name: Injection.of(x, seed + place, scales[place] / scales[0])
+        name: Injection.of(x, seed + place, scales[place] / scales[0], any_row=any_row)
         for place, (name, x) in enumerate(members.items())
     }
 

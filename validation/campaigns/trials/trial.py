@@ -73,8 +73,11 @@ def _rows(
     method: str, scenario: Scenario, injections: dict[str, Injection], seed: int
 ) -> list[dict[str, Any]]:
     """A row for each quantity, labelled with its survey if it belongs to one of several."""
-    seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
     estimator = scenario.estimator(method)
+    has_gaps = not all(x.catalogue.is_complete.all() for x in injections.values())
+    if has_gaps and not estimator.takes_any_row:
+        injections = injections_of(scenario, seed, any_row=False)
+    seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
     warned = any(x.days_seem_unequal for x in injections.values())
     options = replace(scenario.fit_options, claims_features=not warned)
     result = run_method(estimator, seen, options, seed)

@@ -138,6 +138,8 @@ def roll_off_plates(result: Reconstruction) -> Iterator[Plate]:
         plain_log_ticks(axes.yaxis)
         caption += " Right: the faintest bursts should follow the lines of equal chance."
     crossings = PAPER.takes_edges_of(result.survey) and EDGES not in fitted.index
+    if not result.usable.has_spectrum.all():
+        caption += " Rows without a spectrum are not shown."
     if not (crossings or "sigma_mhz" in listed) and (listed or index):
         caption += " The table lacks the bandwidth that a search sees, so each S/N is approximate."
     yield Plate("roll_off", "The bursts against the fitted roll-off", caption, figure)
@@ -164,7 +166,8 @@ def injection_plates(result: Reconstruction) -> Iterator[Plate]:
 
 
 def _snr_and_bandwidth(result: Reconstruction, index: float) -> tuple[Floats, Floats]:
-    catalogue, telescope = result.usable, result.survey.telescope
+    """Of the bursts that have a spectrum."""
+    catalogue, telescope = result.usable[result.usable.has_spectrum], result.survey.telescope
     if "sigma_mhz" not in result.survey.catalogue.kind.columns:
         snr = catalogue_snr(catalogue, telescope, index)
         return snr, np.maximum(catalogue.bandwidth_mhz, 0.02 * telescope.band.width_mhz)

@@ -62,7 +62,8 @@ def drawn(view: Reconstruction, *names: str) -> Iterator[Plate]:
     for family, own in (_OURS | _PAPERS).items():
         suits = family in _FOR_ANY_EDGES or PAPER.takes_edges_of(view.survey)
         if set(names) & set(own) and (family in _OURS or (suits and not view.surveys)):
-            yield from (plate for plate in family(view) if plate.name in names)
+            shown = view if family in _OURS else view.of_complete_rows
+            yield from (plate for plate in family(shown) if plate.name in names)
 
 
 def plates(result: Reconstruction, file_names: tuple[str, ...] = ()) -> Iterator[Plate]:

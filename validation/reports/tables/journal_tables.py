@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from frbsim.instrument.band import Band
-from frbsim.instrument.catalogue import DISCARDED
+from frbsim.instrument.catalogue import DISCARDED, IS_FITTED
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.methods.reconstruction import Reconstruction
@@ -79,7 +79,8 @@ def paper_tables(reconstruction: Reconstruction) -> dict[str, str]:
             band = _in_ascii(reconstruction.survey.telescope.band)
             title = f"Bursts detected at {band}, reconstructed by the {method} method"
             comments = _comments(reconstruction, method)
-            catalogue = reconstruction.catalogue
+            types = reconstruction.bursts.query("method == @method")["type"].to_numpy()
+            catalogue = reconstruction.catalogue.assign(type=types)
             files[f"table-{method}.tex"] = _latex(catalogue, columns, title, comments, method)
             files[f"table-{method}.mrt"] = _machine_readable(catalogue, columns, title, comments)
     return files
@@ -148,6 +149,9 @@ def _columns(reconstruction: Reconstruction, method: str) -> dict[str, _Column]:
     else:
         names = [*(_TABLE_3 if over == "band" else _TABLE_1), *adjusted, "Thresh"]
         names += ["nuint"] * (not means) + ["sigma", "Ftot", "Etot"]
+    if IS_FITTED in catalogue:
+        known["sigint"] = replace(known["sigma"], symbol=r"\sigma_{\rm int}")
+        names = ["sigint" if x == "sigma" else x for x in names] + ["nucentre", "sigmanu"]
     if survey.source.redshift is None:
         names = [name for name in names if known[name].unit != "erg"]
     return {name: known[name] for name in names}
@@ -175,7 +179,7 @@ def _comments(reconstruction: Reconstruction, method: str) -> str:
         means = estimator_of(method).gives_burst_means
         sentences.append(_EXPECTED_VALUES if means else _POSTERIOR_MEDIANS)
     sentences += scale_sentences(reconstruction)
-    if (reconstruction.catalogue["type"] == DISCARDED).any():
+    if (reconstruction.bursts.query("method == @method")["type"] == DISCARDED).any():
         sentences.append("Discarded bursts were left out of the analysis.")
     return " ".join(sentences)
 

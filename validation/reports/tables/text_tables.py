@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import DISCARDED, FATES, NO_EDGES, TYPES
+from frbsim.instrument.catalogue import DISCARDED, FATES, NO_EDGES, NO_SPECTRUM, TYPES
 from frbsim.populations.boundary import EDGE_PARAMETERS
 from reconstruct.analyses.energy_recipes import UNCITED
 from reconstruct.methods.reconstruction import Reconstruction
@@ -58,6 +58,8 @@ _NO_RANGE = (
 def type_counts_sentence(result: Reconstruction) -> str:
     table = result.catalogue
     counts = ", ".join(f"{(table['type'] == name).sum()} {name}" for name in TYPES)
+    if bare := (table["type"] == NO_SPECTRUM).sum():
+        counts += f", {bare} {NO_SPECTRUM}"
     if not result.survey.catalogue.kind.columns:
         counts = f"{(table['type'] == NO_EDGES).sum()} with a fluence but no spectrum"
     reasons = table["reason"][table["type"] == DISCARDED].value_counts()

@@ -79,7 +79,19 @@ def _spectra(part: Part) -> str:
     """If the answer says what the edges mean, then the fit took them as marked by eye."""
     survey = by_eye(part.result.survey) if part.edges else part.result.survey
     meaning = survey.catalogue.kind.meaning(survey)
-    return f"Spectra were taken to be Gaussian, and the table to give {meaning}."
+    text, rows = (
+        f"Spectra were taken to be Gaussian, and the table to give {meaning}.",
+        part.result.usable,
+    )
+    if estimator_of(part.result.settings.leading_method).takes_any_row:
+        gaps = {
+            "had a fitted Gaussian instead": rows.is_fitted,
+            "had no spectrum, and were marginalised over it": ~rows.has_spectrum,
+            "had no width, and were marginalised over it": rows.lacks_width,
+        }
+    else:
+        gaps = {"were left out for lack of such edges, or of a width": ~rows.is_complete}
+    return text + "".join(f" Of the bursts, {x.sum()} {k}." for k, x in gaps.items() if x.any())
 
 
 def _assumptions(part: Part) -> list[str]:

@@ -131,7 +131,8 @@ class Emission:
             nodes.sample[chosen],
             np.median(nodes.catalogue.extras.get("ln_fluence_error", 0)),
         )
-        read = self.readings.of_population(bursts, nodes.sample_ln_factors[chosen], float(error))
+        factors, fitted = nodes.sample_ln_factors[chosen], float(nodes.catalogue.is_fitted.mean())
+        read = self.readings.of_population(bursts, factors, float(error), fitted)
         # Beyond the bursts the change stays what it is at their ends.
         x = bursts.ln_fluence
         at_bursts, at_grid = (

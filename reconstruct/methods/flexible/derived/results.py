@@ -97,7 +97,8 @@ def _of_member(
         quantities["edges_follow_threshold"] = Estimate.median_of(follows)
     if not has_spectra:
         warn(notices.NOT_BAND_CORRECTED, _NO_SPECTRA)
-    if conventions.fluence_over == "burst" and {"fit_snr", "sigma_mhz"} <= catalogue.extras.keys():
+    are_fits = "fit_snr" in catalogue.extras and "sigma_mhz" in conventions.kind.columns
+    if conventions.fluence_over == "burst" and are_fits:
         warn("unlisted-fits", _UNLISTED_FITS)
     result = Result(
         quantities,

@@ -113,6 +113,9 @@ class Quadrature:
             spectra = given(nodes.bursts) if given else -(offset**2 + breadth**2) / 2
             ln_weight = nodes.ln_weight + spectra - 0.7 * nodes.ln_fluence
             ln_weight -= 3 * np.maximum(nodes.ln_fluence - brightest - 2, 0)
+            if (sd := catalogue.extras.get("ln_width_sd")) is not None:
+                score = np.log(nodes.width_ms / catalogue.extras["usual_width_ms"][0]) / sd[0]
+                ln_weight -= np.isnan(catalogue.width_ms[nodes.rows]) * score**2 / 2
             weights = np.exp(ln_weight - ln_weight.max(axis=0))
             return weights / weights.sum(axis=0)
 

@@ -96,9 +96,11 @@ def test_fluences_alone_are_doubted_if_over_the_burst_or_in_other_units():
     )
 
 
-def test_many_missing_widths_cost_the_widths_and_not_the_bursts():
-    reading = read(PLAIN.assign(width_ms=PLAIN["width_ms"].where(PLAIN.index > 19)), BAND)
-    assert len(seen(reading)) == 40 and "widths-unused" in reading.codes
+@pytest.mark.parametrize(("given", "used", "code"), [(20, 20, "no-width"), (5, 0, "widths-unused")])
+def test_missing_widths_cost_no_bursts(given, used, code):
+    reading = read(PLAIN.assign(width_ms=PLAIN["width_ms"].where(PLAIN.index < given)), BAND)
+    assert len(seen(reading)) == 40 and code in reading.codes
+    assert reading.table["width_ms"].count() == used
 
 
 @pytest.mark.parametrize(

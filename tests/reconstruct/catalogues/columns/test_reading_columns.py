@@ -47,19 +47,27 @@ def test_printed_numbers(cell, value):
     [
         *[("fluence", cell, "no fluence") for cell in ("", "--", "—", "null", "−9999", None)],
         ("fluence", "<0.4", "the fluence is a limit"),
-        ("width", "<2", "the width is a limit"),
-        ("width", 0, "the width is zero"),
-        ("nu_low", 0, "the lower edge is zero"),
-        ("nu_low", ">1300", "the lower edge is a limit"),
-        ("nu_low", "<1300", "the lower edge is a limit inside the band"),
-        ("nu_high", "n/a", "no upper edge"),
-        ("nu_high", 1300, "the edges are equal"),
     ],
 )
 def test_incomplete_rows_stay_with_their_reason(column, cell, reason):
     table = read(**{column: [GOOD[column][0], cell]}).table
     assert table["reason"].tolist() == ["", reason]
     assert table["id"].tolist() == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"),
+    [
+        *[("width", cell) for cell in ("<2", 0, "")],
+        *[("nu_low", cell) for cell in (0, ">1300", "<1300")],
+        *[("nu_high", cell) for cell in ("n/a", 1300)],
+    ],
+)
+def test_a_row_with_a_fluence_does_without_its_width_or_its_edges(column, cell):
+    table = read(**{column: [GOOD[column][0], cell]}).table
+    assert table["reason"].tolist() == ["", ""]
+    lacking = table.loc[1, ["width_ms", "nu_low_mhz", "nu_high_mhz"]].isna().tolist()
+    assert lacking == [column == "width", column != "width", column != "width"]
 
 
 def test_a_limit_flag_makes_a_limit_and_its_value_is_not_kept():

@@ -88,9 +88,7 @@ def test_stations_with_their_bands_as_edges():
     assert not read(table, BAND, select={"station": "east"}, edges="none").warnings
 
 
-@pytest.mark.parametrize(
-    "values", [("Gaussian FWHM", "threshold"), ("FWHM", "FWTM"), ("fit", "eye")]
-)
+@pytest.mark.parametrize("values", [("FWTM", "threshold"), ("FWHM", "FWTM")])
 def test_mixed_kinds_of_edge_are_refused(values):
     table = TABLE.assign(how=halves(*values))
     with pytest.raises(InputError, match="mixes kinds of edge"):

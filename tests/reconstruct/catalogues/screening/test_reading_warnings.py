@@ -141,12 +141,13 @@ def test_inspect_counts_and_ends_in_a_survey_that_reads_the_table(tmp_path, surv
     inspection = describe_catalogue(path, survey)
     in_band = ((frame["nu_low"] > 1150) & (frame["nu_high"] < 1730)).sum()
     assert f"in-band {in_band} " in " ".join(inspection.text.split())
-    assert "no lower edge: 1" in inspection.text
+    assert ("no-spectrum 1" if survey else "no lower edge: 1") in " ".join(inspection.text.split())
     assert "in mJy ms, converted to Jy ms" in inspection.text
     assert (inspection.warnings, inspection.refusal) == ([], None)
     suggested = load_survey(survey_in(inspection.text))
     assert suggested.telescope.band_mhz == (1150, 1730)
-    assert read_catalogue(path, suggested).table.equals(read_catalogue(path, SURVEY).table)
+    # Without a threshold its fluence is of no use, so the row without an edge is discarded.
+    assert read_catalogue(path, suggested).table[1:].equals(read_catalogue(path, SURVEY).table[1:])
 
 
 def test_inspect_shows_what_it_read_of_a_refused_table(tmp_path):
