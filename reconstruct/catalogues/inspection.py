@@ -141,10 +141,8 @@ def _of_bursts(
         survey, log = with_log_read(survey, raw)
         conventions = survey.catalogue
     selection = selected(raw, conventions)
-    progress.chosen, threshold = (
-        selection.chosen,
-        survey.telescope.threshold_jy_ms if survey else None,
-    )
+    progress.chosen = selection.chosen
+    threshold = survey.telescope.threshold_jy_ms if survey else None
     progress.rows = rows = read_rows(selection.chosen, conventions, log, threshold)
     yield _VALUES, _ranges(rows.table)
     notation = rows.spectra.notation
@@ -157,10 +155,8 @@ def _of_bursts(
     names = [*notation.types, *[NO_SPECTRUM] * (NO_SPECTRUM in types), DISCARDED]
     counts = [f"{name:<14}{types.get(name, 0):>7}" for name in names]
     counts += [f"  {reason}: {count}" for reason, count in reasons.items() if reason]
-    yield (
-        "Bursts" + f", with the band {survey.telescope.band}{guessed}" * bool(rows.spectra.pair),
-        counts,
-    )
+    band = f", with the band {survey.telescope.band}{guessed}" if rows.spectra.pair else ""
+    yield f"Bursts{band}", counts
 
 
 def _ranges(table: pd.DataFrame) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from frbsim.instrument.catalogue import NO_EDGES, TYPES
 from frbsim.instrument.kinds import EDGES as EDGE_COLUMNS
-from frbsim.instrument.kinds import FITTED, FRACTION, NONE, RUNNING, THRESHOLD, Kind
+from frbsim.instrument.kinds import FITTED, NONE, RUNNING, THRESHOLD, Kind
 from frbsim.instrument.spectral_fits import RUNNING_PIVOT_MHZ
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import SLACK_MHZ, Telescope
@@ -47,7 +47,6 @@ _CHIME_SLACK_MHZ = 5  # its band is quoted with or without the fraction of a MHz
 class Notation:
     """Fluences alone. The other notations add what they say of each spectrum."""
 
-    meaning = "fluences without spectra"
     pairs: tuple[Pair, ...] = ()  # the roles that can give a spectrum, the best first
     types: tuple[str, ...] = (NO_EDGES,)
     signed: tuple[str, ...] = ()  # the roles that may be negative, though they are frequencies
@@ -123,7 +122,6 @@ class _Spectra(Notation):
 
 
 class _MeasuredEdges(_Spectra):
-    meaning = "edges that were read off each spectrum"
     pairs = SPANS
     clipping = (("nu_low", -1), ("nu_high", 1))
     states_fluence_over = True
@@ -201,12 +199,7 @@ class _MeasuredEdges(_Spectra):
         ]
 
 
-class _Fractions(_MeasuredEdges):
-    meaning = "where each burst falls to a fraction of its maximum"
-
-
 class _Crossings(_MeasuredEdges):
-    meaning = "where each burst falls below the threshold"
     states_fluence_over = False
 
     def discards(
@@ -223,7 +216,6 @@ class _Crossings(_MeasuredEdges):
 
 
 class _Gaussians(_Spectra):
-    meaning = "a Gaussian fitted to each spectrum"
     pairs = (*GAUSSIANS, *SPANS, ("nu_peak", "bandwidth"))
     signed = ("nu_low",)  # a broad Gaussian's half maximum can lie below zero
     states_fluence_over = True
@@ -272,7 +264,6 @@ class _Gaussians(_Spectra):
 class _Running(_Spectra):
     """The spectrum is exp(γu + ru²), with u = ln(ν / 400.1953125 MHz)."""
 
-    meaning = "CHIME/FRB's spectral index and running"
     pairs = (INDEX_AND_RUNNING,)
 
     def check_band(self, rows: "BurstRows", survey: Survey) -> None:
@@ -320,10 +311,9 @@ class _Running(_Spectra):
         return [f"band_mhz = {list(_CHIME_BAND_MHZ)}   # CHIME's"]
 
 
-_NOTATIONS = {NONE: Notation(), THRESHOLD: _Crossings(), FRACTION: _Fractions()}
-_NOTATIONS |= {FITTED: _Gaussians(), RUNNING: _Running()}
+_NOTATIONS = {NONE: Notation(), THRESHOLD: _Crossings(), FITTED: _Gaussians(), RUNNING: _Running()}
 
 
 def notation_of(kind: Kind | None) -> Notation:
-    """Edges of unstated meaning are read as crossings, and any further kind as measured edges."""
+    """Edges of unstated meaning are read as crossings, and any other kind as measured edges."""
     return _NOTATIONS.get(kind or THRESHOLD, _MeasuredEdges())

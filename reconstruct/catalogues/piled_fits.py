@@ -9,7 +9,6 @@ can turn over in the last channels, and is listed as a narrow burst that peaks t
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy.special import bdtrc
 
 from frbsim.instrument.telescope import Telescope
@@ -17,6 +16,7 @@ from frbsim.spectrum import HALF_MAXIMUM_SIGMAS
 from frbsim.support.arrays import Floats
 from frbsim.support.notices import warn
 from reconstruct.catalogues.reading import Reading
+from reconstruct.catalogues.rows.classification import classify
 
 _STRIP_SHARE = 0.06  # of the band
 _FALSE_ALARM = 1e-4
@@ -39,10 +39,8 @@ def without_piled_fits(reading: Reading) -> Reading:
     )
     listed = table.assign(nu_low_mhz=centre_mhz - half_mhz, nu_high_mhz=centre_mhz + half_mhz)
     if survey.catalogue.fluence_over == "burst":  # it must now be the mean between the new edges
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = _mean_between_edges(listed, survey.telescope) / _mean_between_edges(
-                table, survey.telescope
-            )
+        before, after = (classify(x, survey)["observed_fluence_jy_ms_mhz"] for x in (table, listed))
+        ratio = before / after
         listed["fluence_jy_ms"] *= ratio
         listed[~np.isfinite(ratio)] = table  # a FWHM that misses the band is discarded as before
     warn(
@@ -57,13 +55,6 @@ def without_piled_fits(reading: Reading) -> Reading:
         table=listed,
         survey=survey.changed({"catalogue.edges": "fraction", "catalogue.edge_fraction": 0.5}),
     )
-
-
-def _mean_between_edges(table: pd.DataFrame, telescope: Telescope) -> Floats:
-    """Of each Gaussian in band, for a unit of total fluence."""
-    low, high = telescope.band.clip(table[["nu_low_mhz", "nu_high_mhz"]].to_numpy(float).T)
-    centre, sigma = table[["nu_centre_mhz", "sigma_mhz"]].to_numpy(float).T
-    return np.exp(telescope.band.ln_share(centre, sigma, (low, high))) / (high - low)
 
 
 def _pile(centre_mhz: Floats, telescope: Telescope) -> str | None:

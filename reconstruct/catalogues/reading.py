@@ -28,11 +28,7 @@ from reconstruct.catalogues.columns.layout import (
 )
 from reconstruct.catalogues.injections import with_injections_read
 from reconstruct.catalogues.notations import SPANS
-from reconstruct.catalogues.rows.classification import (
-    brightness_jy_ms,
-    classify,
-    with_nominal_threshold,
-)
+from reconstruct.catalogues.rows.classification import classify, with_nominal_threshold
 from reconstruct.catalogues.rows.components import check_repeats
 from reconstruct.catalogues.rows.measurements import (
     EXCLUDED,
@@ -115,17 +111,12 @@ def read_timed(
     for group in rows.groups:
         kept[[row for row in group.rows if row not in group.parts[: 1 if merged else None]]] = False
     if rows.groups and merged:
-        detail(
-            "components-merged",
-            f"the components of {counted(len(rows.groups), 'burst')} count once",
-        )
+        detail("components-merged", f"{counted(len(rows.groups), 'burst')} merged from components")
     mjd = rows.burst_times() if merged else rows.table["mjd"]
     bursts = exposure.placed(
         watched, raw.name, rows.table.assign(mjd=mjd, reason=np.where(kept, "", SUMMARY))
     )
-    bursts = bursts[(bursts["reason"] == "") & bursts["mjd"].notna()].sort_values(
-        "mjd", kind="stable"
-    )
+    bursts = bursts.query("reason == ''").dropna(subset="mjd").sort_values("mjd", kind="stable")
     mjd, session = bursts["mjd"].to_numpy(), bursts["session"].to_numpy(np.intp)
     digest = hashlib.sha256(f"{sha256 or mjd.tolist()}{log.sha256}".encode()).hexdigest()
     return Timed(raw.name, digest, mjd, session, watched.log.sessions)
@@ -213,11 +204,8 @@ def for_survey(
     survey = with_injections_read(survey, has_widths=bool(table["width_ms"].notna().any()))
 
     classified = classify(table, survey)
-    used, levels = (
-        classified[classified["reason"] == ""],
-        brightness_jy_ms(classified, survey.telescope),
-    )
-    plausibility.require_like_thresholds(name, classified, levels, survey.telescope)
+    used = classified[classified["reason"] == ""]
+    plausibility.require_like_thresholds(name, classified, survey.telescope)
     check_bursts(name, classified, survey)
     plausibility.check_units(rows.columns, used, are_known=bool(rows.spectra.dialect.name))
     plausibility.check_threshold(rows.columns, used)
@@ -283,8 +271,6 @@ def _implied_survey(rows: BurstRows, survey: Survey) -> Survey:
     stated, changes = given.model_fields_set, dict[str, Any]()
     if given.edges is None and spectra.stated_kind:
         changes["catalogue.edges"] = str(spectra.stated_kind)
-        how = f"--edges {spectra.stated_kind} ({notation.meaning})"
-        note("kind-from-columns", f"The table was read as {how}, going by its columns.")
     if spectra.edge_fraction and "edge_fraction" not in stated:
         changes["catalogue.edge_fraction"] = spectra.edge_fraction
     if given.symmetrise_edges and notation.pairs != SPANS:
@@ -314,6 +300,9 @@ def _implied_survey(rows: BurstRows, survey: Survey) -> Survey:
             "averaged over the band, give --fluence-over band.",
         )
     survey = survey.changed(changes) if changes else survey
+    if "catalogue.edges" in changes:
+        how = f"--edges {spectra.stated_kind} ({survey.catalogue.kind.meaning(survey)})"
+        note("kind-from-columns", f"The table was read as {how}, going by its columns.")
     if not survey.catalogue.kind.needs_threshold and "width" not in rows.columns:
         note(
             "no-widths",

@@ -16,12 +16,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from frbsim.instrument.catalogue import SESSION
-from frbsim.instrument.survey import (
-    Survey,
-    all_bands,
-    distinct_names,
-    require_one_source,
-)
+from frbsim.instrument.survey import Survey, all_bands, distinct_names, require_one_source
 from frbsim.support.arrays import Floats, Mask
 from frbsim.support.errors import InputError, about
 from frbsim.support.limits import MIN_BURSTS_TO_FIT

@@ -13,11 +13,7 @@ from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.notices import warn
 from frbsim.tables.burst_roles import BURST_ROLES
-from frbsim.tables.cells import (
-    decimal_marks,
-    parse_numbers,
-    some_numbers,
-)
+from frbsim.tables.cells import decimal_marks, parse_numbers, some_numbers
 from frbsim.tables.raw import RawColumn, RawTable
 from frbsim.tables.units import factor_to, split_label
 
@@ -54,9 +50,9 @@ class Dialect:
 def recognise_dialect(table: RawTable) -> tuple[RawTable, Dialect]:
     """The table with the units that its program leaves unsaid, and that program's conventions."""
     by_name = {split_label(column.name)[0]: column for column in table.columns}
-    if by_name.keys() & _CHIME_NAMES or {"spidx", "sprun"} <= by_name.keys():
-        return _chime(table)
-    if "fluence" in by_name and by_name["fluence"].has_values() and _is_from_chime(by_name):
+    has_names = by_name.keys() & _CHIME_NAMES or {"spidx", "sprun"} <= by_name.keys()
+    has_fluences = "fluence" in by_name and by_name["fluence"].has_values()
+    if has_names or (has_fluences and _is_from_chime(by_name)):
         return _chime(table)
     if {"muf", "sigmaf", "s"} <= by_name.keys():
         return table, _burstfit(table, by_name)
@@ -100,12 +96,9 @@ def _chime(table: RawTable) -> tuple[RawTable, Dialect]:
 
 def _in_seconds(column: RawColumn) -> RawColumn:
     is_width = split_label(column.name)[0] in ("bcwidth", "widthfitb")
+    lacks_unit = is_width and not BURST_ROLES["width"].unit_of(column)
     # Some copies keep the name and convert the values to ms.
-    if (
-        is_width
-        and not BURST_ROLES["width"].unit_of(column)
-        and pd.Series(some_numbers(column.cells)).median() < 0.2
-    ):
+    if lacks_unit and pd.Series(some_numbers(column.cells)).median() < 0.2:
         return replace(column, unit="s")
     return column
 

@@ -344,7 +344,7 @@ def _incomplete(typed: TypedTable, kind: Kind | None, pairs: tuple[Pair, ...]) -
             + typed.hint("fluence")
         )
     return InputError(
-        f"{table.name} has no edges of the kind '{kind}' ({notation_of(kind).meaning}). "
+        f"{table.name} has no edges of the kind '{kind}'. "
         f"{columns} If they are among them, name them with {wanted}. {_OR_NONE}"
     )
 

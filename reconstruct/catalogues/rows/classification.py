@@ -174,9 +174,8 @@ def brightness_jy_ms(used: pd.DataFrame, telescope: Telescope) -> pd.Series:
     spans_mhz = filled(_numbers(used, "nu_2_mhz") - _numbers(used, "nu_1_mhz"))
     share = np.maximum(spans_mhz / telescope.band_width_mhz, 0.1)
     widths_ms = _widths_ms(used, telescope)
-    scale = np.sqrt(
-        share * np.where(widths_ms > 0, widths_ms, np.nan) / telescope.threshold_width_ms
-    )
+    stretch = np.where(widths_ms > 0, widths_ms, np.nan) / telescope.threshold_width_ms
+    scale = np.sqrt(share * stretch)
     return used["observed_fluence_jy_ms_mhz"] / telescope.band_width_mhz / scale
 
 

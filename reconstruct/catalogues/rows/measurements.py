@@ -50,16 +50,6 @@ LISTED_THRESHOLD = "listed_threshold_jy_ms"  # until sessions/thresholds.py has 
 _ALWAYS = ("id", "mjd", *EDGES, "nu_peak", "width", "fluence")
 _OF_FITS = ("nu_centre", "sigma")
 _IF_GIVEN = (*_OF_FITS, *INDEX_AND_RUNNING, "snr")
-_ERROR_NAMES = {
-    "fluence": "fluence_error_jy_ms",
-    "width": "width_error_ms",
-    "nu_low": "nu_low_error_mhz",
-    "nu_high": "nu_high_error_mhz",
-    "nu_centre": "nu_centre_error_mhz",
-    "sigma": "sigma_error_mhz",
-    "spectral_index": "spectral_index_error",
-    "spectral_running": "spectral_running_error",
-}
 # Where widths are optional, fewer than this in a large table are no distribution.
 _FEWEST_WIDTHS = 10
 # What `frbsim spectra` adds for a file's bursts, and for a second file of one name.
@@ -246,7 +236,8 @@ def measure(
 
     table = pd.DataFrame({BURST_ROLES[x].own: values.get(x, np.nan) for x in _ALWAYS} | {"id": ids})
     extras = {BURST_ROLES[role].own: values[role] for role in _IF_GIVEN if role in values}
-    extras |= {name: errors[role] for role, name in _ERROR_NAMES.items() if role in errors}
+    for role in (x for x in ("fluence", "width", *EDGES, *_IF_GIVEN) if x in errors):
+        extras[BURST_ROLES[role].own.replace(role, f"{role}_error")] = errors[role]
     extras |= {LOWER_LIMIT: at_least.astype(float)} if at_least.any() else {}
     extras |= {LISTED_THRESHOLD: values["threshold"]} if "threshold" in values else {}
     if own := raw.get(THRESHOLD_FACTOR):

@@ -16,6 +16,7 @@ from frbsim.support.errors import InputError
 from frbsim.support.notices import note, warn
 from frbsim.tables.burst_roles import BURST_ROLES
 from frbsim.tables.roles import TypedTable
+from reconstruct.catalogues.rows.classification import brightness_jy_ms
 
 _RADIO_MHZ = (10, 500_000)  # between the ionosphere's cut-off and the atmosphere's
 _NINES = re.compile(r"9{2,}(?:\.9+)?|9\.9{2,}|32767|65535|2147483647")  # or an integer's limit
@@ -50,9 +51,8 @@ def placeholders(values: Floats) -> dict[int, str]:
             is_nines = value > ends[-1] and _is_nines(value)
             if not (is_nines or (count > 1 and _ROUND.fullmatch(f"{value:.9g}"))):
                 break
-            if abs(np.log(value / ends[place + 1])) > np.log(
-                _NINES_GAP if is_nines else _ROUND_GAP
-            ):
+            least_gap = _NINES_GAP if is_nines else _ROUND_GAP
+            if abs(np.log(value / ends[place + 1])) > np.log(least_gap):
                 found += ends[: place + 1].tolist()
     for value, count in zip(distinct[counts > 2], counts[counts > 2], strict=True):
         if _is_nines(value):
@@ -70,12 +70,8 @@ def require_errors_below_values(
     name: str, role: str, where: str, errors: Floats, values: Floats
 ) -> None:
     """A typical burst is measured to better than its own size. An index may well be near 0."""
-    known = np.isfinite(errors) & (values > 0)
-    if (
-        BURST_ROLES[role].unit
-        and known.any()
-        and (ratio := np.median(errors[known] / values[known])) > _MOST_ERROR
-    ):
+    known = np.isfinite(errors) & (values > 0) & bool(BURST_ROLES[role].unit)
+    if known.any() and (ratio := np.median(errors[known] / values[known])) > _MOST_ERROR:
         raise InputError(
             f"{name}: the errors {where} are typically {ratio:,.0f} times the "
             f"{BURST_ROLES[role].noun}, which cannot be. State their unit, as in --column "
@@ -101,11 +97,8 @@ def check_survey(survey: Survey) -> None:
 
 def check_units(columns: TypedTable, used: pd.DataFrame, *, are_known: bool) -> None:
     """Say what a unit that was assumed makes of the values. A program's own units `are_known`."""
-    name, widths_ms, fluences = (
-        columns.raw.name,
-        used["width_ms"].dropna(),
-        used["fluence_jy_ms"].dropna(),
-    )
+    name = columns.raw.name
+    widths_ms, fluences = used["width_ms"].dropna(), used["fluence_jy_ms"].dropna()
     is_odd = len(widths_ms) and not _USUAL_WIDTHS_MS[0] < widths_ms.median() < _USUAL_WIDTHS_MS[1]
     if is_odd and not columns.matches["width"].unit:
         unit = "s" if widths_ms.median() < 1 else "us"
@@ -146,15 +139,14 @@ def check_threshold(columns: TypedTable, used: pd.DataFrame) -> None:
     warn("far-from-threshold", problem)
 
 
-def require_like_thresholds(
-    name: str, classified: pd.DataFrame, levels: pd.Series, telescope: Telescope
-) -> None:
-    """A threshold far from the others is a slip, unless its bursts' `levels` are as far off."""
+def require_like_thresholds(name: str, classified: pd.DataFrame, telescope: Telescope) -> None:
+    """A threshold far from the others is a slip, unless its bursts' brightness is as far off."""
     sessions = telescope.sessions
     if THRESHOLD_FACTOR not in classified or not telescope.threshold_jy_ms:
         return
     by_session = sessions and sessions.thresholds_vary and SESSION in classified
     keys = classified[SESSION if by_session else THRESHOLD_FACTOR]
+    levels = brightness_jy_ms(classified, telescope)
     groups = levels.where(levels > 0).groupby(keys).agg(["min", "count"])
     factors = groups.index.to_numpy(float)
     if sessions and by_session:

@@ -33,11 +33,8 @@ def _check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> None
     """Warn if a large share is discarded, and refuse if all is."""
     counts = classified["reason"][classified["reason"] != ""].value_counts()
     total, discarded = len(classified), int(counts.sum())
-    # Flagged rows have their own warning.
-    if (
-        discarded < total
-        and counts.drop(list(FLAGS), errors="ignore").sum() <= _LARGE_SHARE * total
-    ):
+    unflagged = counts.drop(list(FLAGS), errors="ignore").sum()  # flags have their own warning
+    if discarded < total and unflagged <= _LARGE_SHARE * total:
         return
     commonest = classified[classified["reason"] == counts.index[0]][["nu_low_mhz", "nu_high_mhz"]]
     advice = "Check that the right columns were read; frbsim inspect shows them."

@@ -89,10 +89,8 @@ def log_for(
             if theirs or key not in shared or not bursts:
                 own[key] = text
         log = each_hour_once(log_from(select_rows(raw, shared).chosen, sha256, band))
-    log = replace(
-        log,
-        selected_by=[x.name for key in shared if bursts for x in bursts.matching(column_of(key))],
-    )
+    columns = [x.name for key in shared if bursts for x in bursts.matching(column_of(key))]
+    log = replace(log, selected_by=columns)
     if own == conventions.select:
         return log, conventions
     return replace(log, is_part=True), conventions.model_copy(update={"select": own})
@@ -110,18 +108,12 @@ def exposure_of(log: Log, rows: BurstRows, selection: RowSelection, source: Sour
     """The one way in which times meet sessions, for `rates` and `reconstruct` alike."""
     mjd, columns = rows.burst_times(), rows.columns
     log, slack_s = aligned(log, mjd, columns.label("mjd"), source)
-    named = {
-        x: Column(name=columns.matches[x].column.name)
-        for x in ("mjd", "time_of_day")
-        if x in columns
-    }
     every = mjd
     if selection.conditions and len(selection.sample) > len(mjd):
+        roles = {x: BURST_ROLES[x] for x in ("mjd", "time_of_day")}
+        named = {x: Column(name=columns.matches[x].column.name) for x in roles if x in columns}
         with collecting():
-            whole = TypedTable(
-                selection.sample,
-                Schema({x: BURST_ROLES[x] for x in ("mjd", "time_of_day")}, named=named),
-            )
+            whole = TypedTable(selection.sample, Schema(roles, named=named))
             whole.use("mjd")
             every = whole.moments("mjd", "time_of_day").values
     _require_placed(log, rows, mjd, slack_s)
@@ -239,16 +231,11 @@ def _tabulated(log: Log, mjd: Floats, slack_s: float, name: str) -> Log:
         _check_ends(log, counts, name)
         return log
     # A table may hold a steady share of each session's bursts, such as those that were measured.
-    share, logged = (
-        min(1.0, np.median(counts[both] / logged[both])),
-        np.nan_to_num(logged).clip(0).astype(int),
-    )
+    share = min(1.0, np.median(counts[both] / logged[both]))
+    logged = np.nan_to_num(logged).clip(0).astype(int)
     missing = (counts == 0) & ((1 - share) ** logged < 0.01)
-    short = (
-        both
-        & (counts < 0.8 * share * logged)
-        & (bdtr(counts.clip(max=logged), logged, min(share, 0.95)) < 1e-3)
-    )
+    chance = bdtr(counts.clip(max=logged), logged, min(share, 0.95))
+    short = both & (counts < 0.8 * share * logged) & (chance < 1e-3)
     kept = _like_neighbours(~missing, (logged > 0) | (counts > 0))[0]
     # The table may begin or end in the middle of a session.
     (first, last), inside = np.flatnonzero(counts)[[0, -1]], mjd[np.isfinite(session)]
@@ -297,11 +284,8 @@ def _check_ends(log: Log, counts: Integers, name: str) -> None:
 
 def _require_one_receiver(log: Log, counts: Integers) -> None:
     """A receiver that saw nothing, where another saw much, is not the table's."""
-    groups = (
-        log.table.assign(bursts=counts, hours=log.hours)
-        .groupby("receiver")[["bursts", "hours"]]
-        .sum()
-    )
+    sessions = pd.DataFrame({"bursts": counts, "hours": log.hours})
+    groups = sessions.groupby(log.table["receiver"]).sum()
     seeing = groups[groups["bursts"] > 0]
     blind_hours = groups["hours"].sum() - seeing["hours"].sum()
     if len(seeing) and blind_hours * seeing["bursts"].sum() / seeing["hours"].sum() > _SURELY_SOME:
@@ -341,12 +325,8 @@ def with_own_hours(
     elif log or survey.name not in _SAMPLES:  # hours that replace a preset's are for this selection
         for condition in selection.conditions:
             is_logged = log and condition.column.name in log.selected_by
-            if not (
-                is_logged
-                or condition.passed.all()
-                or condition.is_of_bursts
-                or _names_sample(condition)
-            ):
+            keeps_sessions = condition.passed.all() or condition.is_of_bursts
+            if not (is_logged or keeps_sessions or _names_sample(condition)):
                 doubt = _which_hours(condition, f"a total of {hours:g} hours")
                 doubt += " If these are the selection's own hours, give --keep-hours."
     return without_hours(survey, doubt) if doubt else survey
