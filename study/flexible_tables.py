@@ -95,6 +95,11 @@ def with_count(trials: pd.DataFrame) -> Iterable[Row]:
     return (x | count for x in with_slope(trials))
 
 
+def with_high_count(trials: pd.DataFrame) -> Iterable[Row]:
+    count = scored("N(>3e38 erg)", of(trials, "count_above_3e38_erg"))
+    return (x | count for x in with_slope(trials))
+
+
 def with_edges(trials: pd.DataFrame) -> Iterable[Row]:
     fitted = of(trials, "edges_follow_threshold")["estimate"].mean()
     return (x | {"Mean fitted a": f"{fitted:.2f}"} for x in with_slope(trials))
@@ -258,7 +263,7 @@ TABLES = {
     "unequal-days": (_table(unequal_days, "Scenario"), "sessions"),
     "epochs": (_table(changes, "The second epoch has"), "epochs", "changed-epochs"),
     "kinds": (_table(with_slope, "Kind"), "kinds"),
-    "gaps": (_table(with_count, "Table"), "gaps"),
+    "gaps": (_table(with_high_count, "Table"), "gaps"),
     "several": (_table(each_survey, "Surveys"), "several"),
     "sharing": (_table(sharing), "sharing"),
     "forecasts": (_table(forecasts, "Forecast for"), "forecasts"),
