@@ -1,5 +1,7 @@
 """Make a simulated table as uneven as real ones: rows without a spectrum or a width, and fits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
@@ -27,18 +29,18 @@ def with_gaps(
         _chosen(shares, table["fluence_jy_ms"], rng)
         for shares in (flaws.no_spectrum_share, flaws.fitted_share, flaws.no_width_share)
     )
-    if flaws.fitted_share:
-        if kind.columns != EDGES:
-            raise InputError("imperfections.fitted_share is for a catalogue of edges. Remove it.")
-        factor = table.get("threshold_factor", 1)
-        nominal = Bursts(bursts.ln_fluence - np.log(factor), *list(vars(bursts).values())[1:4])
-        fits, listed = listed_columns(
-            nominal, survey.changed({"catalogue.edges": FITTED}), flaws, rng
-        )
-        fits |= dict.fromkeys(EDGES, np.full(len(listed), np.nan))
-        fits["fluence_jy_ms"] *= factor
-        rows = is_fitted & listed & ~lacks_spectrum
-        table |= {k: np.where(rows, x, table.get(k, np.nan)) for k, x in fits.items()}
+    if flaws.fitted_share and kind.columns != EDGES:
+        raise InputError("imperfections.fitted_share is for a catalogue of edges. Remove it.")
+    if (rows := np.flatnonzero(is_fitted & ~lacks_spectrum)).size:
+        blank = np.full(len(is_fitted), np.nan)
+        factor = table.get("threshold_factor", np.ones_like(blank))
+        nominal = replace(bursts, ln_fluence=bursts.ln_fluence - np.log(factor))[rows]
+        fitting = survey.changed({"catalogue.edges": FITTED})
+        fits, listed = listed_columns(nominal, fitting, flaws, rng)
+        fits["fluence_jy_ms"] *= factor[rows]
+        for name, values in (fits | dict.fromkeys(EDGES, blank[rows])).items():
+            table[name] = table.get(name, blank).copy()
+            table[name][rows[listed]] = values[listed]
     for name in table:
         if name.startswith(("nu_", "sigma_", "spectral_")):
             table[name] = np.where(lacks_spectrum, np.nan, table[name])
