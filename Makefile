@@ -84,6 +84,7 @@ study: $(READY)
 		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
 	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
 	$(call RUN,$(TRIALS),real-bursts sbc)
+	$(BIN)/python -m study.calibration $(STUDY)/calibration.csv
 	$(BIN)/python -m study.published
 	$(BIN)/python -m study.spectral_shapes
 	$(BIN)/python -m study.write $(STUDY)

@@ -191,7 +191,7 @@ def _epoch_tables(inputs: Inputs, announce: Announce) -> Tables:
     options = replace(inputs.settings.options(FLEXIBLE.name), announce=announce)
     with about(inputs.name):
         found = compare_epochs(epochs, options, named_generator(inputs.settings.seed, "epochs"))
-    return {"epochs": found.tables["epochs"], "epoch_spans": spans(epochs)}
+    return found.tables | {"epoch_spans": spans(epochs)}
 
 
 @contextmanager

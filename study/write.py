@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from study import field_table, flexible_tables, paper_and_joint_tables, real_tables
+from study import calibration, field_table, flexible_tables, paper_and_joint_tables, real_tables
 from study.markdown import write_table
 from validation import Campaign, load_campaign
 
@@ -35,6 +35,8 @@ def main(study: Path) -> None:
             write_table(name, make({x: loaded(x) for x in sources}))
     paper_and_joint_tables.draw({x: loaded(x) for x in finished})
     real_tables.write(study)
+    if (calibrated := study / "calibration.csv").exists():
+        write_table("calibration", calibration.scores(pd.read_csv(calibrated)))
     write_table("provenance", provenance(list(map(loaded, finished))))
 
 

@@ -69,7 +69,7 @@ class Report(_Page):
 
     @property
     def methods(self) -> str:
-        """A draft methods paragraph, with this fit's numbers, assumptions and failed checks."""
+        """A draft methods paragraph in LaTeX, with this fit's numbers, assumptions and warnings."""
         return methods_paragraph(answer_of(self.result), self._version)
 
     @property

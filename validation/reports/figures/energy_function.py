@@ -141,31 +141,62 @@ def overlay_plates(results: dict[str, Reconstruction]) -> Iterator[Plate]:
         for name, x in drawn.items()
         if EnergyScale.of(x.survey).name == scale.name and not x.is_absurd()
     }
-    as_rates = all(x.survey.telescope.hours_observed for x in drawn.values())
+    labels = [
+        as_text(name, 40) + " (no band correction)" * (not is_band_corrected(x))
+        for name, x in drawn.items()
+    ]
+    curves = [
+        (own_table(x, "energy_function"), x.survey.telescope.hours_observed) for x in drawn.values()
+    ]
+    caption = "Each is of the bursts that peak in its own band, so a wider band lies higher."
+    if absent := [name for name in results if name not in drawn]:
+        caption += f" Left out, having no sound function in this unit: {', '.join(absent)}."
+    if curves:
+        title = f"The {scale.word} functions compared"
+        yield _overlaid("energy_functions", title, caption, labels, curves, scale)
+
+
+def epoch_plates(result: Reconstruction) -> Iterator[Plate]:
+    if (functions := own_table(result, "epoch_functions")).empty:
+        return
+    spans, scale = own_table(result, "epoch_spans"), EnergyScale.of(result.survey)
+    names, curves = [], []
+    for x in spans.itertuples():
+        names.append(f"Epoch {x.epoch}: MJD {x.start_mjd:.1f} to {x.end_mjd:.1f}")
+        own = functions[functions["epoch"].astype(str) == str(x.epoch)]
+        curves.append((own, None if pd.isna(x.hours) else x.hours))
+    caption = "Each runs from where a tenth of its bursts are found up to its brightest."
+    yield _overlaid(
+        "epoch_functions", f"Each epoch's {scale.word} function", caption, names, curves, scale
+    )
+
+
+def _overlaid(
+    name: str,
+    title: str,
+    remark: str,
+    labels: list[str],
+    curves: list[tuple[pd.DataFrame, float | None]],
+    scale: EnergyScale,
+) -> Plate:
+    """Each curve is a table of an energy function, with its hours."""
+    as_rates = all(hours for _, hours in curves)
     figure = Figure(figsize=(0.7 * PAGE_WIDTH_INCHES, 3.6), layout="constrained")
     axes, letter, lines = figure.subplots(), energy_symbol(scale.unit_text), []
-    for result, colour in zip(drawn.values(), cycle(OTHER_COLOURS)):
-        table = own_table(result, "energy_function")
-        per = (result.survey.telescope.hours_observed if as_rates else None) or 1.0
+    for (table, hours), colour in zip(curves, cycle(OTHER_COLOURS)):
+        per = (hours if as_rates else None) or 1.0
         lines += _draw_band(axes, table[scale.name].to_numpy(), table, "count", per, "", colour)
-    if not lines:
-        return
     axes.set(xscale="log", yscale="log")
     axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
     axes.set_ylabel(rf"Rate $R(>{letter})$ (h$^{{-1}}$)" if as_rates else f"Bursts $N(>{letter})$")
     legend = axes.legend(lines, ["-"] * len(lines), loc="lower left")
     # Set afterwards, since matplotlib drops a label that starts with an underscore.
-    for text, (name, result) in zip(legend.get_texts(), drawn.items(), strict=True):
-        text.set_text(as_text(name, 40) + " (no band correction)" * (not is_band_corrected(result)))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
     _readable_decades(axes)
-    caption = (
-        "The corrected cumulative functions, with uncalibrated 90% intervals. Each is of the "
-        "bursts that peak in its own band, so a wider band lies higher."
-    )
-    caption += "" if as_rates else " They are counts, because not every result has its hours."
-    if absent := [name for name in results if name not in drawn]:
-        caption += f" Left out, having no sound function in this unit: {', '.join(absent)}."
-    yield Plate("energy_functions", f"The {scale.word} functions compared", caption, figure)
+    caption = f"The corrected cumulative functions, with uncalibrated 90% intervals. {remark}"
+    caption += "" if as_rates else " They are counts, because not every one has its hours."
+    return Plate(name, title, caption, figure)
 
 
 def index_plates(result: Reconstruction) -> Iterator[Plate]:

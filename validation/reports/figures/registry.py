@@ -32,6 +32,7 @@ _OURS: _Families = {
     energy_function.differential_plates: ("differential_energy_function",),
     energy_function.index_plates: ("index_against_lower_energy",),
     energy_function.frequency_plates: ("frequencies",),
+    energy_function.epoch_plates: ("epoch_functions",),
     _session_plates: ("session_rates",),
     lambda result: timing.wait_plates(own_table(result, "wait_counts")): ("waiting_times",),
     checks.check_plates: ("predictive-checks",),

@@ -77,7 +77,7 @@ def report_blocks(result: Reconstruction, record: dict[str, Any]) -> Iterator[Bl
 
 
 def _citation_blocks(answer: Answer, version: str) -> Iterator[Block]:
-    yield "A draft to check and edit. It does not repeat every warning: read those above."
+    yield "A draft to check and edit, in LaTeX. It names a preset's own source and table."
     yield page.Verbatim(methods_paragraph(answer, version), prose=True)
     yield from ("The answer as a table:", page.Verbatim(results_table(answer)))
     yield from ("Cite the authors of your catalogue, and:", page.Verbatim(bibtex(version)))
@@ -109,6 +109,7 @@ def _energy_blocks(result: Reconstruction, *, with_figure: bool) -> Iterator[Blo
 def _time_blocks(result: Reconstruction) -> Iterator[Block]:
     if len(epochs := own_table(result, "epochs")):
         yield Heading("Epochs", 3)
+        yield from drawn(result, "epoch_functions")
         yield Table(
             rates_and_epochs.epochs_table(epochs), rates_and_epochs.EPOCHS_KEY, prominent=True
         )

@@ -207,10 +207,14 @@ def coverage_table(coverage: pd.DataFrame) -> pd.DataFrame:
     """Raw and calibrated coverage of a calibration's intervals."""
     table = coverage[["method", "quantity"]].copy()
     held_out = coverage["held_out_trials"]
+    if "beta" in coverage:  # folders up to 0.3.0 have none
+        table["β"] = list(map(with_error, coverage["beta"], coverage["beta_mcse"]))
     for level in (68, 90):
         raw = share_cells(coverage, f"raw_coverage{level}", coverage["setting_trials"] + held_out)
         table[f"raw {level}%"] = raw
         table[f"calibrated {level}%"] = share_cells(coverage, f"coverage{level}", held_out)
+    if "reason" in coverage:
+        table["not calibrated, because"] = coverage["reason"].astype(object).fillna("")
     return table
 
 

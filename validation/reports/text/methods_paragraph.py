@@ -1,13 +1,18 @@
 """A paragraph for the user's paper, with their numbers and failed checks, and what to cite."""
 
+import re
+
 import pandas as pd
 
 from frbsim.instrument.catalogue import THRESHOLD_FACTOR
 from frbsim.instrument.kinds import by_eye
+from frbsim.instrument.survey import load_survey
+from frbsim.support.notices import CALIBRATION, CHECK_FAILED, UNCONVERGED, Notice
 from reconstruct.methods.flexible.method import flux_scale_errors
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of, is_calibrated
-from reconstruct.results import EnergyScale
+from reconstruct.results import EnergyScale, labelled
+from validation.reports.tables.latex import typeset
 from validation.reports.text.answer import Answer, Part
 from validation.reports.text.findings import is_band_corrected, rate_energy
 from validation.reports.text.formatting import number
@@ -19,11 +24,23 @@ _PAPER = """@misc{hu2025decoding,
   eprint = {2503.18084},
   archivePrefix = {arXiv}
 }"""
+_PUBLISHED = {
+    "arecibo-2016": ("FRB 20121102A", "Arecibo", "Hewitt et al. (2022)"),
+    "fast-2019": ("FRB 20121102A", "FAST", "Li et al. (2021)"),
+    "fast-2021": ("FRB 20201124A", "FAST", "Xu et al. (2022)"),
+    "fast-2022": ("FRB 20220912A", "FAST", "Zhang et al. (2023)"),
+    "fast-2024": ("FRB 20240114A", "FAST", "Zhang et al. (2025)"),
+    "gbt-2017": ("FRB 20121102A", "the Green Bank Telescope", "Zhang et al. (2018)"),
+    "nancay-2022": ("FRB 20220912A", "the Nançay Radio Telescope", "Konijn et al. (2024)"),
+}
+_SAID_ALREADY = (CHECK_FAILED, UNCONVERGED, CALIBRATION)
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z`-])")
 
 
 def methods_paragraph(answer: Answer, version: str) -> str:
+    """As LaTeX."""
     if answer.absurd:
-        return " ".join(answer.cautions)
+        return typeset(" ".join(answer.cautions))
     whole = answer.parts[""]
     method = estimator_of(whole.result.settings.leading_method)
     sentences = [
@@ -43,7 +60,14 @@ def methods_paragraph(answer: Answer, version: str) -> str:
         )
     elif not method.takes_as_observed:
         sentences.append("Ranges are 90% posterior intervals, and were not calibrated.")
-    return " ".join(sentences + answer.unconverged)
+    # A warning opens with its finding, and goes on to advice that is not for a paper.
+    doubts = [
+        labelled(x.survey, _SENTENCE_END.split(x.removeprefix(labelled(x.survey, "")))[0])
+        for x in map(Notice.of, answer.warnings)
+        if x.code not in _SAID_ALREADY
+    ]
+    sentences += answer.unconverged + ["The analysis also gave these warnings."] * bool(doubts)
+    return typeset(" ".join(sentences + doubts))
 
 
 def _pooling(result: Reconstruction) -> list[str]:
@@ -72,7 +96,16 @@ def _sample_sentence(result: Reconstruction) -> str:
     of = f" (of {listed} listed)" if listed > used else ""
     hours = f" in {telescope.hours_observed:.4g} hours" if telescope.hours_observed else ""
     hours += f" ({len(telescope.sessions)} sessions)" if telescope.sessions else ""
-    return f"We analysed {used} bursts{of}, detected at {telescope.band}{hours}."
+    source = instrument = ""
+    # With another redshift, the preset stood for another source.
+    name, redshift = result.survey.name, result.survey.source.redshift
+    if name in _PUBLISHED and load_survey(name).source.redshift == redshift:
+        source, instrument, paper = _PUBLISHED[name]
+        source, instrument = f" of {source}", f" with {instrument}"
+        hours += f", from the table of {paper}"
+    return (
+        f"We analysed {used} bursts{source}{of}, detected{instrument} at {telescope.band}{hours}."
+    )
 
 
 def _spectra(part: Part) -> str:

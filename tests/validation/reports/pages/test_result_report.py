@@ -10,6 +10,7 @@ from analysed import ARECIBO, analysed, spectral
 from programs import ROOT
 
 from frbsim import InputError, load_population, simulate
+from frbsim.support.notices import Notice
 from reconstruct import reconstruct
 from reconstruct.analyses import analyse
 from reconstruct.analyses.energy_recipes import energy_recipes
@@ -179,3 +180,15 @@ def test_a_users_estimator_is_shown_with_or_without_ours(fluences_only, beside):
     assert list(shown.answer.iloc[-1]) == ["Tail index", "1.75 (1.25 to 2.25)", name]
     assert "<th>my_&lt;hill&gt;</th>" in shown.html()
     assert analyse(result).tables["burst_rate"]["bursts"].iloc[0] == 120
+
+
+def test_the_paragraph_names_a_presets_source_and_mentions_each_warning():
+    result = load_result(ROOT / "tests/stored/format-2/result")
+    warning = Notice("odd-days", "Three days had 5e37 erg & no faint burst. Give --log.")
+    preset = result.survey.model_copy(update={"name": "arecibo-2016"})
+    text = report(replace(result, survey=preset, warnings=[warning])).methods
+    assert all(x in text for x in ("FRB 20121102A", "with Arecibo", "Hewitt et al. (2022)"))
+    assert r"Three days had $5\times10^{37}$ erg \& no faint burst." in text
+    assert "--log" not in text
+    moved = preset.changed({"source.redshift": 0.3})
+    assert "20121102A" not in report(replace(result, survey=moved)).methods

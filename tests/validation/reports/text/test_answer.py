@@ -40,7 +40,7 @@ def test_the_share_of_the_five_most_energetic_stands_beside_the_total(one):
     total, share = shown.answer.to_numpy()[1:3]
     assert total[0].startswith("Total energy")
     assert share[1] == "0.75"  # 5 × 33 beside 55 others
-    assert "five most energetic bursts carry 75%" in shown.methods
+    assert r"five most energetic bursts carry 75\%" in shown.methods
 
 
 @pytest.mark.parametrize(
