@@ -71,7 +71,8 @@ def finding_blocks(done: Campaign) -> Iterator[Block]:
         yield from (Heading("How many hours?"), Bullets(plans))
         yield from planning_plates(summary, hours_needed(summary))
     if plates := [draw() for draw in campaign_figures(done).values()]:
-        yield from (Heading("Bias and coverage"), *plates[:_UNFOLDED])
+        yield Heading("Bias and coverage")
+        yield from plates[:_UNFOLDED]
         yield from [Fold("Further quantities", [*plates[_UNFOLDED:]])] * (len(plates) > _UNFOLDED)
     for label, rows in summary.groupby("scenario", sort=False):
         yield Heading("Conclusion" if label == DEFAULT_LABEL else f"Scenario: {label}")
