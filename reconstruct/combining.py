@@ -57,10 +57,10 @@ def combined(
 
     def stacked(by_survey: Tables) -> pd.DataFrame:
         """One table. Of several surveys, it has a column `survey` after any `method`."""
-        filled = [x.assign(survey=name) for name, x in by_survey.items() if len(x)]
+        filled = [x.assign(survey=k) if several else x for k, x in by_survey.items() if len(x)]
         whole = pd.concat(filled or by_survey.values(), ignore_index=True)
         leading = [name for name in ("id", "method", "survey") if several and name in whole]
-        return whole[[*leading, *whole.columns.drop([*leading, "survey"], errors="ignore")]]
+        return whole[[*leading, *whole.columns.drop(leading)]]
 
     tables: dict[str, Tables] = {}
     for survey, own in ({"": _tables(results)} | {k: x.tables for k, x in parts.items()}).items():

@@ -141,15 +141,6 @@ class Band:
         ours, even = (x.searched(peak_mhz, sigma_mhz) for x in (self, Band(self.limits_mhz)))
         return np.exp(ours[0] - even[0]), ours[1] / even[1]
 
-    def depth(self, peak_mhz: Floats, sigma_mhz: Floats) -> Floats | float:
-        """A spectrum's squared S/N, over what it would be if every channel counted alike."""
-        if self.is_even:
-            return 1.0
-        (ours, our_mhz), (even, even_mhz) = (
-            x.searched(peak_mhz, sigma_mhz) for x in (self, Band(self.limits_mhz))
-        )
-        return np.exp(2 * (ours - even)) * even_mhz / our_mhz
-
     def unmasked_share(self, frequency_mhz: Floats) -> Floats:
         kept = np.ones_like(frequency_mhz)
         for low, high, share in self.masks:

@@ -15,7 +15,7 @@ from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.errors import InputError, about
 from frbsim.support.notices import collecting, note, warn
 from reconstruct.catalogues import with_files_read
-from reconstruct.forecasts.yields import Source, is_same_telescope
+from reconstruct.forecasts.yields import FittedSource, is_same_telescope
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.reconstruction import Reconstruction, summary_rows
 from reconstruct.methods.registry import FLEXIBLE, named_generator
@@ -132,7 +132,9 @@ def forecast(
     tables, completed = [], {}
     with threadpool_limits(1), collecting() as said:
         _warn_of_fit(result, cast(FlexiblePopulation, posterior.best))
-        source = Source.of(posterior, fitted, _seen_range(result), named_generator(seed, "rates"))
+        source = FittedSource.of(
+            posterior, fitted, _seen_range(result), named_generator(seed, "rates")
+        )
         for name, given in zip(distinct_names(surveys), surveys, strict=True):
             with about(name):
                 ratio = hours / fitted_hours if hours and fitted_hours else 1.0
@@ -156,7 +158,7 @@ def forecast(
     return Forecast(ranked, hours or fitted_hours, [*said.warnings], [*said.notes])
 
 
-def _completed(survey: Survey, source: Source) -> Survey:
+def _completed(survey: Survey, source: FittedSource) -> Survey:
     """With the fitted source. A fitted survey may have got its threshold from its table."""
     for place, known in enumerate(source.surveys, 1):
         # A shared fit names the nameless, and numbers namesakes.
@@ -211,7 +213,7 @@ def _warn_of_fit(result: Reconstruction, population: FlexiblePopulation) -> None
         )
 
 
-def _warn_if_unsteady(source: Source) -> None:
+def _warn_if_unsteady(source: FittedSource) -> None:
     hours = np.array([x.telescope.hours_observed or np.nan for x in source.surveys])
     rates = np.median(source.scales / source.scales.sum(axis=0), axis=1) * hours.sum() / hours
     if not rates.max() > _UNSTEADY * rates.min():
@@ -225,7 +227,7 @@ def _warn_if_unsteady(source: Source) -> None:
     )
 
 
-def _note_assumptions(surveys: dict[str, Survey], source: Source) -> None:
+def _note_assumptions(surveys: dict[str, Survey], source: FittedSource) -> None:
     first = source.surveys[0].name or "the fitted survey"
     new = {name: x for name, x in surveys.items() if not source.was_fitted_to(x)}
     unstated = [

@@ -32,7 +32,7 @@ _MOST_BURSTS = 1e12
 
 
 @dataclass(frozen=True)
-class Source:
+class FittedSource:
     """Posterior draws, and each one's scale during each fitted survey (surveys, draws).
 
     `seen_ln_fluence` is the range in which the data say something of the energy function.
@@ -50,7 +50,7 @@ class Source:
         fitted: Sequence[tuple[Survey, int | Catalogue]],
         seen_ln_fluence: tuple[float, float],
         rng: np.random.Generator,
-    ) -> "Source":
+    ) -> "FittedSource":
         """`fitted` has each survey with its usable bursts, or their number at one threshold."""
         chosen = np.linspace(0, posterior.size - 1, min(posterior.size, _MOST_DRAWS)).astype(int)
         populations = cast(list[FlexiblePopulation], list(map(posterior.draw, chosen.tolist())))

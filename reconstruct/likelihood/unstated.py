@@ -5,11 +5,11 @@ reach, or what wings the spectra have. The fit takes Gaussian spectra, and marks
 Afterwards each posterior draw reads the table in a way of its own, drawn from a prior. If the
 edges reach ρ times less far than the fit took them to, every σ is ρ times larger. Then
 
-    ln F = ln S + ln(1 + U e^w) + the masks' part + the noise's part,
+    ln F = ln S + ln(1 + (U + V e^b) e^w) + the masks' part + the noise's part,
 
-where S is the listed fluence, U is the Gaussian's fluence outside the listed edges over that
-inside, and w describes the wings. Each part has a term that a draw's bursts share, and one for
-each burst alone. docs/flexible.md has the priors and their sources.
+where S is the listed fluence, and U and V are the Gaussian's other fluence in band and beyond it,
+over S. w describes the wings, and b what lies beyond the band. A draw's bursts share some terms,
+and each has some of its own. docs/flexible.md has the priors and their sources.
 """
 
 import math
@@ -43,10 +43,12 @@ _SIGMA_SHARE, _SIGMA_SD, _SIGMA_FREEDOM = 0.06, 0.2, 5
 _REACHES, _SCATTERS = (1.5, 2.2), (0.0, 0.5)
 _WINGS_SD, _OWN_WINGS_SD = 0.1, 0.35
 # A box can close on one scintle or sub-burst, and leave out far more than a Gaussian's wings.
-_PATCHY_CHANCE, _BOX_WINGS, _OWN_BOX_WINGS = 0.35, 0.25, 0.3
+_PATCHY_CHANCE, _BOX_WINGS, _OWN_BOX_WINGS = 0.35, 0.22, 0.3
+# A box often stops short of a limit, and so hides that its burst peaks beyond. Marks go too far.
+_BOX_BEYOND, _MARKS_BEYOND = 0.2, -0.17
 _MOST_MASKED = 0.4
-_MASK_SD, _OWN_MASK_SD = 0.25, 0.6  # of ln F, for each unit of the share masked
-_BOX_MASKING = 0.4  # its mean, for a box: one that meets a mask often ends there
+_MASK_SD, _OWN_MASK_SD = 0.1, 0.6  # of ln F, for each unit of the share masked
+_BOX_MASKING = 0.3  # its mean, for a box: one that meets a mask often ends there
 _NOISE = 1.3  # the sd of ln S, times the S/N
 _LEAST_SNR = 6.0
 _WORTH_SAYING = 0.02
@@ -79,6 +81,7 @@ class Readings:
     reach: Floats
     scatter: Floats
     wings: Floats
+    beyond: Floats
     masked_share: Floats
     ln_masking: Floats
 
@@ -103,6 +106,7 @@ class Readings:
         wings = rng.normal(0, _WINGS_SD, size)
         wings += is_box * (rng.random(size) < _PATCHY_CHANCE) * rng.exponential(_BOX_WINGS, size)
         masked = rng.uniform(0, _MOST_MASKED, size) * (survey.telescope.masked_mhz is None)
+        marks_beyond = 0 if follows is None else _MARKS_BEYOND
         candidates = cls(
             survey,
             np.full(size, np.nan) if follows is None else follows.repeat(_CANDIDATES)[:, None],
@@ -110,8 +114,12 @@ class Readings:
             rng.uniform(*_REACHES, size),
             rng.uniform(*_SCATTERS, size),
             wings,
+            rng.exponential(size=size) * np.where(is_box, _BOX_BEYOND, marks_beyond),
             masked,
-            masked * rng.normal(_BOX_MASKING * is_box, _MASK_SD),
+            masked
+            * rng.normal(
+                _BOX_MASKING * is_box * (survey.catalogue.fluence_over == "burst"), _MASK_SD
+            ),
         )
         scores = rng.gumbel(size=len(candidates))
         if typical is not None:
@@ -135,7 +143,7 @@ class Readings:
         statement would do the most.
         """
         marks = 1 - self.is_box
-        parts = {"wings": self.wings}
+        parts = {"wings": np.hstack([self.wings, self.beyond])}
         if not np.isnan(self.follows).any():
             parts["edges"] = np.hstack([self.is_box, marks * self.reach, marks * self.scatter])
         if self.masked_share.any():
@@ -231,9 +239,11 @@ class Readings:
             )
             ln_rest = ln_rest + noise * rng.standard_normal(size)
             ln_rest += self.masked_share * rng.laplace(0, _OWN_MASK_SD / math.sqrt(2), size)
-        with np.errstate(divide="ignore"):
-            ln_outside = np.log(-np.expm1(np.minimum(ln_read, 0))) - ln_read + wings
-        ln_change = ln_share + np.logaddexp(0, ln_outside) + ln_rest
+        with np.errstate(invalid="ignore", over="ignore"):
+            outside = -np.expm1(np.minimum(ln_read, 0))
+            beyond = -np.expm1(np.minimum(band.ln_share(peak_mhz, sigma_mhz), 0))
+            unseen = (outside + np.expm1(self.beyond) * beyond) * np.exp(wings - ln_read)
+            ln_change = ln_share + np.log1p(unseen) + ln_rest
         # A node of no weight can lie so far out that its shares are not finite.
         ln_fluence = bursts.ln_fluence + np.nan_to_num(ln_change, posinf=0, neginf=0)
         return replace(bursts, ln_fluence=ln_fluence, sigma_mhz=sigma_mhz)

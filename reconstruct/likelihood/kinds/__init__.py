@@ -10,7 +10,12 @@ from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.kinds.edges import FractionEdges, ThresholdEdges
 from reconstruct.likelihood.kinds.eye import BoxEdges, EyeEdges
-from reconstruct.likelihood.kinds.fits import AsObserved, GaussianFits, RunningFits, UnknownSpectra
+from reconstruct.likelihood.kinds.fits import (
+    AsObserved,
+    FittedGaussians,
+    FittedRunnings,
+    UnknownSpectra,
+)
 from reconstruct.likelihood.kinds.measurement import Measurement, missing_widths
 from reconstruct.likelihood.kinds.unlisted import UnlistedCrossings, UnlistedMarks, UnlistedSpectra
 
@@ -19,8 +24,8 @@ KINDS: dict[kinds.Kind, type[Measurement]] = {
     kinds.FRACTION: FractionEdges,
     kinds.EYE: EyeEdges,
     kinds.BOX: BoxEdges,
-    kinds.FITTED: GaussianFits,
-    kinds.RUNNING: RunningFits,
+    kinds.FITTED: FittedGaussians,
+    kinds.RUNNING: FittedRunnings,
     kinds.NONE: UnknownSpectra,
 }
 # For a row without a spectrum, where `UnlistedSpectra` will not do.
@@ -57,7 +62,11 @@ class Measurer:
 
     @property
     def _classes(self) -> tuple[type[Measurement], ...]:
-        return self.usual, GaussianFits, _UNLISTED.get(self.survey.catalogue.kind, UnlistedSpectra)
+        return (
+            self.usual,
+            FittedGaussians,
+            _UNLISTED.get(self.survey.catalogue.kind, UnlistedSpectra),
+        )
 
 
 def _sorts(catalogue: Catalogue) -> Integers:

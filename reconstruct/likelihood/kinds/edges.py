@@ -21,6 +21,7 @@ from reconstruct.likelihood.kinds.measurement import NEGLIGIBLE, UNIFORM_SD, Mea
 from reconstruct.likelihood.nodes import Limits, Nodes
 
 FARTHEST_BANDS = 300
+_NEWTON_STEPS = 5
 _SIDES = ("low", "high")
 _MEAN_OVERSHOOT = 1 / math.sqrt(2 * math.pi)  # of a unit normal beyond 0
 
@@ -149,30 +150,43 @@ class ThresholdEdges(_ExactEdges):
 
     def realise(self, at: Placed) -> Nodes:
         low, high, ln_weight = self.true_edges(at.t, at.offsets)
-        peak_mhz, seen_mhz = (low + high) / 2, self.band.overlap_mhz(low, high)
         threshold, summed = self.telescope.threshold_at(at.width_ms), self.summed_between(low, high)
-        fluence, least = at.fluence, (at.fluence + threshold * (summed[1] - summed[0])) / 2
-        # What the masks did to the mean depends on σ, which depends on the mean only weakly.
-        for _ in range(1 + 2 * bool(self.band.masks)):
-            # Between a measured edge and the true one, the spectrum is near the threshold.
-            true_fluence = fluence + threshold * (seen_mhz - (summed[1] - summed[0]))
-            solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
-            spectra = invert(low, high, self.band.limits_mhz, threshold, solvable)
-            ln_jacobian = spectra.ln_jacobian, np.log(fluence / true_fluence)
-            if self.band.masks:
-                masking = np.exp(self.band.ln_masking(peak_mhz, spectra.sigma_mhz, summed))
-                fluence = np.maximum(at.fluence / masking, least)  # still above the threshold
-        bandwidth_mhz = seen_mhz / self.band.depth(peak_mhz, spectra.sigma_mhz)
+        seen_mhz = self.band.overlap_mhz(low, high)
+        # Between a measured edge and the true one, the spectrum is near the threshold.
+        true_fluence = at.fluence + threshold * (seen_mhz - (summed[1] - summed[0]))
+        solvable = np.where(np.isfinite(ln_weight), true_fluence, np.nan)
+        spectra = invert(low, high, self.band.limits_mhz, threshold, solvable)
+        if not self.band.is_even:
+            return self._through_masks(at, low, high, ln_weight, spectra.ln_peak_over_threshold)
         return Nodes(
             rows=at.rows,
-            ln_weight=ln_weight + ln_jacobian[0] + ln_jacobian[1],
+            ln_weight=ln_weight + spectra.ln_jacobian + np.log(at.fluence / true_fluence),
             ln_fluence=spectra.ln_fluence,
             nu_low_mhz=low,
             nu_high_mhz=high,
             sigma_mhz=spectra.sigma_mhz,
             width_ms=at.width_ms,
-            snr_terms=snr_terms(true_fluence, bandwidth_mhz, threshold, self.telescope),
+            snr_terms=snr_terms(true_fluence, seen_mhz, threshold, self.telescope),
         )
+
+    def _through_masks(
+        self, at: Placed, low: Floats, high: Floats, ln_weight: Floats, s: Floats
+    ) -> Nodes:
+        """The log of the mean over the unmasked channels is convex in s too, as in `invert`."""
+        peak_mhz, half_mhz = (low + high) / 2, (high - low) / 2
+        threshold, summed = self.telescope.threshold_at(at.width_ms), self.summed_between(low, high)
+
+        def spectrum(s: Floats) -> Bursts:
+            return self.with_listed_fluence(at, peak_mhz, half_mhz / np.sqrt(2 * s), summed)
+
+        for _ in range(_NEWTON_STEPS):
+            excess, later = (x - spectrum(x).ln_peak_over(threshold) for x in (s, 1.001 * s))
+            slope = (later - excess) / (0.001 * s)
+            s = np.maximum(s - excess / slope, s / 10)
+        ln_weight = np.where(
+            np.abs(excess) < 1e-2, ln_weight - np.log(2 * half_mhz * slope), -np.inf
+        )
+        return self.of_bursts(at, ln_weight, spectrum(s))
 
 
 class FractionEdges(_ExactEdges):

@@ -130,7 +130,7 @@ class _Fits(Measurement):
         return self.from_band_fluence(at, ln_weight, peak_mhz, sigma_mhz)
 
 
-class GaussianFits(_Fits):
+class FittedGaussians(_Fits):
     @staticmethod
     def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
         centre_mhz, sigma_mhz = bursts.extras["nu_centre_mhz"], bursts.extras["sigma_mhz"]
@@ -157,7 +157,7 @@ class GaussianFits(_Fits):
         return IndependentFits if "peak_error_mhz" in rows.extras else cls
 
 
-class RunningFits(_Fits):
+class FittedRunnings(_Fits):
     @staticmethod
     def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
         """Its edges are about 2σ from the peak, or the band's own."""

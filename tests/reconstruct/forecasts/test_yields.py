@@ -8,7 +8,7 @@ from frbsim import load_survey
 from frbsim.populations import load_population
 from frbsim.populations.flexible import View
 from reconstruct.forecasts.tables import _completed
-from reconstruct.forecasts.yields import Source
+from reconstruct.forecasts.yields import FittedSource
 from reconstruct.methods.interface import Posterior
 
 POPULATION = load_population(ROOT / "tests/stored/format-2/result/population-flexible.toml")
@@ -19,7 +19,7 @@ BURSTS = 10_000
 def source_of(population, *surveys, draws=40):
     posterior = Posterior(population, draws, lambda _: population)
     fitted = [(x, BURSTS) for x in surveys]
-    return Source.of(posterior, fitted, (-np.inf, np.inf), np.random.default_rng(1))
+    return FittedSource.of(posterior, fitted, (-np.inf, np.inf), np.random.default_rng(1))
 
 
 def counts(source, survey):

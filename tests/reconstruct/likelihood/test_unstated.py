@@ -1,6 +1,7 @@
 """What is not stated is in the interval, and what the band cannot show is withheld."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from populations import ARECIBO, component, observed, spectral
 from scipy.special import erf
@@ -10,6 +11,9 @@ from frbsim.instrument.kinds import by_eye
 from frbsim.spectrum import Bursts
 from frbsim.support.notices import TOTAL_WITHHELD, collecting
 from reconstruct import reconstruct
+from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.likelihood.burst_nodes import BurstRule
+from reconstruct.likelihood.kinds import measurement_of, with_errors
 from reconstruct.likelihood.unstated import Readings
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
 from validation import report
@@ -115,3 +119,18 @@ def test_boxes_in_time_are_put_back_and_the_paper_says_what_it_ignores():
     simulation = simulate(NARROW, ARECIBO.changed({"telescope.masked_mhz": [[1300, 1320]]}), 40)
     result = reconstruct(simulation.catalogue, simulation.survey, methods=["paper"], **QUICK)
     assert "receiver-ignored" in [x.code for x in result.warnings]
+
+
+@pytest.mark.parametrize("peak_mhz", [1250, 1300, 1320, 1480])
+def test_the_true_threshold_edges_give_the_true_burst_through_a_mask(peak_mhz):
+    told = {"telescope.masked_mhz": [[1230, 1290]], "catalogue.edges": "threshold"}
+    survey, mhz = ARECIBO.changed(told), np.arange(1150.05, 1730, 0.1)
+    spectrum = 100 * np.exp(-(((mhz - peak_mhz) / 40) ** 2) / 2) / (40 * np.sqrt(2 * np.pi))
+    above = spectrum > 0.057
+    seen = above & ((mhz < 1230) | (mhz > 1290))
+    row = {"nu_low_mhz": mhz[seen][0] - 0.05, "nu_high_mhz": mhz[seen][-1] + 0.05, "width_ms": 4}
+    table = pd.DataFrame([row | {"fluence_jy_ms": spectrum[seen].mean()}])
+    catalogue = with_errors(usable(classify(table, survey), survey), survey)
+    (nodes,) = BurstRule.start(catalogue, measurement_of(survey)).blocks(100, 1)
+    nearest = np.abs(nodes.nu_low_mhz - mhz[above][0]).argmin()
+    assert np.exp(nodes.ln_fluence.flat[nearest]) == pytest.approx(100, rel=0.02)

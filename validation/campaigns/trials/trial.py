@@ -17,7 +17,7 @@ from frbsim.observing.watching import draw_bursts
 from frbsim.support.errors import InputError
 from reconstruct.analyses.weibull import Arrivals, shape_with_own_rates, weibull_quantities
 from reconstruct.checks.sharing import sharing_checks
-from reconstruct.forecasts.yields import TYPE_COUNTS, Source, is_same_telescope
+from reconstruct.forecasts.yields import TYPE_COUNTS, FittedSource, is_same_telescope
 from reconstruct.methods.epochs import split
 from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.epochs import compare_epochs
@@ -187,7 +187,7 @@ def forecast_rows(
     posterior: Posterior, injections: Sequence[Injection], survey: Survey, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     fitted = [(x.simulation.survey, x.catalogue) for x in injections]
-    found = Source.of(posterior, fitted, (-np.inf, np.inf), rng).yields(survey, 1, rng)
+    found = FittedSource.of(posterior, fitted, (-np.inf, np.inf), rng).yields(survey, 1, rng)
     truths = _watched(injections, survey, rng)
     return [
         score_estimate(name, found[name], truth, rng) | {"quantity": labelled("forecast", name)}
