@@ -50,6 +50,7 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
         (low[is_fitted], high[is_fitted]), observed[is_fitted] = own
         table = table.assign(**{IS_FITTED: 1.0 * is_fitted})
     measured_mhz, listed_jy_ms = high - low, _numbers(table, "fluence_jy_ms")
+    first, last = telescope.band.unmasked_span(low, high)
     lacks_spectrum = np.isnan(measured_mhz) & (listed_jy_ms > 0)
     least_mhz: Floats | float = telescope.min_bandwidth_mhz  # over which such a row's S may lie
     if lacks_spectrum.any() and survey.catalogue.fluence_over == "burst":
@@ -72,7 +73,7 @@ def classify(table: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     least = threshold * np.where(lacks_spectrum, least_mhz, high - low) * (1 + 1e-12)
     lacks_width = np.isnan(_numbers(table, "width_ms"))
     faint = (observed <= least) & (~lacks_width | lacks_width.all())
-    for why, failed in notation.discards(measured_mhz, high - low, faint, survey).items():
+    for why, failed in notation.discards(last - first, high - low, faint, survey).items():
         exempt = is_fitted | (lacks_spectrum & (why != BELOW_THRESHOLD))
         reason[failed & ~exempt & (reason == "")] = why
     if is_fitted.any() and telescope.threshold_jy_ms is not None:

@@ -134,3 +134,10 @@ def test_the_true_threshold_edges_give_the_true_burst_through_a_mask(peak_mhz):
     (nodes,) = BurstRule.start(catalogue, measurement_of(survey)).blocks(100, 1)
     nearest = np.abs(nodes.nu_low_mhz - mhz[above][0]).argmin()
     assert np.exp(nodes.ln_fluence.flat[nearest]) == pytest.approx(100, rel=0.02)
+
+
+def test_a_row_inside_a_whole_mask_is_discarded():
+    survey = ARECIBO.changed({"telescope.masked_mhz": [[1230, 1400]]})
+    edges = {"nu_low_mhz": [1240, 1240], "nu_high_mhz": [1390, 1490]}
+    table = pd.DataFrame(edges | {"fluence_jy_ms": 1.0, "width_ms": 4})
+    assert list(classify(table, survey)["type"]) == ["discarded", "in-band"]

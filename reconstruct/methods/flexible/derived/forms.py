@@ -151,8 +151,9 @@ class Imputed:
         for survey, own in enumerate(bursts):
             draw, place = np.nonzero(own > 0)[0], np.interp(own[own > 0], u, np.arange(_CELLS))
             cell = np.minimum(place.astype(int), _CELLS - 2)
-            np.add.at(counts, (draw, survey, cell), cell + 1 - place)
-            np.add.at(counts, (draw, survey, cell + 1), place - cell)
+            first = np.ravel_multi_index((draw, np.full_like(draw, survey), cell), counts.shape)
+            np.add.at(counts.ravel(), first, cell + 1 - place)
+            np.add.at(counts.ravel(), first + 1, place - cell)
         widths = np.convolve(np.diff(u), [0.5, 0.5])
         return cls(u, counts, completeness(u) * widths, span)
 
