@@ -41,14 +41,14 @@ def shown(rows: pd.DataFrame, score: str) -> str:
     """With the number of trials that gave a value, if some did not."""
     if rows["truth"].isna().all():
         return "–"
-    scores = score_rows(rows)
+    scores = score_rows(rows, rows.attrs.get("quantity", ""))
     run = rows.attrs.get("run", scores["trials"])
     return score_cell(scores, score) + f" ({scores['trials']} of {run})" * (scores["trials"] < run)
 
 
 def of(trials: pd.DataFrame, quantity: str, method: str = "flexible") -> pd.DataFrame:
     rows = trials[(trials["quantity"] == quantity) & (trials["method"] == method)]
-    rows.attrs = {"run": len(trials.drop_duplicates(["scenario", "trial"]))}
+    rows.attrs = {"run": len(trials.drop_duplicates(["scenario", "trial"])), "quantity": quantity}
     return rows
 
 

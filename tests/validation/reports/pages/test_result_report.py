@@ -59,7 +59,8 @@ def test_the_answer_has_the_slope_its_range_and_the_questions(fluences_only):
     low, high = (number(values[f"slope_{end}_energy_erg"], 2) for end in ("from", "to"))
     cells = report(fluences_only).answer.set_index("What")["Estimate"]
     slope = number(values["cumulative_slope"])
-    assert cells[f"Cumulative slope from {low} to {high} erg"].startswith(f"{slope} (")
+    (cell,) = cells.filter(like=f"umulative slope from {low} to {high} erg")
+    assert cell.startswith(f"{slope} (")
     text = repr(report(fluences_only))
     assert f"erg: {fluences_only.tables['energy_forms']['form'][0]}, with" in text
     assert all(x in text for x in ("a break?", "a cut-off?", "bimodal?"))
@@ -84,7 +85,10 @@ def test_a_calibrated_interval_takes_the_raw_ones_place(fluences_only):
         cumulative_slope=(-7.0, -8.0, -6.0),
         half_complete_energy_erg=(1.0, np.nan, np.nan),
     )
-    slope, half = answer_of(result).findings[["Estimate", "Method"]].to_numpy()[:2]
+    rows = answer_of(result).findings.set_index("What")[["Estimate", "Method"]]
+    (slope,), (half,) = (
+        rows.filter(like=x, axis=0).to_numpy() for x in ("umulative slope from", "50% complete")
+    )
     assert list(slope) == ["-7 (-8 to -6)", "flexible-calibrated"]
     assert half[1] == "flexible"
 
