@@ -60,7 +60,7 @@ def test_what_was_drawn_is_stored_and_splits_the_scores(tmp_path):
     run(SMALL, tmp_path, trials=4)
     done = run(SMALL, tmp_path)
     scenario = load_plan(SMALL).scenarios["default"]
-    drawn = Injection.of(scenario, scenario.trial_seed(1, 2)).simulation.drawn
+    drawn = Injection.of(scenario, scenario.trial_seed(SMALL["seed"], 2)).simulation.drawn
     stored = load_campaign(tmp_path).drawn.set_index("trial").loc[2]
     assert (stored["edges"], stored["slope"]) == (drawn["edges"], drawn["slope"])
     assert json.loads(stored["humps"]) == drawn["humps"]

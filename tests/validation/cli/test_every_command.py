@@ -100,7 +100,7 @@ def test_campaign(tmp_path):
     config = saved(small_campaign(methods=["naive"], trials=2), tmp_path / "c.toml")
     frbsim("campaign", config, "--jobs", 1, "--out", tmp_path / "out")
     assert load_campaign(tmp_path / "out").summary["trials"].max() == 2
-    assert "Scenario" in page(tmp_path / "out")
+    assert "Bias and coverage" in page(tmp_path / "out")
 
 
 @pytest.mark.parametrize(("peak_jy_ms", "figures"), [(2, 2), (0, 0)])

@@ -12,6 +12,7 @@ from frbsim import load_population, load_survey, simulate
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import validity_warnings
 from reconstruct.likelihood.burst_nodes import BurstRule
+from reconstruct.likelihood.kinds import Measurer
 from reconstruct.likelihood.kinds.edges import ThresholdEdges
 from reconstruct.methods.joint.fitting import Fitter
 from reconstruct.sampling.laplace import by_differences
@@ -52,7 +53,7 @@ def test_nodes_that_follow_a_population_integrate_its_narrow_ridge(tolerance_mhz
         edges = np.stack([nodes.nu_low_mhz, nodes.nu_high_mhz], axis=-1)
         return multivariate_normal.pdf(edges, mean, covariance) * np.exp(nodes.ln_weight)
 
-    rule = BurstRule.start(over_band, lambda bursts: EdgesAlone(bursts, survey)).adapted(masses, 1)
+    rule = BurstRule.start(over_band, Measurer(survey, EdgesAlone)).adapted(masses, 1)
     found = np.concatenate([masses(nodes).sum(axis=0) for nodes in rule.blocks(40, 2)])
     assert found == pytest.approx(exact, rel=1e-3)
 
