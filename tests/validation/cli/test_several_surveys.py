@@ -32,7 +32,7 @@ def folder(tmp_path_factory):
     for name in PAIR:
         RUNS[name].catalogue.to_csv(root / f"{name}.csv", index=False)
     surveys = [word for name in PAIR for word in ("--survey", FILES[name])]
-    brief = ["--effective-samples", 50, "--no-checks", "--no-report", "--calibrate", 1, "--jobs", 1]
+    brief = ["--effective-samples", 50, "--no-checks", "--no-report", "--calibrate", 2, "--jobs", 1]
     frbsim(
         "reconstruct", *(root / f"{x}.csv" for x in PAIR), *surveys, *brief, "--out", root / "both"
     )

@@ -20,6 +20,7 @@ def command(tmp_path_factory):
     shutil.copy(examples / "clauset.py", folder)
     table = read_toml(examples / "own-estimator.toml")
     table |= {"methods": table["methods"][:2], "survey": str(examples / table["survey"])}
+    table["sweep"] = {"telescope": {"threshold_jy_ms": [0.05, 0.1]}}
     return ["campaign", saved(table, folder / "c.toml"), "--trials", TRIALS, "--no-report", "--out"]
 
 

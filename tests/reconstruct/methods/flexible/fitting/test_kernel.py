@@ -133,4 +133,5 @@ def test_a_damaged_or_outdated_cache_is_compiled_again(start, tmp_path):
     imported.write_text(
         imported.read_text().replace("_FLOATS(1 / math.factorial(power))", "_FLOATS(2.0)")
     )
-    assert sum_and_hits(start()) == ["4.0", "0"]
+    # Each of four nodes gives e⁰ / (1 + e⁰), and e⁰ is now 2.
+    assert sum_and_hits(start()) == ["2.66667", "0"]
