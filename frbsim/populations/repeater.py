@@ -43,9 +43,34 @@ class Hump(Settings):
 
 
 class RepeaterPopulation(BasePopulation, Drawable):
-    """The `[population]` table of ``kind = "repeater"`` (docs/configuration.md).
+    """A source that each simulation draws afresh: a ``[population]`` of ``kind = "repeater"``.
 
-    `slope` is that of ln N(>F) against ln F between F₀ and 10 F₀, whatever the form.
+    A setting is a value, a range or a list, as for `frbsim.Channels`. Below, F is a burst's total
+    fluence, F₀ is about the least that the telescope finds, and σ is the standard deviation of a
+    burst's spectrum.
+
+    Attributes
+    ----------
+    kind : "repeater"
+        Its name in a ``[population]`` table.
+    hump_count : default 1, 2, 3 or 4
+        Peak frequencies gather in this many humps, each with a spread of 5–15% of its frequency.
+        The first lies in the band or within that spread of it, so that the source is seen. The
+        others lie in the band, or up to a quarter of its centre frequency outside.
+    peak_trend : default 0, or −0.03 to 0.03
+        The peak frequency grows as F to this power.
+    sigma_share, sigma_index : default 0.04 to 0.1; and 0, or 0 to 0.2
+        σ is this share of the peak frequency at F₀, and grows as F to this power. It scatters by
+        30%.
+    energy_form : default all four
+        ``"power-law"``; ``"broken-power-law"``, whose index steepens by 0.8 at 5 F₀;
+        ``"schechter"``, cut off at 30 F₀; or ``"log-normal"``, whose ln F has a standard deviation
+        of 1.2.
+    slope : default −1.5 to −0.7
+        The slope of ln N(>F) against ln F between F₀ and 10 F₀, whatever the form.
+    humps, reference_fluence : optional
+        A list of ``{centre_mhz, spread, weight}``, and F₀ in Jy ms MHz. They are not drawn, and by
+        default follow from the settings above and the telescope.
     """
 
     is_drawn: ClassVar[bool] = True

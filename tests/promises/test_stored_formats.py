@@ -13,6 +13,7 @@ from frbsim import InputError, load_population
 from frbsim.support import notices
 from frbsim.support.settings import read_toml
 from validation import calibrate, campaign, load_campaign, load_result, report
+from validation.storage.records import FORMAT_VERSION
 
 pytestmark = pytest.mark.slow
 
@@ -20,6 +21,13 @@ pytestmark = pytest.mark.slow
 def stored_scores(folder):
     with closing(sqlite3.connect(folder / "trials.sqlite")) as store:
         return set(store.execute("SELECT * FROM scores"))
+
+
+def formats_of(folder):
+    """Of a campaign's record, and of its store."""
+    with closing(sqlite3.connect(folder / "trials.sqlite")) as store:
+        (version,) = store.execute("PRAGMA user_version").fetchone()
+    return json.loads((folder / "run.json").read_text("utf-8"))["format_version"], version
 
 
 @pytest.fixture
@@ -172,7 +180,9 @@ def test_a_format_3_result_and_campaign_open_whole_and_resume(tmp_path):
     further = load_campaign(folder / "result/calibration")
     assert (set(further.trials["trial"]), len(further.failures)) == ({0, 1, 2}, 0)
     before = load_campaign(folder / "campaign").trials
+    assert formats_of(folder / "campaign") == (3, 2)
     after = campaign(
         folder / "campaign.toml", folder / "campaign", trials=3, jobs=1, progress=False
     )
     pd.testing.assert_frame_equal(after.trials.query("trial < 2").reset_index(drop=True), before)
+    assert formats_of(folder / "campaign") == (FORMAT_VERSION, FORMAT_VERSION)

@@ -1,8 +1,8 @@
 """Refuse a damaged folder before anything is read from it, and name the file.
 
-Format 3 has each file's digests, which outlast an editor's way of saving it. Format 2 has one
-digest of all of a result's files, and otherwise the older formats have none, so there the tables
-are held against each other.
+From format 3 on, each file has digests that outlast an editor's way of saving it. Format 2 has
+one digest of all of a result's files, and otherwise the older formats have none, so there the
+tables are held against each other.
 """
 
 import csv

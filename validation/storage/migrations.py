@@ -1,5 +1,7 @@
 """What formats 1 and 2 left unsaid, recovered from the wordings of the releases that wrote them.
 
+Format 3 is read as it is: format 4 only adds keys and columns, and each has a default.
+
 Only here may logic read prose. The wordings are frozen: they never follow today's messages.
 """
 

@@ -20,7 +20,7 @@ _ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trials.trial")
 
 @cache
 def numerics(root: Path = Path(__file__).parents[2]) -> str:
-    """The version and a digest of the source, such as 0.3.0+1a2b3c4d."""
+    """The version and a digest of the source, such as 0.4.0+1a2b3c4d."""
     texts = (" ".join(_words(x.body, [])) for x in imported_code(root).values())
     modules = sorted(filter(None, texts))
     digest = hashlib.sha256("\n".join(modules).encode()).hexdigest()

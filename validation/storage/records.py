@@ -15,7 +15,7 @@ from validation.storage.damage import require_whole
 from validation.storage.migrations import SENTENCES, migrated
 from validation.storage.numerics import numerics
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 RUN_FILE = "run.json"
 _LIBRARIES = ("frbsim", "numpy", "scipy", "emcee", "pandas", "astropy", "joblib", "matplotlib")
 

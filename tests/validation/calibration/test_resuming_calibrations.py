@@ -136,7 +136,7 @@ def test_a_format_1_calibration_runs_its_trials_afresh_and_once(tmp_path, trials
     result = load_result(out)
     assert result.settings.methods == ("naive", "paper", "joint")
     assert "joint-calibrated" in set(result.summary["method"])
-    assert json.loads((out / "run.json").read_text())["format_version"] == 3
+    assert json.loads((out / "run.json").read_text())["format_version"] == 4
     assert "stored fit" in frbsim(*COMMAND, "--out", out).stderr
 
 

@@ -75,7 +75,7 @@ def test_a_result_folder_holds_every_row_and_its_provenance(result):
         run["seed"],
         len(run["input_sha256"]),
         run["calibration_trials"],
-    ) == (3, 1, 64, 3)
+    ) == (4, 1, 64, 3)
     assert all((result / name).is_file() for name in run["files"])
 
 

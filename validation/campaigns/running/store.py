@@ -41,7 +41,8 @@ CREATE INDEX IF NOT EXISTS by_quantity ON scores (key, method, quantity, trial);
 """
 _TO_FORMAT_2 = f"ALTER TABLE trials ADD COLUMN numerics TEXT DEFAULT '{FORMAT_1_NUMERICS}';"
 _TO_FORMAT_3 = "ALTER TABLE trials ADD COLUMN drawn TEXT DEFAULT '{}';"
-_MIGRATIONS = (_TO_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3)
+_TO_FORMAT_4 = ""  # its number alone, so that a frbsim which lacks `drawn` asks for an upgrade
+_MIGRATIONS = (_TO_FORMAT_1, _TO_FORMAT_2, _TO_FORMAT_3, _TO_FORMAT_4)
 _ROWS_AT_ONCE = 5000
 
 T = TypeVar("T")
