@@ -28,7 +28,7 @@ from reconstruct.sampling.sampler import Target, sample
 # The most that finer rules may change ln L, as a standard deviation over the posterior.
 # A small constant change is harmless, and this much can move no mean by more than that many σ.
 QUADRATURE_TOLERANCE = 0.2
-_GRADIENT_TOLERANCE = 0.5  # beyond this the steps shrink tenfold
+_GRADIENT_TOLERANCE = 0.2  # beyond this no step is short enough to be nearly always taken
 _FIRST_FINENESS = 1.3
 # Fewer leave a skewed posterior, whose trajectories need a truer gradient than the coarsest rule's.
 _FEW_BURSTS = 150

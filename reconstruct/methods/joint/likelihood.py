@@ -7,7 +7,6 @@ A Gaussian's log density is linear in the 15 quadratic features of a node, so al
 once are one matrix product, an exp and a sum. The same weights give the gradient.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 
@@ -21,7 +20,6 @@ from frbsim.support.arrays import Floats
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds import measurement_of
 from reconstruct.likelihood.nodes import Nodes
-from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detection_probability
 from reconstruct.methods.joint.parameters import (
     COMPONENT_SIZE,
@@ -29,6 +27,7 @@ from reconstruct.methods.joint.parameters import (
     Coordinates,
     Gaussians,
     component_count,
+    ln_fading,
     ln_prior,
     unpack,
 )
@@ -36,14 +35,12 @@ from reconstruct.methods.joint.parameters import (
 _UPPER = np.triu_indices(4)
 _COMPONENTS_AT_ONCE = 64
 _MOST_NODES_KEPT = 500_000
-_LN_2 = math.log(2)
-# Weights are powers of 2, which is the faster exponential. Lower ones add nothing, and
-# would make slow subnormal numbers.
-_LOWEST_EXPONENT = -100
-_SMALLEST_TOTAL = 2.0**-70
+_LOWEST_EXPONENT = -70  # lower weights add nothing, and would make slow subnormal numbers
+_SMALLEST_TOTAL = 1e-21
 # No point this far out has any prior mass, and beyond it the arithmetic overflows.
 _FARTHEST = 12
 _WIDEST_LN_SCALE = 2.5
+_LEAST_DETECTED = 1e-6
 
 
 def threshold_rule(catalogue: Catalogue, telescope: Telescope) -> BurstRule:
@@ -91,13 +88,14 @@ class JointLikelihood:
         return self._sum_over_bursts(unpack(points), gradient=False)[0]
 
     def ln_likelihood(self, points: Floats) -> Floats:
-        return self._evaluate(points, gradient=False)[0]
+        value, detected, _ = self._evaluate(points, gradient=False)
+        return value - ln_fading(detected)[0]
 
     def ln_posterior(self, points: Floats) -> Floats:
-        return self.ln_likelihood(points) + ln_prior(points)[0]
+        return self._evaluate(points, gradient=False)[0] + ln_prior(points)[0]
 
     def ln_posterior_with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
-        value, gradient = self._evaluate(points, gradient=True)
+        value, _, gradient = self._evaluate(points, gradient=True)
         prior, prior_gradient = ln_prior(points)
         return value + prior, gradient + prior_gradient
 
@@ -116,8 +114,8 @@ class JointLikelihood:
 
         return for_nodes
 
-    def _evaluate(self, points: Floats, *, gradient: bool) -> tuple[Floats, Floats]:
-        """ln L, which is −∞ outside the prior's support, and its gradient if asked."""
+    def _evaluate(self, points: Floats, *, gradient: bool) -> tuple[Floats, Floats, Floats]:
+        """ln L with the prior's fading, P_det, and if asked the gradient of the first."""
         body = points[:, : component_count(points) * COMPONENT_SIZE]
         widest = body.reshape(len(points), -1, COMPONENT_SIZE)[..., 4:8].max(axis=(1, 2))
         sane = (np.abs(points).max(axis=1) < _FARTHEST) & (widest < _WIDEST_LN_SCALE)
@@ -128,16 +126,17 @@ class JointLikelihood:
         )
         shares = np.exp(parts.ln_weights)
         detected = (shares * each).sum(axis=1)
-        allowed = sane & (detected >= MIN_DETECTED_FRACTION)
+        allowed = sane & (detected >= _LEAST_DETECTED)
         detected = np.where(allowed, detected, 1)
-        value = np.where(allowed, value - self.size * np.log(detected), -np.inf)
+        fading, fading_slope = ln_fading(detected)
+        value = np.where(allowed, value - self.size * np.log(detected) + fading, -np.inf)
         if not gradient:
-            return value, np.empty(0)
-        pull = self.size * shares / detected[:, None]
+            return value, detected, np.empty(0)
+        pull = shares * ((self.size - fading_slope) / detected)[:, None]
         by_component = self._component_gradient(parts, sums) - pull[..., None] * each_gradient
         by_weight = sums[..., 0] - pull * each
         slopes = np.concatenate([by_component.reshape(len(points), -1), by_weight[:, 1:]], axis=1)
-        return value, np.where(allowed[:, None], slopes, 0)
+        return value, detected, np.where(allowed[:, None], slopes, 0)
 
     def _sum_over_bursts(self, parts: Gaussians, *, gradient: bool) -> tuple[Floats, Floats]:
         """Σ ln L_i and, if asked, the features summed with the nodes' weights (m, K, 16)."""
@@ -167,7 +166,7 @@ class JointLikelihood:
         return np.concatenate(rows, dtype=self._precision)
 
     def _coefficients(self, parts: Gaussians) -> Floats:
-        """Shape (m, K, 16): each weighted component's log₂ density in terms of the features."""
+        """Shape (m, K, 16): each weighted component's log density in terms of the features."""
         precision = parts.whitening.mT @ parts.whitening
         mean = parts.means - self.centre
         linear = (precision @ mean[..., None])[..., 0]
@@ -175,7 +174,7 @@ class JointLikelihood:
         constant = parts.ln_weights - ln_norm
         quadratic = -precision[..., _UPPER[0], _UPPER[1]] * np.where(np.equal(*_UPPER), 0.5, 1)
         rows = [constant[..., None], linear, quadratic, np.ones_like(constant)[..., None]]
-        return (np.concatenate(rows, axis=-1) / _LN_2).astype(self._precision)
+        return np.concatenate(rows, axis=-1, dtype=self._precision)
 
     def _component_gradient(self, parts: Gaussians, sums: Floats) -> Floats:
         """∂ Σ ln L_i / ∂(μ, ln τ, β), from the features summed with the nodes' weights."""
@@ -204,8 +203,8 @@ def _node_weights(coefficients: Floats, features: Floats) -> tuple[Floats, Float
         if shifted:
             largest = exponent.max(axis=1)
             exponent -= largest[:, None]
-            ln_offset = _LN_2 * largest.sum(axis=1, dtype=float)
-        weights = np.exp2(
+            ln_offset = largest.sum(axis=1, dtype=float)
+        weights = np.exp(
             exponent.clip(_LOWEST_EXPONENT, -_LOWEST_EXPONENT, out=exponent), out=exponent
         )
         totals = ones @ weights

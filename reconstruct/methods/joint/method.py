@@ -26,7 +26,7 @@ from reconstruct.methods.interface import (
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.fitting import QUADRATURE_TOLERANCE, Fitter, MixtureFit
 from reconstruct.methods.joint.likelihood import JointLikelihood, threshold_rule
-from reconstruct.methods.joint.parameters import Coordinates, draw_uncut_prior
+from reconstruct.methods.joint.parameters import Coordinates, draw_unfaded_prior, ln_fading
 from reconstruct.results import Estimate
 from reconstruct.sampling.sampler import warn_if_unconverged
 
@@ -227,9 +227,11 @@ def draw_missed(
 def draw_population(
     telescope: Telescope, components: int, rng: np.random.Generator
 ) -> SpectralPopulation:
-    """One draw, with the same cut on P_det that the fit applies."""
+    """One draw, from the prior that the fit has."""
     frame = Coordinates(telescope)
     while True:
-        point = draw_uncut_prior(components, rng)[None]
-        if detected_fraction(point, frame, DETECTION_ORDERS[3])[0] >= MIN_DETECTED_FRACTION:
+        point = draw_unfaded_prior(components, rng)[None]
+        with np.errstate(divide="ignore"):
+            fading = ln_fading(detected_fraction(point, frame, DETECTION_ORDERS[3]))[0][0]
+        if fading == 0 or rng.random() < np.exp(fading):
             return SpectralPopulation.from_mixture(frame.mixture(point)[0])

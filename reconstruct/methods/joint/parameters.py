@@ -7,6 +7,9 @@ component is a chain of regressions,
 
 so its 14 parameters (μ, ln τ, β) are unconstrained, and the first three rows alone decide
 detection. A point is K components followed by K − 1 log weights relative to the first.
+
+The prior fades as a Gaussian in ln P_det below the least share that is detected. A sharp cut there
+would end every trajectory that reached it.
 """
 
 import math
@@ -18,6 +21,7 @@ from frbsim.instrument.telescope import Telescope
 from frbsim.populations.spectral import GaussianMixture
 from frbsim.spectrum import LN_SQRT_2PI
 from frbsim.support.arrays import Floats
+from reconstruct.methods.interface import MIN_DETECTED_FRACTION
 
 COMPONENT_SIZE = 14
 LOWER = np.tril_indices(4, -1)
@@ -29,6 +33,7 @@ TYPICAL_S = 1.5
 PRIOR_MEAN = np.array([0, 0, 0, 0, *np.log([0.5, 1.0, 1.0, 0.6]), 0, -0.5, 0, 0, 0, 0])
 PRIOR_SD = np.array([0.8, 1.8, 1.5, 1.5, 0.5, 0.7, 0.6, 0.7, 1.0, 0.7, 0.5, 0.5, 0.5, 0.5])
 _DIRICHLET = 2.0
+_FADING_SD = 0.3  # in ln P_det
 
 
 class Coordinates:
@@ -113,7 +118,7 @@ def pack(components: Floats, weights: Floats) -> Floats:
 
 
 def ln_prior(points: Floats) -> tuple[Floats, Floats]:
-    """The log prior, up to a constant and before the cut on P_det, and its gradient."""
+    """The log prior, up to a constant and before its fading, and its gradient."""
     count = component_count(points)
     points = np.nan_to_num(points).clip(-1e3, 1e3)  # a diverging trajectory ends up here
     size = count * COMPONENT_SIZE
@@ -125,6 +130,12 @@ def ln_prior(points: Floats) -> tuple[Floats, Floats]:
     return value, np.concatenate([(-z / PRIOR_SD).reshape(-1, size), by_weight], axis=1)
 
 
-def draw_uncut_prior(components: int, rng: np.random.Generator) -> Floats:
+def ln_fading(detected_fraction: Floats) -> tuple[Floats, Floats]:
+    """The log of the prior's factor for hardly detected populations, and its slope in ln P_det."""
+    shortfall = np.maximum(np.log(MIN_DETECTED_FRACTION / detected_fraction), 0) / _FADING_SD
+    return -(shortfall**2) / 2, shortfall / _FADING_SD
+
+
+def draw_unfaded_prior(components: int, rng: np.random.Generator) -> Floats:
     body = rng.normal(PRIOR_MEAN, PRIOR_SD, (components, COMPONENT_SIZE))
     return pack(body, rng.dirichlet(np.full(components, _DIRICHLET)))

@@ -26,7 +26,7 @@ from reconstruct.methods.joint.parameters import (
     PRIOR_MEAN,
     PRIOR_SD,
     Coordinates,
-    draw_uncut_prior,
+    draw_unfaded_prior,
     ln_prior,
 )
 from reconstruct.sampling.laplace import Approximation
@@ -59,13 +59,13 @@ def likelihood_of(population, survey, size, fineness=3, precision=np.float64):
 def test_point_inverts_mixture(components):
     frame, rng = Coordinates(ARECIBO.telescope), np.random.default_rng(1)
     for _ in range(5):
-        point = draw_uncut_prior(components, rng)
+        point = draw_unfaded_prior(components, rng)
         np.testing.assert_allclose(frame.point(frame.mixture(point[None])[0]), point, atol=1e-9)
 
 
 def test_the_prior_density_is_that_of_its_draws():
     rng = np.random.default_rng(1)
-    points = np.array([draw_uncut_prior(3, rng) for _ in range(4000)])
+    points = np.array([draw_unfaded_prior(3, rng) for _ in range(4000)])
     value, gradient = ln_prior(points)
     # By parts, E[∇ ln p] = 0 and E[x ∇ ln p] = −1 for draws from p.
     assert_mean(gradient, 0)
@@ -118,6 +118,22 @@ def test_the_gradient_matches_differences(population):
     value, gradient = likelihood.ln_posterior_with_gradient(point)
     assert value == pytest.approx(likelihood.ln_posterior(point))
     np.testing.assert_allclose(gradient[0], expected, rtol=1e-4, atol=2e-3)
+
+
+def test_the_prior_fades_smoothly_where_hardly_any_burst_is_detected():
+    likelihood, point = likelihood_of(MORE_CASES["hardly seen"][0], ARECIBO, 20)
+    points = point - np.linspace(0, 2.1, 7)[:, None] * np.eye(point.size)[1]
+    fractions = detected_fraction(points, likelihood.frame, likelihood.detection_orders)
+    assert fractions[-1] < 0.001 < 0.002 < fractions[0]
+    fading = (
+        likelihood.ln_posterior(points) - likelihood.ln_likelihood(points) - ln_prior(points)[0]
+    )
+    plain = stats.halfnorm(scale=0.3).logpdf(np.maximum(np.log(0.002 / fractions), 0))
+    np.testing.assert_allclose(fading, plain - plain[0], atol=1e-6)
+    steps = 1e-5 * np.eye(point.size)
+    rise = likelihood.ln_posterior(points[-1] + steps) - likelihood.ln_posterior(points[-1] - steps)
+    gradient = likelihood.ln_posterior_with_gradient(points[-1:])[1][0]
+    np.testing.assert_allclose(gradient, rise / 2e-5, rtol=2e-3, atol=0.02)
 
 
 @pytest.mark.parametrize(("population", "survey"), MORE_CASES.values(), ids=MORE_CASES)

@@ -101,4 +101,5 @@ def test_truths_from_the_prior_are_inside_the_support_of_the_fit():
     truths = [draw_population(ARECIBO.telescope, 1, rng) for _ in range(300)]
     points = np.array([frame.point(truth.mixture) for truth in truths])
     fractions = detected_fraction(points, frame, DETECTION_ORDERS[3])
-    assert MIN_DETECTED_FRACTION <= fractions.min() < 10 * MIN_DETECTED_FRACTION
+    # The prior fades below that share with an sd of 0.3 in its log.
+    assert MIN_DETECTED_FRACTION * np.exp(-5 * 0.3) < fractions.min() < 10 * MIN_DETECTED_FRACTION
