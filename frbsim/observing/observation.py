@@ -201,9 +201,8 @@ def _noticed(
     return found
 
 
-def _truth(
-    bursts: Bursts, fate: Integers, threshold: Floats, *edges_mhz: Floats, window_fluence: Floats
-) -> dict[str, np.ndarray]:
+def true_columns(bursts: Bursts, fate: Integers, threshold: Floats) -> dict[str, np.ndarray]:
+    """What every observer lists of the truth."""
     return {
         "fate": fate,
         "total_fluence_jy_ms_mhz": np.exp(bursts.ln_fluence),
@@ -211,6 +210,13 @@ def _truth(
         "sigma_mhz": bursts.sigma_mhz,
         "true_width_ms": bursts.width_ms,
         "threshold_jy_ms": threshold,
+    }
+
+
+def _truth(
+    bursts: Bursts, fate: Integers, threshold: Floats, *edges_mhz: Floats, window_fluence: Floats
+) -> dict[str, np.ndarray]:
+    return true_columns(bursts, fate, threshold) | {
         "nu_low_true_mhz": edges_mhz[0],
         "nu_high_true_mhz": edges_mhz[1],
         "window_fluence_jy_ms_mhz": window_fluence,

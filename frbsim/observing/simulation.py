@@ -17,7 +17,7 @@ from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.matched import MatchedObserver
 from frbsim.observing.observation import MEASURED, MEASURED_COLUMNS, Pipeline, is_detected
 from frbsim.observing.observers import Columns, ModelObserver, Observer
-from frbsim.observing.watching import Watch
+from frbsim.observing.watching import HardlySeenError, Watch
 from frbsim.populations import Population, PopulationLike, load_population
 from frbsim.spectrum import Bursts
 from frbsim.support.errors import InputError
@@ -44,10 +44,12 @@ class Simulation:
         The survey as its observer knows it, which imperfections can make differ from the true
         one. Reconstruct the catalogue with this.
     emitted : float or None
-        None from `simulate`. In a campaign's trial of a population that is mostly missed, ``truth``
-        leaves the missed bursts out, and this is the expected number emitted, found or not.
+        Usually None. A fitted population can have too many faint bursts to list. ``truth`` then
+        leaves out some or all of the missed ones, and this is the expected number that
+        ``population`` emitted, found or not.
     population : population
         The source. Where its settings are ranges, this is the one that was drawn from them.
+        A fitted one with too many faint bursts may lack the fluences at which none is found.
     observer : Observer
         Whoever made the catalogue, with the true settings of the receiver and the search.
     """
@@ -152,8 +154,15 @@ def simulate(
     for each in populations:
         watcher.require_suited(each)
     _require_compatible(populations, survey, flaws)
-    columns = Watch(populations, watcher, rng).until(bursts, list(later))
-    return _tabulated(columns, populations[0], watcher, rng)
+    watch = Watch(populations, watcher, rng)
+    try:
+        return _tabulated(watch.until(bursts, list(later)), populations[0], watcher, rng)
+    except HardlySeenError:
+        if not (found := watch.above_a_floor(bursts)):
+            raise
+    population, columns = found
+    simulation = _tabulated(columns, population, watcher, rng)
+    return replace(simulation, emitted=float(rng.gamma(len(simulation.truth))))
 
 
 def _observer_for(

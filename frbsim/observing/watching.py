@@ -5,8 +5,9 @@ threshold lets through. Waits are Weibull, S(t) = exp(−(x t)^k) with x = r Γ(
 is stationary, so (x t)^k of a session's first wait has a gamma distribution of shape 1/k.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from frbsim.observing.imperfections import Imperfections
 from frbsim.observing.observation import MEASURED, is_detected
 from frbsim.observing.observers import TABULATED_AT_ONCE, Columns, Observer
 from frbsim.populations import Population
+from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
 from frbsim.support.errors import InputError
@@ -26,6 +28,12 @@ _HOPELESS_FRACTION = 5e-4
 _PILOT_BURSTS = 20_000
 _JUDGE_AFTER = 200_000
 _MAX_EMITTED = 20_000_000
+_FLOOR_STEP = 0.5  # in ln F
+_NEAR_THE_FLOOR = 0.002  # the largest share of the found bursts within one such step of it
+
+
+class HardlySeenError(InputError):
+    """Too many bursts would have to be emitted."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +69,38 @@ class Watch:
         order = np.argsort(place, kind="stable")
         return {name: x[order] for name, x in columns.items()}
 
+    def above_a_floor(self, bursts: int) -> tuple[Population, Columns] | None:
+        """A fitted population without the faint end of which none is found, and its bursts.
+
+        A fit is free there, and can emit a million bursts for each that is found. The floor starts
+        under the faintest burst that a pilot finds, and sinks until hardly any is found near it.
+        """
+        if self.populations[1:] or not self.populations[0].has_tabulated_density:
+            return None
+        whole = cast(FlexiblePopulation, self.populations[0])
+        (pilot,) = self._pilots(whole.evened(), np.ones(1))
+        floor = self._found_ln_fluences(pilot).min(initial=np.inf) - _FLOOR_STEP
+        while whole.ln_fluence[1] < (floor := floor - _FLOOR_STEP) < np.inf:
+            population = whole.without_faintest(floor)
+            columns = replace(self, populations=[population]).until(bursts, [])
+            if np.mean(self._found_ln_fluences(columns) < floor + _FLOOR_STEP) <= _NEAR_THE_FLOOR:
+                return population, columns
+        return None
+
+    def _found_ln_fluences(self, columns: Columns) -> Floats:
+        fluences = columns["total_fluence_jy_ms_mhz"][is_detected(columns["fate"])]
+        return np.log(fluences / self.observer.flaws.flux_scale)
+
     def _share_found(self, epoch: int, factors: Floats) -> Floats:
-        population, observer, rng = self.populations[epoch], self.observer.quick, self.rng
+        pilots = self._pilots(self.populations[epoch], factors)
+        return np.array([is_detected(x["fate"]).mean() for x in pilots])
+
+    def _pilots(self, population: Population, factors: Floats) -> Iterator[Columns]:
+        """The same bursts, at each of these times the threshold."""
+        observer, rng = self.observer.quick, self.rng
         bursts = draw_bursts(population, _PILOT_BURSTS, observer.survey, observer.flaws, rng)
         bursts = bursts[: observer.bursts_at_once if bursts.are_gaussian else TABULATED_AT_ONCE]
-        seen = (observer.observe(bursts, population, x, rng) for x in factors)
-        return np.array([is_detected(x["fate"]).mean() for x in seen])
+        return (observer.observe(bursts, population, x, rng) for x in factors)
 
     def _emit(self, population: Population, wanted: int, factor: float) -> Columns:
         """Every burst up to and including the last detection that is wanted."""
@@ -77,7 +111,7 @@ class Watch:
             fraction = (detected + 1) / (emitted + 1)
             hardly_seen = fraction < _HOPELESS_FRACTION or wanted / fraction > _MAX_EMITTED
             if emitted >= _JUDGE_AFTER and hardly_seen:
-                raise InputError(
+                raise HardlySeenError(
                     f"The telescope detected {detected} of {emitted} bursts, "
                     f"too few to reach {wanted}. "
                     "Bring the population nearer the band or above the threshold (frequencies are "
@@ -143,7 +177,7 @@ def scheduled(
         grid = np.linspace(own.min(), own.max(), 1 + int(np.ceil(np.ptp(own) / _THRESHOLD_STEP)))
         rates[epochs == epoch] = np.interp(own, grid, share_found(epoch, np.exp(grid)))
     if not rates.any():
-        raise InputError("Hardly a burst of this population is found in any session.")
+        raise HardlySeenError("Hardly a burst of this population is found in any session.")
     day = np.unique(np.floor(start), return_inverse=True)[1]
     rates *= rng.lognormal(0, flaws.rate_scatter, day.max() + 1)[day]
     rates *= bursts / (rates @ days)

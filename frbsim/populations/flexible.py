@@ -164,6 +164,22 @@ class FlexiblePopulation(BasePopulation):
         grid = tuple(np.add(self.ln_fluence, ln_factor).tolist())
         return self.model_copy(update={"ln_fluence": grid})
 
+    def evened(self) -> Self:
+        """With the same spectra at each F, and a flat table of ln(dN / d ln F)."""
+        return self.model_copy(update={"ln_density": (0.0,) * len(self.ln_density)})
+
+    def without_faintest(self, ln_fluence: float) -> Self:
+        """Its tables begin at their last point under this ln F."""
+        first = max(int(np.searchsorted(self.ln_fluence, ln_fluence)) - 1, 0)
+        changes: dict[str, object] = {
+            "ln_fluence": self.ln_fluence[first:],
+            "ln_density": self.ln_density[first:],
+        }
+        for name, part in self:
+            if isinstance(part, Conditional):
+                changes[name] = part.model_copy(update={"mean": part.mean[first:]})
+        return self.model_copy(update=changes)
+
     def as_listed_by(self, survey: Survey) -> Survey:
         return survey if self.edges_follow_threshold is None else by_eye(survey)
 

@@ -30,6 +30,7 @@ from frbsim.observing.channels.measuring import (
 )
 from frbsim.observing.channels.settings import Channels
 from frbsim.observing.imperfections import Imperfections
+from frbsim.observing.observation import MEASURED_COLUMNS, true_columns
 from frbsim.populations import Population
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers, Mask
@@ -41,7 +42,7 @@ _ALLOWED = {
     *("weibull_shape", "rate_scatter", "log_unknown", "listed"),
     *("energy_distribution", "power_law_index", "peak_separation"),
 }
-_LISTED = ("nu_low_mhz", "nu_high_mhz", "width_ms", "fluence_jy_ms", "window_fluence_jy_ms_mhz")
+_LISTED = (*MEASURED_COLUMNS, "window_fluence_jy_ms_mhz")
 
 
 @dataclass(frozen=True)
@@ -151,14 +152,7 @@ class ChannelObserver:
         fate[found] = np.where(listable, types, FATES.index(TOO_NARROW))
         columns = np.full((len(_LISTED), count), np.nan)
         columns[:, found] = listed
-        return {
-            "fate": fate,
-            "total_fluence_jy_ms_mhz": np.exp(bursts.ln_fluence),
-            "nu_peak_mhz": bursts.nu_peak_mhz,
-            "sigma_mhz": bursts.sigma_mhz,
-            "true_width_ms": bursts.width_ms,
-            "threshold_jy_ms": threshold,
-        } | dict(zip(_LISTED, columns, strict=True))
+        return true_columns(bursts, fate, threshold) | dict(zip(_LISTED, columns, strict=True))
 
     def _found(
         self, bursts: Bursts, threshold: Floats, rng: np.random.Generator

@@ -22,8 +22,8 @@ from validation.storage.result_folder import SURVEY_FILE, load_result
 
 KIND = "simulate"
 _ONLY_FOUND = (
-    "About {:.2g} bursts were emitted, nearly all too faint to find. That is too many to list, so "
-    "truth.csv and its shares are of the bursts that the search found."
+    "This population's faint bursts are too many to list, so truth.csv and its shares leave out "
+    "most or all of those that were missed."
 )
 
 
@@ -38,7 +38,7 @@ def run(config: Path, survey: str | None, output: Output, **overrides: Any) -> N
             scenario.survey.source.check()
         simulation = simulate_scenario(scenario, plan.seed)
         if simulation.emitted is not None:
-            warn("only-found-listed", _ONLY_FOUND.format(simulation.emitted))
+            warn("only-found-listed", _ONLY_FOUND)
     sha256 = None if config.is_dir() else hashlib.sha256(config.read_bytes()).hexdigest()
     record = run_record(KIND, _settings(scenario), plan.seed, sha256, said.warnings)
     # The settings may hold only the ranges from which these were drawn.
