@@ -1,5 +1,7 @@
 """The command line. It only declares options: each command imports its work when it runs."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -342,6 +344,10 @@ def report(folder: Annotated[Path, Argument(help="A folder that frbsim wrote.")]
 
 
 def main() -> None:
+    # By default Python looks for garbage after every 700 new objects, and again as it exits. The
+    # libraries make a million that last, so that would take a third of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # A console that lacks σ or ± should show a stand-in, not stop the program.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

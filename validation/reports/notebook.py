@@ -171,8 +171,9 @@ class CampaignReport(_Page):
         ----------
         *names : str
             Such as ``"sweep-cumulative_slope"``, or for a single scenario
-            ``"recovered-cumulative_slope"``. Any scored quantity has one. With none, those of the
-            report are drawn.
+            ``"recovered-cumulative_slope"``. Any scored quantity has one. The second scenario has
+            ``"scenario-2-recovered"``, ``"scenario-2-scores"`` and ``"scenario-2-ranks"``. With
+            none, those of the headline quantities are drawn.
 
         Returns
         -------

@@ -3,6 +3,8 @@ import re
 import pytest
 from programs import HOSTILE, frbsim, run_json, saved, small_campaign
 
+from validation import load_campaign, report
+
 
 @pytest.mark.usefixtures("whole_figures")
 @pytest.mark.slow
@@ -16,10 +18,10 @@ def test_a_campaign_prints_scores_and_draws_its_report(tmp_path):
     assert str(tmp_path / "out/report.html") in printed
     assert "<script" not in (tmp_path / "out/report.html").read_text()
     names = {path.stem for path in tmp_path.glob("out/figures/*.pdf")}
-    assert {
-        "sweep-total_energy_erg",
-        *(f"scenario-1-{x}" for x in ("recovered", "scores", "ranks")),
-    } <= names
+    assert {"sweep-total_energy_erg", "scenario-1-recovered"} <= names
+    others = ["scenario-1-scores", "scenario-1-ranks"]
+    assert names.isdisjoint(others)
+    assert list(report(load_campaign(tmp_path / "out")).figures(*others)) == others
     assert "deluxetable" in (tmp_path / "out/scores.tex").read_text()
     every = frbsim("campaign", config, "--out", tmp_path / "out", "--all-scores", "--no-report")
     assert re.search(r"paper +rho +4 .*±", every.stdout)

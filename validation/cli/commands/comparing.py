@@ -45,7 +45,8 @@ def run(folders: list[Path], output: Output) -> None:
         for label, path in zip(labels, paths, strict=True)
     }
     files: Files = {"comparison.csv": summary} | ({"slopes.csv": slopes} if len(slopes) else {})
-    lines = [aligned(comparison_table(summary)), side_by_side_key(summary), "", slopes_text(slopes)]
+    cells = comparison_table(summary)
+    lines = [aligned(cells), side_by_side_key(summary, cells), "", slopes_text(slopes)]
     text = "\n".join(lines)
     output.publish(out, record, files, text, same=["input_sha256"], inputs=paths, results=results)
 

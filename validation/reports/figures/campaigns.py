@@ -1,11 +1,14 @@
 """A campaign's figures: ranks, and what hours buy."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from reconstruct.results import quantity_of
 from validation.campaigns.ranks import LEVELS, ecdf_counts, simultaneous_band
@@ -22,23 +25,50 @@ from validation.reports.figures.style import (
 )
 
 _STROKES = ("o-", "s--", "^:", "D-.", "v-", "P--")
+_RANK_COLUMNS, _RANK_ROW_INCHES = 5, 1.0
+_RANK_REACH = 2.0  # the vertical scale, in units of the widest band
 
 
 def rank_plate(name: str, summary: pd.DataFrame, trials: pd.DataFrame, tested: pd.Series) -> Plate:
-    figure, grid = panels(len(summary), 5, (PAGE_WIDTH_INCHES, 1.05, 0.8), sharex=True)
-    looks = looks_of(summary.assign(rival=summary["method"]))
+    """Its panels share one scale and are placed by hand: a layout engine takes seconds for them."""
     ranks_of = trials.groupby(["method", "quantity"], observed=True)["rank"]
-    for axes, row in zip(grid, summary.itertuples(), strict=True):
+    looks, curves = looks_of(summary.assign(rival=summary["method"])), []
+    for row in summary.itertuples():
         ranks = ranks_of.get_group((row.method, row.quantity)).dropna().to_numpy()
-        low, high = simultaneous_band(len(ranks), FAMILY_FALSE_ALARM / tested[row.method])
-        axes.fill_between(LEVELS, low - LEVELS, high - LEVELS, color="0.85", linewidth=0)
-        axes.plot(
-            LEVELS, ecdf_counts(ranks) / len(ranks) - LEVELS, color=looks[row.method]["color"]
-        )
-        axes.set_title(as_text(str(row.quantity).replace(": ", ":\n")), fontsize=6)
-        axes.tick_params(labelsize=6)
-    figure.supxlabel("Rank of the truth in the posterior", fontsize=8)
-    figure.supylabel("Cumulative share − uniform", fontsize=8)
+        band = simultaneous_band(len(ranks), FAMILY_FALSE_ALARM / tested[row.method])
+        curves.append(np.array([*band, ecdf_counts(ranks) / len(ranks)]) - LEVELS)
+    reach = min(_RANK_REACH * np.abs(np.array(curves)[:, :2]).max(), 1.05)
+    tick = float(f"{0.6 * reach:.1g}")
+    rows, legend_rows = math.ceil(len(summary) / _RANK_COLUMNS), math.ceil(len(looks) / 4)
+    above_inches, below_inches = 0.35 + 0.15 * legend_rows, 0.45
+    inches = rows * _RANK_ROW_INCHES + above_inches + below_inches
+    figure = Figure(figsize=(PAGE_WIDTH_INCHES, inches))
+    grid = figure.add_gridspec(
+        rows,
+        _RANK_COLUMNS,
+        left=0.08,
+        right=0.985,
+        bottom=below_inches / inches,
+        top=1 - above_inches / inches,
+        wspace=0.14,
+        hspace=0.4,
+    )
+    for place, (row, (low, high, found)) in enumerate(
+        zip(summary.itertuples(), curves, strict=True)
+    ):
+        axes = figure.add_subplot(grid[place], xlim=(0, 1), ylim=(-reach, reach))
+        axes.fill_between(LEVELS, low, high, color="0.85", linewidth=0)
+        axes.plot(LEVELS, found, color=looks[row.method]["color"])
+        axes.set_title(as_text(str(row.quantity).replace(": ", ":\n")), fontsize=7, pad=3)
+        for axis, ticks, is_outer in (
+            (axes.xaxis, (0, 0.5, 1), place + _RANK_COLUMNS >= len(summary)),
+            (axes.yaxis, (-tick, 0, tick), place % _RANK_COLUMNS == 0),
+        ):
+            if is_outer:
+                axis.set_ticks(ticks, [f"{x:g}".replace("-", "−") for x in ticks], size=7)
+            axis.set_visible(is_outer)
+    figure.supxlabel("Rank of the truth in the posterior", fontsize=9)
+    figure.supylabel("Cumulative share − uniform", fontsize=9, x=0.01)
     add_legend(figure, looks, 4)
     caption = (
         "If a method is calibrated, all its curves stay inside their bands at once, "

@@ -120,7 +120,7 @@ def calibration_plates(result: Reconstruction) -> Iterator[Plate]:
             axes.axvspan(low, high, color="#0072B2", alpha=0.12, linewidth=0)
         text = f"{method}\nβ = {line['beta']:.2f} ± {line['beta_mcse']:.2f}"
         text += "" if np.isfinite(value) else "\nnot calibrated"
-        axes.text(0.04, 0.96, as_text(text), transform=axes.transAxes, va="top", size=7)
+        axes.text(0.04, 0.96, as_text(text), transform=axes.transAxes, va="top", size=8)
         axes.set(xlabel="Injected", ylabel="Recovered")
         axes.set_title(as_label(quantity_words(name), 36), loc="left")
         _scaled(axes, name, min(own["truth"].min(), own["estimate"].min()))

@@ -18,6 +18,7 @@ _MOST_FOR_KDE = 1500
 _MOST_POINTS = 5000
 _FEWEST_FOR_KDE = 10
 _AREAS = (4, 42)
+_CELLS_IN_A_BLUR = 3
 
 
 def evenly_thinned(size: int, most: int = _MOST_POINTS) -> slice:
@@ -59,16 +60,23 @@ def draw_sample_density(axes: Axes, x: Floats, y: Floats, colour: str) -> None:
 
 
 def draw_population_density(
-    axes: Axes, x: Floats, y: Floats, colour: str, linestyle: str = "-"
+    axes: Axes,
+    x: Floats,
+    y: Floats,
+    colour: str,
+    linestyle: str = "-",
+    *,
+    shares: tuple[float, ...] = POPULATION_SHARES,
+    blur: float = 0.02,
 ) -> None:
-    """Contours that enclose `POPULATION_SHARES` of very many draws."""
+    """Contours that enclose these `shares` of many draws. `blur` is a share of their range."""
     ranges = [np.quantile(values, [0.001, 0.999]) for values in (x, y)]
-    ranges = [ends + np.array([-0.05, 0.05]) * np.ptp(ends) for ends in ranges]
-    counts, across, up = np.histogram2d(x, y, 140, ranges)
-    shares = gaussian_filter(counts.T, 3) / len(x)
+    ranges = [ends + np.array([-2.5, 2.5]) * blur * np.ptp(ends) for ends in ranges]
+    counts, across, up = np.histogram2d(x, y, round(_CELLS_IN_A_BLUR / blur), ranges)
+    cells = gaussian_filter(counts.T, _CELLS_IN_A_BLUR) / len(x)
     centres = [(borders[1:] + borders[:-1]) / 2 for borders in (across, up)]
-    levels = _enclosing(shares, POPULATION_SHARES)
-    axes.contour(*centres, shares, levels, colors=colour, linewidths=1.2, linestyles=linestyle)
+    levels = _enclosing(cells, shares)
+    axes.contour(*centres, cells, levels, colors=colour, linewidths=1.2, linestyles=linestyle)
 
 
 def _enclosing(cell_shares: Floats, shares: tuple[float, ...]) -> Floats:
@@ -111,6 +119,6 @@ def encoded_scatter(
         for key, size in zip(keys, area(keys), strict=True)
     ]
     axes.legend(
-        handles=handles, title=size_label, loc=legend_at, title_fontsize=7, labelspacing=0.3
+        handles=handles, title=size_label, loc=legend_at, title_fontsize=8, labelspacing=0.3
     )
     return points

@@ -43,7 +43,7 @@ def rank_plate(fits: pd.DataFrame) -> Plate:
                 bars = axes.bar(
                     ranks + 0.27 * shift, counts, 0.25, color=_COLOURS[model], label=_LABELS[model]
                 )
-                axes.bar_label(bars, padding=1, fontsize=7)
+                axes.bar_label(bars, padding=1, fontsize=8)
             axes.set_title(f"{band.capitalize()} band{_span(part)}, {fwhms} × FWHM")
             axes.margins(y=0.12)
             axes.tick_params(bottom=False)
@@ -108,7 +108,7 @@ def _draw_cutout(axes: Axes, burst: Burst) -> None:
     )
     for side in (-1, 1):
         axes.axvline(side * burst.fwhm_ms, color="white", linestyle="--", linewidth=0.7)
-    axes.set_title(f"{as_text(burst.id, _NAME_LENGTH)}\nS/N {burst.snr:.0f}", fontsize=7.5)
+    axes.set_title(f"{as_text(burst.id, _NAME_LENGTH)}\nS/N {burst.snr:.0f}", fontsize=8.5)
     axes.set(xlabel="Time from peak (ms)", ylabel="Frequency (MHz)")
     axes.set_ylim(*cutout.freq_edges_mhz[[0, -1]])
 
@@ -137,7 +137,7 @@ def _draw_spectrum(axes: Axes, burst: Burst) -> None:
         for edge_mhz in (burst.entry.nu_low_mhz, burst.entry.nu_high_mhz):
             axes.axhline(edge_mhz, color=BAND_COLOUR, linewidth=0.7, label="Catalogue edges")
     best, second = extraction.ranking[:2]
-    axes.set_title(f"{_LABELS[best.model]}\nby ΔBIC = {second.bic - best.bic:.1f}", fontsize=7.5)
+    axes.set_title(f"{_LABELS[best.model]}\nby ΔBIC = {second.bic - best.bic:.1f}", fontsize=8.5)
     axes.set_xlabel(f"Fluence ({'Jy ms' if burst.flux_scale_jy else 'data unit × ms'})")
     axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.tick_params(labelleft=False)

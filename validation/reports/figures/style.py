@@ -27,6 +27,7 @@ OTHER_COLOURS = ("#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 BAND_COLOUR = "#D55E00"
 PAGE_WIDTH_INCHES = 7.2
 COLUMN_WIDTH_INCHES = 3.5
+DOTS_PER_INCH = 150
 # Each quantity's symbol and unit.
 _NAMES = {
     "total_fluence_jy_ms_mhz": ("F", "Jy ms MHz"),
@@ -63,14 +64,18 @@ class Plate:
 def journal_style() -> AbstractContextManager[None]:
     """Draw and save inside this, so that a user's own matplotlib settings are left alone."""
     settings = {
-        "font.size": 8,
-        "axes.titlesize": 8.5,
-        "legend.fontsize": 7,
+        # STIX matches the journals' Times, and goes into a PDF several times faster than DejaVu.
+        "font.family": ["STIXGeneral", "DejaVu Sans"],
+        "mathtext.fontset": "stix",
+        "font.size": 9,
+        "axes.titlesize": 9.5,
+        "axes.titley": 1.0,  # or else matplotlib measures every tick label to place a title
+        "legend.fontsize": 8,
         "legend.frameon": False,
         "lines.linewidth": 1.2,
         "xtick.direction": "in",
         "ytick.direction": "in",
-        "savefig.dpi": 150,
+        "savefig.dpi": DOTS_PER_INCH,
         "pdf.fonttype": 42,
     }
     return matplotlib.style.context(["default", settings])

@@ -142,7 +142,7 @@ def _maps(name: str, rows: pd.DataFrame, settings: pd.DataFrame) -> Figure:
                 cells[i, j], error = per * row[drawn], per * row[f"{drawn}_mcse"]
                 text = with_error(cells[i, j], error).replace("-", "−").replace(" ± ", "\n±")
                 text += "*" * (row["missing"] > MOST_MISSING)
-                axes.text(j, i, text * roomy, ha="center", va="center", size=6.5)
+                axes.text(j, i, text * roomy, ha="center", va="center", size=7.5)
             image = axes.imshow(cells, colours, norm, aspect="auto", origin="lower")
             axes.tick_params(length=0)
         title = as_label(f"{quantity_words(name)},\n{label}", 26)
@@ -154,8 +154,8 @@ def _maps(name: str, rows: pd.DataFrame, settings: pd.DataFrame) -> Figure:
     for axis, values in ((grid[0, 0].xaxis, columns), (grid[0, 0].yaxis, lines)):
         places = range(0, len(values), len(values) // _MOST_TICKS + 1)
         axis.set_ticks(places, [as_label(value_text(values[k]), 8) for k in places])
-    figure.supxlabel(as_text(setting_words(across.name)), size=8)
-    figure.supylabel(as_text(setting_words(up.name)), size=8)
+    figure.supxlabel(as_text(setting_words(across.name)), size=9)
+    figure.supylabel(as_text(setting_words(up.name)), size=9)
     return figure
 
 
@@ -181,7 +181,7 @@ def dots(rows: pd.DataFrame, by: str, biases: pd.DataFrame, ideal: float, title:
     if ideal and biases.iloc[:, 0].max() > 5 * biases.iloc[:, 0].min() > 0:
         bias.set_xscale("log")
         plain_log_ticks(bias.xaxis)
-    bias.set_yticks(range(len(labels)), [as_label(x, 40) for x in labels], size=7)
+    bias.set_yticks(range(len(labels)), [as_label(x, 40) for x in labels], size=8)
     bias.set(ylim=(len(labels) - 0.5, -0.5), xlabel=as_label(title, 50))
     coverage.set(xlim=(-0.04, 1.04), xlabel="Coverage of the 90% interval")
     coverage.xaxis.set_major_formatter(PercentFormatter(1))

@@ -41,23 +41,30 @@ _UNFOLDED = 2  # figures
 _NOT_DRAWN = ("total_fluence_jy_ms_mhz", "peak_in_band_fluence_jy_ms_mhz", "in_band_energy_loss")
 
 
-def campaign_figures(done: Campaign, *, every: bool = False) -> dict[str, Callable[[], Plate]]:
-    """By file name, what draws each headline quantity's figure, or `every` scored quantity's."""
+Drawers = dict[str, Callable[[], Plate]]  # by the figure's file name
+
+
+def campaign_figures(done: Campaign, *, every: bool = False) -> Drawers:
+    """Each headline quantity's figure; or `every` scored quantity's, and every scenario's."""
     rows, labels = with_rivals(done.summary), done.summary["scenario"].unique()
     scored = rows.dropna(subset="rmse")
     names = scored["shown"].unique() if every else headlines(scored)[:_MOST_HEADLINES]
-    if len(labels) > 1:
-        return {
-            f"sweep-{file_stem(x)}": partial(sweep_plate, x, rows[rows["shown"] == x], done.swept)
-            for x in names
-        }
+    figures: Drawers = {}
     trials = cache(lambda: _trials(done, labels[0]))
 
     def recovered(file: str, name: str) -> Plate:
         return recovered_plate(file, trials(), [name])
 
-    files = {f"recovered-{file_stem(x)}": x for x in names if not x.endswith(BURST_ENERGY)}
-    return {file: partial(recovered, file, name) for file, name in files.items()}
+    for name in names:
+        if len(labels) > 1:
+            own = rows[rows["shown"] == name]
+            figures[f"sweep-{file_stem(name)}"] = partial(sweep_plate, name, own, done.swept)
+        elif not name.endswith(BURST_ENERGY):
+            file = f"recovered-{file_stem(name)}"
+            figures[file] = partial(recovered, file, name)
+    for place, label in enumerate(labels if every else (), 1):
+        figures |= _scenario_figures(done, place, label, every=True)
+    return figures
 
 
 def _trials(done: Campaign, label: str) -> pd.DataFrame:
@@ -91,7 +98,7 @@ def campaign_blocks(done: Campaign) -> Iterator[Block]:
     for place, (label, rows) in enumerate(scenarios, 1):
         blocks: list[Block] = [Table(score_table(rows), SCORE_KEY, unfolded=True)]
         if scenarios.ngroups <= _MOST_SCENARIOS_DRAWN:
-            blocks += _scenario_plates(f"scenario-{place}", done, with_rivals(rows))
+            blocks += [draw() for draw in _scenario_figures(done, place, label).values()]
         yield Fold("Every score" + f": {label}" * (label != DEFAULT_LABEL), blocks)
     if len(done.failures):
         failures = done.failures.head(_MOST_FAILURES)
@@ -100,15 +107,22 @@ def campaign_blocks(done: Campaign) -> Iterator[Block]:
         yield Table(failures.assign(error=last_lines), "In full: failures.csv")
 
 
-def _scenario_plates(name: str, done: Campaign, rows: pd.DataFrame) -> Iterator[Plate]:
+def _scenario_figures(done: Campaign, place: int, label: str, *, every: bool = False) -> Drawers:
+    """Unless `every` one is asked for, only those that a sweep's own figures do not repeat."""
+    rows, name = with_rivals(done.summary[done.summary["scenario"] == label]), f"scenario-{place}"
     scored = rows.dropna(subset="rmse")
     drawn = scored[~own_names(scored).isin(_NOT_DRAWN)]
     if drawn.empty:
-        return
-    trials = _trials(done, rows["scenario"].iloc[0])
+        return {}
+    alone, trials = len(rows) == len(done.summary), cache(lambda: _trials(done, label))
     names = [x for x in headlines(scored) if not x.endswith(BURST_ENERGY)][:_MOST_HEADLINES]
-    if names and done.summary["scenario"].nunique() > 1:
-        yield recovered_plate(f"{name}-recovered", trials, names)
-    yield quantities_plate(name, drawn)
-    if len(ranked := drawn.dropna(subset="rank_p")):
-        yield rank_plate(name, ranked, trials, tested=rows.groupby("method")["rank_p"].count())
+    ranked, tested = drawn.dropna(subset="rank_p"), rows.groupby("method")["rank_p"].count()
+    tests_ranks = done.record["settings"]["scenarios"].get(label, {}).get("mode") == "sbc"
+    figures: Drawers = {}
+    if names and not alone:
+        figures[f"{name}-recovered"] = lambda: recovered_plate(f"{name}-recovered", trials(), names)
+    if every or alone:
+        figures[f"{name}-scores"] = lambda: quantities_plate(name, drawn)
+    if len(ranked) and (every or alone or tests_ranks):
+        figures[f"{name}-ranks"] = lambda: rank_plate(name, ranked, trials(), tested)
+    return figures

@@ -129,7 +129,7 @@ def _comparison(
 ) -> None:
     summary = read_own_csv(stored / "comparison.csv")
     cells = with_worded_rows(comparison_table(summary))
-    table = Table(cells, side_by_side_key(summary), unfolded=True)
+    table = Table(cells, side_by_side_key(summary, cells), unfolded=True)
     compared = results or _compared_results(stored, record)
 
     def blocks() -> Iterator[Block]:

@@ -9,9 +9,11 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from frbsim.support.settings import dotted_items
-from validation.reports.figures.style import PAGE_WIDTH_INCHES, Plate, journal_style
+from validation.reports.figures.style import DOTS_PER_INCH, PAGE_WIDTH_INCHES, Plate, journal_style
 from validation.storage.folders import REPORT_FILE
 
 _TEMPLATES = jinja2.Environment(
@@ -132,17 +134,23 @@ def _prepared(block: Block, figures: Path | None) -> tuple[str, Any]:
         return "Fold", (block.title, [_prepared(x, figures) for x in block.blocks])
     if not isinstance(block, Plate):
         return type(block).__name__, block
-    png = io.BytesIO()
-    if figures is None:
-        block.figure.savefig(png, format="png")
-    else:
-        figures.mkdir(exist_ok=True)
-        for ending in ("png", "pdf"):
-            block.figure.savefig(figures / f"{block.name}.{ending}")
-            block.figure.set_layout_engine(None)  # the layout is found once, as it is slow
-        png.write((figures / f"{block.name}.png").read_bytes())
-    inches = block.figure.get_figwidth()
-    return "Picture", Picture(block.title, block.caption, png.getvalue(), inches)
+    png = _saved(block.figure, figures and figures / block.name)
+    return "Picture", Picture(block.title, block.caption, png, block.figure.get_figwidth())
+
+
+def _saved(figure: Figure, stem: Path | None) -> bytes:
+    """Its PNG. With a `stem`, that and a PDF are written."""
+    # Left to `savefig`, each format would find the layout again, with a drawing of its own.
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure).figure.set_dpi(DOTS_PER_INCH)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(png := io.BytesIO(), format="png")
+    if stem:
+        stem.parent.mkdir(exist_ok=True)
+        Path(f"{stem}.png").write_bytes(png.getvalue())
+        figure.savefig(f"{stem}.pdf")
+    return png.getvalue()
 
 
 def _provenance(record: dict[str, Any]) -> list[Block]:

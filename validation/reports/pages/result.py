@@ -131,7 +131,7 @@ def _side_by_side_blocks(result: Reconstruction, remarks: list[str]) -> Iterator
     yield Bullets(remarks)
     summary = result.own_rows(result.summary)
     if len(headlines := tables.with_worded_rows(tables.headline_table(summary))):
-        yield Table(headlines, tables.side_by_side_key(summary), unfolded=True)
+        yield Table(headlines, tables.side_by_side_key(summary, headlines), unfolded=True)
     if result.surveys and (alone := result.tables.get("alone")) is not None:
         yield Heading("Together and alone", 3)
         together = result.summary.query("method in @alone.method and survey in @alone.survey")
@@ -148,7 +148,7 @@ def _side_by_side_blocks(result: Reconstruction, remarks: list[str]) -> Iterator
     yield Heading("Every quantity", 3)
     every = tables.headline_table(summary, every=True)
     named = tables.with_worded_rows(every).assign(**{"In summary.csv": every.iloc[:, 0]})
-    yield Table(named, tables.INTERVAL_KEY)
+    yield Table(named, tables.interval_key(named))
 
 
 def _check_blocks(result: Reconstruction) -> Iterator[Block]:

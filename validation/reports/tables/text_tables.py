@@ -1,5 +1,6 @@
 """Tables of text, the same on the terminal and on a page."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +24,6 @@ from validation.reports.text.formatting import (
     with_interval,
 )
 
-INTERVAL_KEY = "Intervals are 90%. * is extrapolated beyond the bursts that were seen."
 FORECAST_KEY = "Intervals are 90%, for one observing run. The survey with the most bursts is first."
 SCORE_KEY = (
     "Errors are Monte Carlo standard errors. Bias and RMSE are in each quantity's unit, and for "
@@ -107,9 +107,15 @@ def with_worded_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def side_by_side_key(summary: pd.DataFrame) -> str:
+def interval_key(*tables: pd.DataFrame) -> str:
+    """For tables of `estimate_cells`."""
+    starred = any(re.search(r"[\d)]\*", str(x)) for table in tables for x in table.to_numpy().flat)
+    return "Intervals are 90%." + " * is extrapolated beyond the bursts that were seen." * starred
+
+
+def side_by_side_key(summary: pd.DataFrame, cells: pd.DataFrame) -> str:
     has_slopes = any(quantity_of(x).stem == "slope_from" for x in summary["quantity"])
-    return INTERVAL_KEY + " Every slope is cumulative, and has its own range." * has_slopes
+    return interval_key(cells) + " Every slope is cumulative, and has its own range." * has_slopes
 
 
 def survey_table(summary: pd.DataFrame, quantities: Sequence[str] | None) -> pd.DataFrame:

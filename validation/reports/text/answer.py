@@ -17,8 +17,8 @@ from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import estimator_of
 from reconstruct.results import EnergyScale, labelled
 from validation.reports.tables.text_tables import (
-    INTERVAL_KEY,
     best_form_sentence,
+    interval_key,
     of_users,
     question_sentences,
     type_counts_sentence,
@@ -111,7 +111,7 @@ class Answer:
 
     @property
     def key(self) -> str:
-        return INTERVAL_KEY + _SCALES_KEY * (len(self.parts) > 1)
+        return interval_key(*self.tables) + _SCALES_KEY * (len(self.parts) > 1)
 
 
 def answer_of(result: Reconstruction) -> Answer:

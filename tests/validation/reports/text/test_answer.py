@@ -152,3 +152,10 @@ def test_the_answer_has_one_rate_and_the_searchs_ceiling(one):
     fitted, measured = (list(x.get_ydata()) for x in figures["injections"].axes[0].lines)
     assert (fitted, measured) == (shares["expected"], shares["found"])
     assert figures["roll_off"].axes[-1].lines[0].get_ydata().max() == pytest.approx(0.7, abs=0.01)
+
+
+@pytest.mark.parametrize("extrapolated", [False, True])
+def test_the_star_is_explained_only_where_a_number_has_one(one, extrapolated):
+    shown = report(replace(one, summary=one.summary.assign(extrapolated=extrapolated)))
+    for text in (repr(shown), shown.latex):
+        assert ("is extrapolated beyond" in text) == extrapolated

@@ -174,7 +174,7 @@ def sensitivity_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
     )
     for axes in (spectra, edges):
         bar = figure.colorbar(points, ax=axes, pad=0.02, fraction=0.05, aspect=25)
-        bar.ax.set_title(label("bandwidth_ratio"), fontsize=7)
+        bar.ax.set_title(label("bandwidth_ratio"), fontsize=8)
 
     # Every method that takes the edges as crossings agrees here, so the first stands for all.
     drawn = {name: series[name][rows] for name in list(series)[:2]}
@@ -211,4 +211,4 @@ def _draw_equation_10(axes: Axes, shown: pd.DataFrame, threshold_jy_ms: float) -
     axes.set(yscale="log", xlim=(0, ratio[-1]), ylim=(fluences.min() / 3, fluences.max() * 3))
     axes.set(xlabel=label("bandwidth_ratio"), ylabel=label(FLUENCE))
     axes.yaxis.set_minor_locator(NullLocator())
-    axes.legend(title=label("sigma_mhz"), title_fontsize=7, loc="lower right")
+    axes.legend(title=label("sigma_mhz"), title_fontsize=8, loc="lower right")

@@ -85,7 +85,7 @@ def energy_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
             )
         linear.set_title(f"({letter}) {sample} bursts ({rows.sum()})", loc="left")
         if rows.any():
-            linear.legend(loc="upper right", fontsize=6.5, handlelength=1.2)
+            linear.legend(loc="upper right", fontsize=7.5, handlelength=1.2)
             logarithmic.set(yscale="log", ylim=(0.5, 1.5 * linear.get_ylim()[1]))
             logarithmic.yaxis.set_minor_locator(NullLocator())
     for i, (letter, kind) in enumerate(zip("cde", TYPES[1:], strict=True)):
@@ -172,7 +172,7 @@ def _against_observed(
             axes.plot(across, across / share, color="0.6", linewidth=0.6, zorder=0)
             start = (across[0], across[0] / share)
             axes.annotate(
-                f"{share:.0%}", start, (12, 3), textcoords="offset points", color="0.4", size=6
+                f"{share:.0%}", start, (12, 3), textcoords="offset points", color="0.4", size=7
             )
         points = encoded_scatter(
             axes,
@@ -186,7 +186,7 @@ def _against_observed(
         axes.set_title(f"{method} method", loc="left", color=series_colour(method))
         if table is not None:
             for _, row in table[(table["figure"] == "6a") & (table["method"] == method)].iterrows():
-                axes.set_title(correlation_text(row), loc="right", fontsize=6.5)
+                axes.set_title(correlation_text(row), loc="right", fontsize=7.5)
     panels[0].set_ylabel(f"${letter}$ ({unit})")
     figure.colorbar(points, ax=panels, label=r"$\nu_{\rm p,obs}$ (MHz)", aspect=30, pad=0.02)
     return figure

@@ -109,7 +109,7 @@ def observed_edge_plates(reconstruction: Reconstruction) -> Iterator[Plate]:
         title = f"({letter}) {sample} bursts ({len(x)})"
         if table is not None and len(rows := table[table["figure"] == f"D1{letter}"]):
             title += "\n" + correlation_text(rows.iloc[0])
-        top.set_title(title, loc="left", fontsize=7.5)
+        top.set_title(title, loc="left", fontsize=8.5)
     yield Plate(
         "observed_edges",
         "The observed edges",
@@ -212,7 +212,7 @@ def _draw_pair(axes: Axes, in_band: pd.DataFrame, x: str, y: str, table: pd.Data
     else:
         draw_sample_density(axes, across, up, _COLOUR)
     for _, row in table[(table["x"] == x) & (table["y"] == y)].iterrows():
-        axes.set_title(correlation_text(row), fontsize=6.5, pad=3)
+        axes.set_title(correlation_text(row), fontsize=7.5, pad=3)
         if row["trend"]:
             ends = np.array([across.min(), across.max()])
             axes.plot(ends, row["trend_intercept"] + row["trend_slope"] * ends, "k-.", lw=1)

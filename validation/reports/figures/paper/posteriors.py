@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import corner
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -15,6 +14,7 @@ from reconstruct.analyses.burst_quantities import ALL
 from reconstruct.analyses.energy_fits import SOUND, STANDARD
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import JOINT, PAPER
+from validation.reports.figures.scatter import draw_population_density
 from validation.reports.figures.style import (
     OTHER_COLOURS,
     Plate,
@@ -23,6 +23,7 @@ from validation.reports.figures.style import (
     series_colour,
 )
 
+_BINS, _BLUR, _SHARES = 25, 0.045, (0.68, 0.95)
 _READING = "Contours enclose 68% and 95% of the draws."
 _TITLES = "Titles give medians and 68% intervals"
 # Refits that are drawn over the main one: the table, its legend, and its sentence.
@@ -111,50 +112,40 @@ def _columns(draws: pd.DataFrame, names: list[str]) -> Floats:
 
 def _corner(layers: Layers, labels: list[str], inches: float, *, titles: bool = True) -> Figure:
     """`titles` summarise the first layer."""
-    figure = Figure(figsize=(inches, inches))
-    grid = figure.subplots(len(labels), len(labels))
+    figure, size = Figure(figsize=(inches, inches)), len(labels)
     ranges = np.array([_ranges(draws) for draws, _ in layers.values()])
-    # Each layer has its own bins: on shared ones, smoothing would widen a narrow posterior.
-    for (draws, colour), own in zip(layers.values(), ranges, strict=True):
-        corner.corner(
-            draws,
-            fig=figure,
-            range=own.tolist(),
-            bins=25,
-            color=colour,
-            smooth=1.0,
-            levels=(0.68, 0.95),
-            plot_datapoints=False,
-            plot_density=False,
-            no_fill_contours=True,
-            quiet=True,
-            hist_kwargs={"density": True},
-            contour_kwargs={"linewidths": 0.9},
-        )
-    first = next(iter(layers.values()))[0]
-    for i, text in enumerate(labels):
-        limits = ranges[:, i].min(), ranges[:, i].max()
-        # A tick at the very end would run into the next panel's.
-        inset = 0.07 * (limits[1] - limits[0])
-        ticks = np.array(MaxNLocator(4).tick_values(*limits))
-        ticks = ticks[(ticks > limits[0] + inset) & (ticks < limits[1] - inset)]
-        for axes in grid[i:, i]:
-            axes.set(xticks=ticks, xlim=limits)
-        for axes in grid[i, :i]:
-            axes.set(yticks=ticks, ylim=limits)
-        grid[-1, i].set_xlabel(text)
-        if i:
-            grid[i, 0].set_ylabel(text)
-        tallest = max(patch.get_path().vertices[:, 1].max() for patch in grid[i, i].patches)
-        grid[i, i].set_ylim(0, 1.1 * tallest)
-        if titles:
-            grid[i, i].set_title(_summary(first[:, i]), pad=7)
+    limits = np.column_stack([ranges.min(axis=(0, 2)), ranges.max(axis=(0, 2))])
+    for row, column in zip(*np.tril_indices(size), strict=True):
+        axes = figure.add_subplot(size, size, row * size + column + 1)
+        # Each layer has its own bins: on shared ones, smoothing would widen a narrow posterior.
+        for (draws, colour), own in zip(layers.values(), ranges, strict=True):
+            x, y = draws[:, column], draws[:, row]
+            if row == column:
+                axes.stairs(*np.histogram(x, _BINS, own[row], density=True), color=colour)
+            elif np.ptp(x) and np.ptp(y):
+                draw_population_density(axes, x, y, colour, shares=_SHARES, blur=_BLUR)
+        axes.set(xticks=_ticks(limits[column]), xlim=limits[column])
+        axes.tick_params(labelbottom=row == size - 1, labelleft=column == 0, labelrotation=45)
+        axes.set_xlabel(labels[column] * int(row == size - 1))
+        if row == column:
+            axes.set_yticks([])
+            first = next(iter(layers.values()))[0]
+            axes.set_title(_summary(first[:, row]) * titles, pad=7)
+        else:
+            axes.set(yticks=_ticks(limits[row]), ylim=limits[row])
+            axes.set_ylabel(labels[row] * int(column == 0))
     edge = 0.85 / inches
     figure.subplots_adjust(edge, edge, 0.98, 0.95, 0.12, 0.12)
     figure.align_labels()
     handles = [Line2D([], [], color=colour, label=name) for name, (_, colour) in layers.items()]
     figure.legend(handles=handles, loc="upper right", bbox_to_anchor=(0.96, 0.92))
     return figure
+
+
+def _ticks(limits: Floats) -> Floats:
+    """One at the very end would run into the next panel's."""
+    ticks = np.array(MaxNLocator(4).tick_values(*limits))
+    return ticks[np.abs(ticks - limits.mean()) < 0.43 * np.ptp(limits)]
 
 
 def _ranges(draws: Floats) -> Floats:
