@@ -1,6 +1,7 @@
 """Numba compiles what each step of a chain repeats: on such small arrays NumPy is all overhead."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -9,6 +10,11 @@ from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_COMPILING = "Compiling the flexible fit, which takes some seconds. Later runs reuse this."
+_NO_CACHE = (
+    "Compiling the flexible fit, which takes some seconds. To reuse this in later runs, set "
+    "NUMBA_CACHE_DIR to a folder that you can write to."
+)
 
 
 @cache
@@ -22,22 +28,32 @@ def machine_code(function: Callable[..., Any]) -> Any:
 
         def load_overload(self, *key: Any) -> Any:
             try:
-                return super().load_overload(*key)
+                if code := super().load_overload(*key):
+                    return code
             except Exception:  # a damaged pickle can raise anything
                 with suppress(OSError):
                     self.flush()
-                return None
+            _say_once(_COMPILING)
+            return None
 
         def save_overload(self, *entry: Any) -> None:
             with suppress(OSError):
                 super().save_overload(*entry)
 
     dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
-    with suppress(RuntimeError):  # no folder can be written to, so each process compiles for itself
+    try:
         dispatcher._cache = ForgivingCache(function)
         # Numba watches only the function's own file, but compiles in what that imports.
         dispatcher._cache._cache_file._source_stamp = _source_digest()
+    except RuntimeError:
+        _say_once(_NO_CACHE)
     return dispatcher
+
+
+@cache
+def _say_once(text: str) -> None:
+    """On standard error, unless the user's program directs its log elsewhere."""
+    logging.getLogger(__name__).warning(text)
 
 
 @cache

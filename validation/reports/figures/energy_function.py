@@ -62,11 +62,11 @@ def cumulative_plates(result: Reconstruction) -> Iterator[Plate]:
     top = max(table["count_q95"].max(), len(seen))
     counts.set(xscale="log", yscale="log", xlim=limits, ylim=(0.5 / per, 2 * top / per))
     if hours:
-        counts.set_ylabel(rf"Rate $R(>{letter})$ (h$^{{-1}}$)")
+        counts.set_ylabel(rf"Rate $R({{>}}{letter})$ (h$^{{-1}}$)")
         side = counts.secondary_yaxis("right", (lambda y: y * per, lambda y: y / per))
-        side.set_ylabel(rf"$N(>{letter})$ in {hours:.4g} h")
+        side.set_ylabel(rf"$N({{>}}{letter})$ in {hours:.4g} h")
     else:
-        counts.set_ylabel(f"Bursts $N(>{letter})$")
+        counts.set_ylabel(f"Bursts $N({{>}}{letter})$")
     counts.legend(loc="lower left", handlelength=1.6)
     _title_with_caution(counts, result)
 
@@ -188,7 +188,9 @@ def _overlaid(
         lines += _draw_band(axes, table[scale.name].to_numpy(), table, "count", per, "", colour)
     axes.set(xscale="log", yscale="log")
     axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
-    axes.set_ylabel(rf"Rate $R(>{letter})$ (h$^{{-1}}$)" if as_rates else f"Bursts $N(>{letter})$")
+    axes.set_ylabel(
+        rf"Rate $R({{>}}{letter})$ (h$^{{-1}}$)" if as_rates else f"Bursts $N({{>}}{letter})$"
+    )
     legend = axes.legend(lines, ["-"] * len(lines), loc="lower left")
     # Set afterwards, since matplotlib drops a label that starts with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):

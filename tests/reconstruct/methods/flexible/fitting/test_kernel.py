@@ -105,13 +105,20 @@ def start(tmp_path):
         environment = {k: x for k, x in os.environ.items() if k != "NUMBA_CACHE_DIR"}
         environment |= {"XDG_CACHE_HOME": str(tmp_path / cache), "HOME": str(tmp_path / cache)}
         command = [sys.executable, "-B", "-c", SCRIPT]
-        return subprocess.Popen(command, cwd=tmp_path, env=environment, stdout=-1, text=True)
+        return subprocess.Popen(
+            command, cwd=tmp_path, env=environment, stdout=-1, stderr=-1, text=True
+        )
 
     return started
 
 
 def sum_and_hits(process):
-    return process.communicate()[0].split()
+    """It says that it compiles just when it does."""
+    printed, said = process.communicate()
+    assert process.returncode == 0, said
+    total, hits = printed.split()
+    assert said.count("Compiling") == (hits == "0")
+    return [total, hits]
 
 
 @pytest.mark.slow
