@@ -50,7 +50,9 @@ _PRIOR_SD[_TILTS] = 0.5
 _PRIOR_SD[_BUMPS] = 0.2
 _PRIOR_SD[_STEPS] = 0.3
 _MONITORED_KNOTS = [12, 17, 22, 26]
-_TYPICAL_SOFTNESS = 0.15
+# Noise of 1 in an S/N of 7 gives k = 0.085. A prior that favours a softer roll-off lets it stand in
+# for a turnover of the energy function, which then comes out too steep.
+_SHARPEST, _LN_SOFTNESS_RANGE, _SOFTNESS_LOGIT = 0.04, math.log(0.55 / 0.04), -0.9
 _ROLL_OFF_NAMES = tuple(RollOff.model_fields)
 # The parts of a `Linear.table`.
 _TILT_TABLES, _OWN_WEIGHT = slice(4 * KNOTS, -15), -9
@@ -294,11 +296,12 @@ def _bounded_roll_off(scores: Floats, ln_half_snr: float) -> tuple[Floats, Float
     """q₅₀ within e² of the frame's, k from 0.04 to 0.55, κ, c and a from 0 to 1; and slopes."""
     values, slopes = np.empty(scores.shape), np.empty(scores.shape)
     for m in range(len(scores)):
-        level, soft = math.tanh(0.35 * scores[m, 0]), math.tanh(0.6 * scores[m, 1])
-        softness = _TYPICAL_SOFTNESS * math.exp(1.3 * soft)
+        level = math.tanh(0.35 * scores[m, 0])
+        soft = 1 / (1 + math.exp(-_SOFTNESS_LOGIT - 0.8 * scores[m, 1]))
+        softness = _SHARPEST * math.exp(_LN_SOFTNESS_RANGE * soft)
         index = 1 / (1 + math.exp(0.4 - 1.2 * scores[m, 2]))
         values[m, 0], slopes[m, 0] = ln_half_snr + 2 * level, 0.7 * (1 - level**2)
-        values[m, 1], slopes[m, 1] = softness, 0.78 * softness * (1 - soft**2)
+        values[m, 1], slopes[m, 1] = softness, 0.8 * _LN_SOFTNESS_RANGE * softness * soft * (1 - soft)
         values[m, 2], slopes[m, 2] = index, 1.2 * index * (1 - index)
         for k in (3, 4):
             values[m, k] = math.erfc(-scores[m, k] / 2**0.5) / 2
