@@ -24,6 +24,7 @@ from reconstruct.catalogues.piled_fits import without_piled_fits
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
+from reconstruct.catalogues.sessions.fitted_thresholds import with_fitted_thresholds
 from reconstruct.catalogues.several import read_several
 from reconstruct.checks.guards import guarded
 from reconstruct.checks.suite import check
@@ -58,10 +59,13 @@ def prepare(
     given = options.get("population") is not None or bool(earlier and earlier.given_populations)
     with collecting() as said:
         whole, parts = _read(tables, surveys, given=given)
-        classified = {name: classify(x.table, x.survey) for name, x in parts.items()}
-        seen = {k: Observation(usable(classified[k], x.survey), x.survey) for k, x in parts.items()}
-        settings = fit_settings(seen, whole.name, earlier, **options)
-        inputs = Inputs(whole.name, whole.sha256, classified, seen, settings, said)
+        read = {name: (classify(x.table, x.survey), x.survey) for name, x in parts.items()}
+        settings = fit_settings(_observations(read), whole.name, earlier, **options)
+        for name in read if FLEXIBLE.name in settings.methods else ():
+            with concerning(survey=name):
+                read[name] = with_fitted_thresholds(*read[name])
+        classified = {name: table for name, (table, _) in read.items()}
+        inputs = Inputs(whole.name, whole.sha256, classified, _observations(read), settings, said)
         _epochs(inputs)
         for name in inputs.surveys:
             with concerning(survey=name):
@@ -108,6 +112,10 @@ def _read(
     return whole, parts
 
 
+def _observations(read: dict[str, tuple[pd.DataFrame, Survey]]) -> Observations:
+    return {name: Observation(usable(table, x), x) for name, (table, x) in read.items()}
+
+
 def _screen(inputs: Inputs, name: str) -> None:
     """Refuse a survey that has too few bursts, and say what is odd about the others."""
     (catalogue, survey), settings = inputs.observations[name], inputs.settings
@@ -149,8 +157,6 @@ def _screen(inputs: Inputs, name: str) -> None:
 
 def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
     settings, results = inputs.settings, {}
-    # Days of unequal sensitivity can put a break into one power law.
-    even = all(x.code != notices.UNEQUAL_DAYS for x in inputs.notices.warnings)
     with about(inputs.name), _with_discards(pd.concat(inputs.catalogues)):
         for method in settings.methods:
             observations = inputs.of_method(method).observations
@@ -160,7 +166,6 @@ def _run_methods(inputs: Inputs, checks: bool, announce: Announce) -> Results:
                 settings.options(method),
                 energy_forms=checks or bool(settings.min_energy_erg or settings.forms),
                 test_sharing=checks,
-                claims_features=even,
                 announce=announce,
             )
             result = run_method(settings.estimator(method), observations, options, settings.seed)

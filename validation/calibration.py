@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frbsim.instrument.catalogue import DISCARDED
+from frbsim.instrument.catalogue import DISCARDED, FITTED_FACTOR_ERROR
 from frbsim.instrument.eye import listed_snr
 from frbsim.instrument.kinds import EDGES
 from frbsim.observing.channels.settings import Channels
@@ -25,8 +25,8 @@ from frbsim.support.notices import CALIBRATION, Notice
 from frbsim.support.settings import dotted_items
 from reconstruct.checks.replicates import matched_observer
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.derived.energy_function import SLOPE
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.interface import TOTALS, Posterior
 from reconstruct.methods.reconstruction import Reconstruction
 from reconstruct.methods.registry import CALIBRATED, estimator_of, is_calibrated, named_generator
@@ -205,8 +205,10 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
     scenarios, truths = {}, {}
     at_hand = {name: x for name, x in (settings.estimators or {}).items() if x.is_at_hand}
     every = tuple(x for x in settings.methods if x in at_hand or x not in settings.own_methods)
-    first, *others = map(_matched, reconstruction.parts.values())
     for method, posterior in posteriors.items():
+        seen = reconstruction
+        seen = seen if estimator_of(method).takes_any_row else seen.of_complete_rows
+        first, *others = map(_matched, seen.parts.values())
         # All are tried on the most trusted fit. The others define only their own parameters.
         leads, label = method == list(posteriors)[-1], f"injections from the {method} fit"
         scenarios[label] = Scenario(
@@ -235,7 +237,13 @@ def matched_plan(reconstruction: Reconstruction, trials: int) -> Plan:
 def _matched(part: Reconstruction) -> OtherSurvey:
     survey, flaws = matched_observer(part.usable, part.survey)
     survey = survey.with_telescope(hours_observed=part.survey.telescope.hours_observed)
-    flaws = flaws.model_copy(update={"listed": Listed.of(part.usable.extras)})
+    listed = Listed.of(part.usable.extras)
+    flaws = flaws.model_copy(update={"listed": listed})
+    if listed and part.usable.rows is not None and FITTED_FACTOR_ERROR in part.usable.extras:
+        # Each trial must find the days' thresholds for itself, as the real fit did.
+        times = tuple(part.usable.rows["mjd"].fillna(0).round(1))
+        listed = listed.model_copy(update={"mjd": times})
+        flaws = flaws.model_copy(update={"listed": listed, "log_unknown": True})
     return OtherSurvey(survey=survey, bursts=len(part.usable), imperfections=flaws)
 
 

@@ -25,12 +25,13 @@ LOWER_LIMIT = "fluence_is_lower_limit"  # 1.0 or 0.0; a column only if some row 
 IS_FITTED = "is_fitted"  # likewise, for a fitted Gaussian in a table of edges
 SESSION = "session"  # a position in the telescope's `sessions`
 THRESHOLD_FACTOR = "threshold_factor"  # multiplies the telescope's threshold; only if it varies
+FITTED_FACTOR_ERROR = "ln_threshold_factor_error"  # only if the factors were fitted to the days
 # A standard table has these only if its kind does, and they are NaN where a row lacks them.
 EXTRA_COLUMNS = (
     *("fluence_jy_ms", "nu_centre_mhz", "sigma_mhz", "spectral_index", "spectral_running", "snr"),
     *("fluence_error_jy_ms", "width_error_ms", "nu_low_error_mhz", "nu_high_error_mhz"),
     *("nu_centre_error_mhz", "sigma_error_mhz", "spectral_index_error", "spectral_running_error"),
-    *(LOWER_LIMIT, IS_FITTED, SESSION, THRESHOLD_FACTOR),
+    *(LOWER_LIMIT, IS_FITTED, SESSION, THRESHOLD_FACTOR, FITTED_FACTOR_ERROR),
 )
 
 

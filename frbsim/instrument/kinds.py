@@ -13,7 +13,12 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from frbsim.instrument.eye import BOX_SHARE, Boxer, Marker, box_luck, listed_snr
-from frbsim.instrument.spectral_fits import fit_gaussians, fit_running, ln_running_spectrum
+from frbsim.instrument.spectral_fits import (
+    fit_gaussians,
+    fit_running,
+    ln_chance_in_band,
+    ln_running_spectrum,
+)
 from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, Bursts
 from frbsim.support.arrays import Floats, Mask
 
@@ -52,10 +57,14 @@ class Listing:
 
 @dataclass(frozen=True)
 class RowErrors:
-    """The typical errors of a table's rows: of ln(fluence / threshold), and of an edge."""
+    """The typical errors of a table's rows: of ln(fluence / threshold), and of an edge.
+
+    `fit` has those of the centre in MHz and of ln σ, if they are independent.
+    """
 
     ln_ratio: float
     edge_mhz: float
+    fit: tuple[float, float] | None = None
 
 
 class Kind(str):
@@ -303,9 +312,21 @@ class GaussianFits(Kind):
     def meaning(self, survey: "Survey") -> str:
         return "a Gaussian fitted to each spectrum"
 
-    def eligible(self, seen_mhz: Floats, survey: "Survey") -> Mask:
-        """A fluence over the burst needs some of its FWHM in band."""
-        return (seen_mhz > 0) | (survey.catalogue.fluence_over == "band")
+    def chance_kept(
+        self, bursts: Bursts, window: Window, survey: "Survey", errors: RowErrors | None
+    ) -> tuple[Floats, Floats | None]:
+        """A fluence over the burst needs some of the fit's FWHM in band, whatever the true one."""
+        told, telescope = survey.catalogue, survey.telescope
+        if told.fluence_over == "band":
+            return super().chance_kept(bursts, window, survey, errors)
+        of_fit = (errors and errors.fit) or (told.nu_centre_error_mhz, told.sigma_error)
+        if of_fit == (None, None):
+            snr = listed_snr(window.fluence, window.bandwidth_mhz, bursts.width_ms, telescope)
+            return ln_chance_in_band(bursts, snr, telescope), None
+        half_mhz = HALF_MAXIMUM_SIGMAS * bursts.sigma_mhz
+        error_mhz = np.hypot(of_fit[0] or 1e-9, half_mhz * (of_fit[1] or 0))
+        spare_mhz = half_mhz - telescope.band.outside_mhz(bursts.nu_peak_mhz)
+        return log_ndtr(spare_mhz / error_mhz), None
 
     def listing(
         self, bursts: Bursts, survey: "Survey", blur: Blur, rng: np.random.Generator

@@ -5,10 +5,13 @@ the same with u = ln(ν / 400.1953125 MHz). In (a, b, c) the fit is nearly linea
 peak is far outside the band.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy.special import log_ndtr
 
 from frbsim.instrument.telescope import THRESHOLD_SNR, Telescope
-from frbsim.spectrum import LN_SQRT_2PI, Bursts
+from frbsim.spectrum import HALF_MAXIMUM_SIGMAS, LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
 
 RUNNING_PIVOT_MHZ = 400.1953125
@@ -29,6 +32,64 @@ def channels_over(peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> 
     half_mhz = np.hypot(telescope.band.outside_mhz(peak_mhz), _REACH_SIGMAS * sigma_mhz)
     low, high = (telescope.band.clip(peak_mhz + x) for x in (-half_mhz, half_mhz))
     return low + (high - low) * (np.arange(_CHANNELS)[:, None] + 0.5) / _CHANNELS
+
+
+@dataclass(frozen=True)
+class FitShapes:
+    """Fitted spectra on channels (c, b), and what a unit of S/N tells of each: arrays (b,).
+
+    ln g ≈ slope (ν − pivot) + curvature (ν − pivot)², and the two errors are uncorrelated.
+    """
+
+    frequency_mhz: Floats
+    spectra: Floats  # Σ g² = 1
+    pivot_mhz: Floats
+    slope: Floats
+    curvature: Floats
+    slope_error: Floats
+    curvature_error: Floats
+
+    @classmethod
+    def of(cls, mhz: Floats, ln_g: Floats) -> "FitShapes":
+        ln_g = ln_g - ln_g.max(axis=0)
+        weights = np.exp(2 * ln_g) + 1e-9
+        weights /= weights.sum(axis=0)
+        mean_mhz = (weights * mhz).sum(axis=0)
+        x = mhz - mean_mhz
+        variance = (weights * x**2).sum(axis=0)
+        lean_mhz = (weights * x**3).sum(axis=0) / variance
+        bow = x**2 - lean_mhz * x - variance
+        bow_variance = (weights * bow**2).sum(axis=0)
+        return cls(
+            frequency_mhz=mhz,
+            spectra=np.sqrt(weights),
+            pivot_mhz=mean_mhz + lean_mhz / 2,
+            slope=(weights * x * ln_g).sum(axis=0) / variance,
+            curvature=(weights * bow * ln_g).sum(axis=0) / bow_variance,
+            slope_error=variance**-0.5,
+            curvature_error=bow_variance**-0.5,
+        )
+
+    @classmethod
+    def of_gaussians(cls, peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> "FitShapes":
+        mhz = channels_over(peak_mhz, sigma_mhz, telescope)
+        return cls.of(mhz, -0.5 * ((mhz - peak_mhz) / sigma_mhz) ** 2)
+
+
+def ln_chance_in_band(bursts: Bursts, snr: Floats, telescope: Telescope) -> Floats:
+    """That the FWHM of the Gaussian fitted to a noisy spectrum reaches into the band.
+
+    Let ln g rise by m for each MHz at its pivot, towards a limit L MHz away, and let c be 1 / σ².
+    The FWHM misses the band if (m − c L)² > c · 2 ln 2, which is if c is under that root.
+    """
+    shapes = FitShapes.of_gaussians(bursts.nu_peak_mhz.ravel(), bursts.sigma_mhz.ravel(), telescope)
+    rise, drop = np.abs(shapes.slope), HALF_MAXIMUM_SIGMAS**2
+    room_mhz = np.abs(np.take(telescope.band_mhz, shapes.slope > 0) - shapes.pivot_mhz)
+    root = np.sqrt(drop**2 + 4 * drop * rise * room_mhz)
+    least = (2 * rise * room_mhz + drop - root) / (2 * room_mhz**2)
+    error = np.hypot(2 * shapes.curvature_error, shapes.slope_error * (1 - drop / root) / room_mhz)
+    scores = (-2 * shapes.curvature - least) / error
+    return log_ndtr(scores.reshape(snr.shape) * fit_snr(snr))
 
 
 def fit_gaussians(

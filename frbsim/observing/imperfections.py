@@ -23,10 +23,11 @@ Shares = Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_le
 
 
 class Listed(Settings):
-    """The session and the threshold of each burst in a real table, for a simulation to copy."""
+    """The session, threshold and time of each burst in a real table, for a simulation to copy."""
 
     session: tuple[NonNegativeInt, ...] | None = None
     threshold_factor: tuple[PositiveFloat, ...] | None = None
+    mjd: tuple[float, ...] | None = None
 
     @classmethod
     def of(cls, extras: Mapping[str, Floats]) -> Self | None:

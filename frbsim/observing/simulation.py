@@ -257,8 +257,8 @@ def _require_compatible(
             "reconstruct.catalogues.with_files_read(survey), or use a config."
         )
     sessions = survey.telescope.sessions
-    timed = populations[1:] or flaws.weibull_shape or flaws.rate_scatter or flaws.log_unknown
-    if timed and not sessions:
+    timed = populations[1:] or flaws.weibull_shape or flaws.rate_scatter
+    if (timed or (flaws.log_unknown and not flaws.listed)) and not sessions:
         raise InputError(
             "Epochs, weibull_shape, rate_scatter and log_unknown need a survey with an observing "
             "log. Set telescope.log."

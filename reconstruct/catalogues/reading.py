@@ -210,8 +210,6 @@ def for_survey(
     plausibility.check_units(rows.columns, used, are_known=bool(rows.spectra.dialect.name))
     plausibility.check_threshold(rows.columns, used)
     plausibility.check_injections(name, used, survey.telescope)
-    if unequal := thresholds.unequal_days(classified, stated, name):
-        warn(unequal.code, unequal)
     return table, survey
 
 

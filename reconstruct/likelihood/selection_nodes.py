@@ -25,6 +25,13 @@ from frbsim.spectrum import LN_SQRT_2PI, Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.nodes import Limits, Nodes, logistic_at
 
+_ERRORS = (
+    "ln_fluence_error",
+    "ln_width_error",
+    "low_error_mhz",
+    "peak_error_mhz",
+    "ln_sigma_error",
+)
 _CELLS = 300
 _SMOOTHING = 0.2  # in ln F
 _FLATTENING = 0.7  # the power of the bursts' density
@@ -164,11 +171,11 @@ def chance_kept(
     """
     errors = None
     if catalogue:
-        fluence, width, edge_mhz = (
-            float(np.median(catalogue.extras.get(name, 0.0)))
-            for name in ("ln_fluence_error", "ln_width_error", "low_error_mhz")
+        fluence, width, edge_mhz, peak_mhz, sigma = (
+            float(np.median(catalogue.extras.get(name, 0.0))) for name in _ERRORS
         )
-        errors = RowErrors(math.hypot(fluence, width / 2) + 1e-9, edge_mhz)
+        of_fit = (peak_mhz, sigma) if "peak_error_mhz" in catalogue.extras else None
+        errors = RowErrors(math.hypot(fluence, width / 2) + 1e-9, edge_mhz, of_fit)
     return survey.catalogue.kind.chance_kept(bursts, window, survey, errors)
 
 

@@ -10,7 +10,9 @@ from frbsim.instrument.catalogue import DISCARDED, SESSION
 from frbsim.instrument.survey import Survey
 from frbsim.support.errors import InputError
 from frbsim.support.limits import MIN_BURSTS_TO_FIT
+from frbsim.support.notices import collecting
 from reconstruct.catalogues.rows.classification import usable
+from reconstruct.catalogues.sessions.fitted_thresholds import with_sensitive_hours
 from reconstruct.methods.interface import Observation, Observations
 
 
@@ -40,6 +42,8 @@ def split(classified: pd.DataFrame, survey: Survey, epochs_mjd: Sequence[float])
         cut = sessions.between(start, end) if sessions else None
         own = survey.with_telescope(sessions=cut, hours_observed=cut and float(cut.hours.sum()))
         within = rows[during].assign(**{SESSION: cut.index_of(mjd[during])} if cut else {})
+        with collecting():  # the whole's note has said it
+            own = with_sensitive_hours(within, own)
         observations[str(number)] = Observation(usable(within, own), own)
     return observations
 

@@ -68,7 +68,6 @@ class FitOptions:
     fixed_prior: bool = False
     patient: bool = True
     test_sharing: bool = False
-    claims_features: bool = True  # or else a break, a cut-off or two peaks could be the sessions'
     slope_range_erg: tuple[float, float] | None = None
     announce: Callable[[str], None] = lambda _: None
 

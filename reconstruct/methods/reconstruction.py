@@ -139,7 +139,7 @@ class Reconstruction:
     @cached_property
     def of_complete_rows(self) -> "Reconstruction":
         """For the paper's analyses: as if every row that is not complete had been discarded."""
-        if self.surveys or self.usable.is_complete.all():
+        if self.surveys:
             return self
         return replace(self, catalogue=only_complete(self.catalogue, self.survey))
 

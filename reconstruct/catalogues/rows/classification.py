@@ -6,6 +6,7 @@ import pandas as pd
 from frbsim.instrument.catalogue import (
     DISCARDED,
     EXTRA_COLUMNS,
+    FITTED_FACTOR_ERROR,
     IS_FITTED,
     NO_SPECTRUM,
     THRESHOLD_FACTOR,
@@ -113,7 +114,10 @@ def _has_no_room(table: pd.DataFrame, over_threshold_mhz: Floats, survey: Survey
 
 
 def only_complete(classified: pd.DataFrame, survey: Survey) -> pd.DataFrame:
-    """For a method that needs every row to have a width, and a spectrum of the table's kind."""
+    """For a method that needs a width and the table's kind of spectrum, and fits no threshold."""
+    if FITTED_FACTOR_ERROR in classified:
+        stated = as_read(classified).drop(columns=[THRESHOLD_FACTOR, FITTED_FACTOR_ERROR])
+        classified = classify(stated, survey)
     lacking = (classified["type"] != DISCARDED).to_numpy(copy=True)
     lacking[lacking] = ~usable(classified, survey).is_complete
     types, reasons = classified["type"], classified["reason"]

@@ -11,14 +11,14 @@ the slope of ln f at a pivot, where the data fix that slope whatever σ is.
 Tables of fluences alone.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import ln_snr, snr_terms
-from frbsim.instrument.spectral_fits import channels_over, fit_snr, ln_running_spectrum
+from frbsim.instrument.spectral_fits import FitShapes, channels_over, fit_snr, ln_running_spectrum
 from frbsim.instrument.survey import Survey
 from frbsim.instrument.telescope import Telescope
 from frbsim.support.arrays import Floats
@@ -33,53 +33,15 @@ _LEAST_SQUARES_SCATTER = 0.2
 WHOLLY_SEEN_SIGMA_BANDS = 0.08  # at the band's centre, such a spectrum loses under 10⁻⁹
 
 
-@dataclass(frozen=True)
-class FitShapes:
-    """Fitted spectra on channels (c, b), and what a unit of S/N tells of each: arrays (b,).
-
-    ln g ≈ slope (ν − pivot) + curvature (ν − pivot)², and the two errors are uncorrelated.
-    """
-
-    frequency_mhz: Floats
-    spectra: Floats  # Σ g² = 1
-    pivot_mhz: Floats
-    slope: Floats
-    curvature: Floats
-    slope_error: Floats
-    curvature_error: Floats
-
-    @classmethod
-    def of(cls, mhz: Floats, ln_g: Floats) -> "FitShapes":
-        ln_g = ln_g - ln_g.max(axis=0)
-        weights = np.exp(2 * ln_g) + 1e-9
-        weights /= weights.sum(axis=0)
-        mean_mhz = (weights * mhz).sum(axis=0)
-        x = mhz - mean_mhz
-        variance = (weights * x**2).sum(axis=0)
-        lean_mhz = (weights * x**3).sum(axis=0) / variance
-        bow = x**2 - lean_mhz * x - variance
-        bow_variance = (weights * bow**2).sum(axis=0)
-        return cls(
-            frequency_mhz=mhz,
-            spectra=np.sqrt(weights),
-            pivot_mhz=mean_mhz + lean_mhz / 2,
-            slope=(weights * x * ln_g).sum(axis=0) / variance,
-            curvature=(weights * bow * ln_g).sum(axis=0) / bow_variance,
-            slope_error=variance**-0.5,
-            curvature_error=bow_variance**-0.5,
-        )
-
-    def implied_snrs(self, bursts: Catalogue) -> Floats:
-        """The ρ (2, b) that would give a Gaussian's stated errors on its centre and on its σ."""
-        given, absent = bursts.extras, np.full(len(bursts), np.nan)
-        sigma_mhz = given["sigma_mhz"]
-        on_sigma = sigma_mhz**3 * self.curvature_error
-        lever = 2 * (given["nu_centre_mhz"] - self.pivot_mhz) / sigma_mhz
-        on_centre = np.hypot(sigma_mhz**2 * self.slope_error, lever * on_sigma)
-        stated = np.array(
-            [given.get(x, absent) for x in ("nu_centre_error_mhz", "sigma_error_mhz")]
-        )
-        return np.array([on_centre, on_sigma]) / np.where(stated > 0, stated, np.nan)
+def _implied_snrs(shapes: FitShapes, bursts: Catalogue) -> Floats:
+    """The ρ (2, b) that would give a Gaussian's stated errors on its centre and on its σ."""
+    given, absent = bursts.extras, np.full(len(bursts), np.nan)
+    sigma_mhz = given["sigma_mhz"]
+    on_sigma = sigma_mhz**3 * shapes.curvature_error
+    lever = 2 * (given["nu_centre_mhz"] - shapes.pivot_mhz) / sigma_mhz
+    on_centre = np.hypot(sigma_mhz**2 * shapes.slope_error, lever * on_sigma)
+    stated = np.array([given.get(x, absent) for x in ("nu_centre_error_mhz", "sigma_error_mhz")])
+    return np.array([on_centre, on_sigma]) / np.where(stated > 0, stated, np.nan)
 
 
 class _Fits(Measurement):
@@ -133,14 +95,13 @@ class _Fits(Measurement):
 class FittedGaussians(_Fits):
     @staticmethod
     def shapes(bursts: Catalogue, telescope: Telescope) -> FitShapes:
-        centre_mhz, sigma_mhz = bursts.extras["nu_centre_mhz"], bursts.extras["sigma_mhz"]
-        mhz = channels_over(centre_mhz, sigma_mhz, telescope)
-        return FitShapes.of(mhz, -0.5 * ((mhz - centre_mhz) / sigma_mhz) ** 2)
+        spectra = bursts.extras["nu_centre_mhz"], bursts.extras["sigma_mhz"]
+        return FitShapes.of_gaussians(*spectra, telescope)
 
     @classmethod
     def errors(cls, catalogue: Catalogue, survey: Survey) -> dict[str, Floats]:
         found, told = super().errors(catalogue, survey), survey.catalogue
-        snrs = cls.shapes(catalogue, survey.telescope).implied_snrs(catalogue)
+        snrs = _implied_snrs(cls.shapes(catalogue, survey.telescope), catalogue)
         independent = told.nu_centre_error_mhz is not None or told.sigma_error is not None
         if {"nu_centre_error_mhz", "sigma_error_mhz"} <= catalogue.extras.keys():
             ratios = np.abs(np.diff(np.log(snrs), axis=0))

@@ -14,13 +14,7 @@ from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.survey import Survey
 from frbsim.support.arrays import Floats
 from reconstruct.likelihood.kinds import with_errors
-from reconstruct.methods.flexible.derived.emitted import (
-    RATE,
-    SLICE_NODES,
-    Emission,
-    rate_limit,
-    rate_quantities,
-)
+from reconstruct.methods.flexible.derived.emitted import SLICE_NODES, Emission
 from reconstruct.methods.flexible.derived.energy_function import (
     SHORTEST_SLOPE,
     SLOPE,
@@ -28,6 +22,7 @@ from reconstruct.methods.flexible.derived.energy_function import (
     cumulative_slope,
     energy_function_table,
 )
+from reconstruct.methods.flexible.derived.rates import RATE, rate_limit, rate_quantities
 from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
 from reconstruct.methods.flexible.method import member_model, sampled
 from reconstruct.methods.flexible.model.shared_model import SharedModel

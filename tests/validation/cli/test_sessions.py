@@ -9,8 +9,7 @@ from populations import SPECTRAL
 from programs import ROOT, frbsim, saved
 
 from frbsim import load_survey, simulate
-from frbsim.support.notices import UNEQUAL_DAYS
-from reconstruct import pipeline, reconstruct
+from reconstruct import pipeline
 from validation import load_result
 
 pytestmark = pytest.mark.slow
@@ -56,23 +55,6 @@ def test_epochs_and_the_log_reach_the_folder_and_its_identity(folder, tmp_path):
     assert "weibull_shape" in set(result.summary["quantity"])
     other = frbsim(*command, folder / "log.csv", "--epochs", 60006, code=2)
     assert "not the same settings" in other.stderr
-
-
-@pytest.mark.parametrize("factor", [1, 8])
-def test_no_break_is_claimed_exactly_when_the_days_are_said_to_differ(factor, monkeypatch):
-    def noting(method, observations, options, seed):
-        claims.append(options.claims_features)
-        return run_method(method, observations, options, seed)
-
-    claims, run_method = [], pipeline.run_method
-    monkeypatch.setattr(pipeline, "run_method", noting)
-    days = [simulate(SPECTRAL, SURVEY, 100, seed=k).catalogue.drop(columns="id") for k in (1, 2)]
-    days[1]["fluence_jy_ms"] *= factor
-    table = pd.concat(days).assign(mjd=np.repeat(STARTS_MJD, 100) + np.arange(200) / 4000)
-    result = reconstruct(table, SURVEY, methods=["naive"], checks=False)
-    warned = any(x.code == UNEQUAL_DAYS for x in result.warnings)
-    assert claims == [not warned]
-    assert warned or factor == 1
 
 
 def test_compare_takes_a_result_of_several_surveys(tmp_path):

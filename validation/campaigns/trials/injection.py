@@ -17,12 +17,13 @@ from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from frbsim.support.errors import InputError
 from frbsim.support.isolation import numbers_from
+from frbsim.support.notices import collecting
 from reconstruct.catalogues.rows.classification import classify, only_complete, usable
-from reconstruct.catalogues.sessions.thresholds import unequal_days
+from reconstruct.catalogues.sessions.fitted_thresholds import with_fitted_thresholds
 from reconstruct.likelihood.burst_posteriors import FLUENCE
 from reconstruct.likelihood.found_bursts import FoundBursts
 from reconstruct.methods.interface import Result
-from reconstruct.methods.registry import JOINT, estimator_of, named_generator
+from reconstruct.methods.registry import FLEXIBLE, JOINT, estimator_of, named_generator
 from reconstruct.spectra import observe_through_spectra
 from validation.campaigns.scenario import Scenario
 from validation.campaigns.trials.rows import score_result
@@ -51,6 +52,7 @@ class Injection:
     open_fluences: Floats
     counter: Callable[[], Callable[[Floats], Floats]]  # it is made only if a method needs it
     session_counter: Callable[[Floats], Floats] | None
+    suits_any_method: bool  # its rows are complete, and its thresholds as stated
 
     @classmethod
     def of(
@@ -62,8 +64,13 @@ class Injection:
             timed = simulation.survey.with_telescope(hours_observed=hours)
             simulation = replace(simulation, survey=timed)
         population, survey, flaws = simulation.population, simulation.survey, scenario.imperfections
-        classified = classify(simulation.catalogue, survey)
-        classified = classified if any_row else only_complete(classified, survey)
+        classified = stated = classify(simulation.catalogue, survey)
+        if not any_row:
+            classified = only_complete(classified, survey)
+        elif FLEXIBLE.name in scenario.methods:
+            with collecting():
+                classified, survey = with_fitted_thresholds(classified, survey)
+            simulation = replace(simulation, survey=survey)
         catalogue = usable(classified, survey)
         listed = true_rows(simulation, classified["type"].to_numpy() != DISCARDED)
         with np.errstate(invalid="ignore"):
@@ -77,7 +84,8 @@ class Injection:
             populations = [population, *(x.seen_by(survey.name) for x in later.values())]
             epochs = epoch_of(sessions, list(later))
             each = by_session = true_session_counts(simulation, populations, epochs, flaws, rng)
-            counter = cache(lambda: lambda x: each(x).sum(axis=0))
+            told = (survey.telescope.hours_observed or np.nan) / sessions.hours.sum()
+            counter = cache(lambda: lambda x: told * each(x).sum(axis=0))  # of the hours that count
         if scenario.changes_population:  # the first one's parameters describe only a part
             truths = {k: x for k, x in truths.items() if k not in parameters_of(population)}
         fluences = np.where(exact, np.nan, listed[FLUENCE])
@@ -90,17 +98,12 @@ class Injection:
             fluences,
             counter,
             by_session,
+            classified is stated and bool(catalogue.is_complete.all()),
         )
 
     @property
     def discarded(self) -> int:
         return len(self.simulation.catalogue) - len(self.catalogue)
-
-    @cached_property
-    def days_seem_unequal(self) -> bool:
-        """Whether a user who has no log would be warned."""
-        rows, hidden = self.catalogue.rows, self.scenario.imperfections.log_unknown
-        return hidden and rows is not None and bool(unequal_days(rows, self.simulation.survey))
 
     def score(
         self, result: Result, rng: np.random.Generator, *, is_users: bool = False

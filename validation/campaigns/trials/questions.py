@@ -14,7 +14,7 @@ import numpy as np
 from frbsim.observing.observation import is_detected
 from frbsim.support.errors import InputError
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.flexible.derived.emitted import RATE
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.interface import Estimator, Result
 from reconstruct.results import (
     COUNT_ABOVE,

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from frbsim.instrument.catalogue import TYPES
+from frbsim.instrument.catalogue import FITTED_FACTOR_ERROR, TYPES
 from frbsim.instrument.survey import Survey, all_bands
 from frbsim.observing.observation import is_detected
 from frbsim.observing.observers import ModelObserver
 from frbsim.observing.watching import draw_bursts
 from frbsim.support.errors import InputError
+from frbsim.support.notices import collecting
 from reconstruct.analyses.weibull import Arrivals, shape_with_own_rates, weibull_quantities
+from reconstruct.catalogues.sessions.fitted_thresholds import with_fitted_thresholds
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.forecasts.yields import TYPE_COUNTS, FittedSource, is_same_telescope
 from reconstruct.methods.epochs import split
-from reconstruct.methods.flexible.derived.emitted import RATE
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.flexible.epochs import compare_epochs
 from reconstruct.methods.flexible.method import flux_scale_error
 from reconstruct.methods.interface import Observation, Posterior, Result
@@ -74,13 +76,10 @@ def _rows(
 ) -> list[dict[str, Any]]:
     """A row for each quantity, labelled with its survey if it belongs to one of several."""
     estimator = scenario.estimator(method)
-    has_gaps = not all(x.catalogue.is_complete.all() for x in injections.values())
-    if has_gaps and not estimator.takes_any_row:
+    if not (estimator.takes_any_row or all(x.suits_any_method for x in injections.values())):
         injections = injections_of(scenario, seed, any_row=False)
     seen = {name: Observation(x.catalogue, x.simulation.survey) for name, x in injections.items()}
-    warned = any(x.days_seem_unequal for x in injections.values())
-    options = replace(scenario.fit_options, claims_features=not warned)
-    result = run_method(estimator, seen, options, seed)
+    result = run_method(estimator, seen, scenario.fit_options, seed)
     rng, every, rows = named_generator(seed, f"{method} ranks"), [*injections.values()], []
     if scenario.others and result.quantities:
         hours = all_bands([x.survey for x in seen.values()]).telescope.hours_observed
@@ -149,8 +148,11 @@ def observed_time_rows(injection: Injection, rng: np.random.Generator) -> Rows:
     if not sessions or table is None or "mjd" not in table:
         return []
     if scenario.imperfections.log_unknown:
-        warned, unequal = Estimate(float(injection.days_seem_unequal)), sessions.thresholds_vary
-        return [score_estimate("has_unequal_days", warned, float(unequal), rng)]
+        if not any(scenario.estimator(x).gives_energy_function for x in scenario.methods):
+            with collecting():  # no fit has asked for them
+                table = with_fitted_thresholds(table, injection.simulation.survey)[0]
+        found, unequal = Estimate(float(FITTED_FACTOR_ERROR in table)), sessions.thresholds_vary
+        return [score_estimate("has_unequal_days", found, float(unequal), rng)]
     arrivals = Arrivals.of(
         table["mjd"].to_numpy(),
         table["session"].to_numpy(dtype=int),

@@ -22,8 +22,8 @@ from frbsim.populations import Population, SpectralPopulation
 from frbsim.populations.flexible import FlexiblePopulation
 from frbsim.support.arrays import Floats, Integers, Mask
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.derived.energy_function import EnergyFunction
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.methods.interface import Result
 from reconstruct.methods.joint.detection import DETECTION_ORDERS, detected_fraction
 from reconstruct.methods.joint.parameters import Coordinates

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reconstruct.methods.flexible.derived.emitted import RATE
 from reconstruct.methods.flexible.derived.energy_function import SLOPE
+from reconstruct.methods.flexible.derived.rates import RATE
 from reconstruct.results import COUNT_ABOVE, Support, labelled, quantity_of, unlabelled
 from validation.campaigns.config import DEFAULT_LABEL
 from validation.campaigns.scores import MOST_MISSING, hours_needed, planned_trials, wilson_interval

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from frbsim.instrument.catalogue import THRESHOLD_FACTOR
+from frbsim.instrument.catalogue import FITTED_FACTOR_ERROR, THRESHOLD_FACTOR
 from frbsim.instrument.kinds import by_eye
 from frbsim.instrument.survey import load_survey
 from frbsim.support.notices import CALIBRATION, CHECK_FAILED, UNCONVERGED, Notice
@@ -155,6 +155,8 @@ def scale_sentences(result: Reconstruction) -> list[str]:
             f"The bursts were found with thresholds of {factors.min():.2g} to {factors.max():.2g} "
             "times the nominal one, and each has its own in the fit."
         )
+    if FITTED_FACTOR_ERROR in result.catalogue:
+        sentences.append("Those thresholds were estimated from each day's faintest bursts.")
     if telescope.threshold_jy_ms is not None and source.redshift is not None:
         distance = f"{source.distance_mpc:g} Mpc" if source.distance_mpc else "that of Planck18"
         sentences.append(

@@ -77,10 +77,10 @@ def with_named_forms(
         if found.highest.min() < -1e290:
             raise InputError(f"The form {name} is not positive above {scale.text(lower)}.")
 
-    answers = _answers({name: fits[name] for name in FORMS}, imputed.span, options.claims_features)
+    answers = _answers({name: fits[name] for name in FORMS}, imputed.span)
     # A campaign's bias in these is the rate of false alarms, or minus that of misses.
     quantities = {key: Estimate(float(x == YES)) for key, (x, _) in answers.items()}
-    bends = options.claims_features and max(_leads(fits, "power law", -1).values()) > DECISIVE_AIC
+    bends = max(_leads(fits, "power law", -1).values()) > DECISIVE_AIC
     quantities["has_bend"] = Estimate(float(bends))
     if bends:
         quantities |= _either_side(
@@ -176,7 +176,7 @@ def _either_side(
     }
 
 
-def _answers(fits: dict[str, FormFit], span: float, claims: bool) -> dict[str, tuple[str, str]]:
+def _answers(fits: dict[str, FormFit], span: float) -> dict[str, tuple[str, str]]:
     """For each of `QUESTIONS`, the answer and the reason."""
     found = {}
     for key, (_, name) in QUESTIONS.items():
@@ -192,9 +192,6 @@ def _answers(fits: dict[str, FormFit], span: float, claims: bool) -> dict[str, t
             found[key] = NO, f"The form “{name}” gains {gain} on a power law (ΔAIC {lead:.1f})."
         elif rivals:
             text = f"The form “{name}” beats a power law, but not {' or '.join(rivals)}."
-            found[key] = UNSURE, text
-        elif not claims:
-            text = f"The form “{name}” leads, but so it may for days of unequal depth."
             found[key] = UNSURE, text
         else:
             lead = min(x for other, x in leads.items() if other != "two log-normals")

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from frbsim.instrument.catalogue import SESSION
 from frbsim.instrument.selection import RollOff
 from frbsim.instrument.survey import Survey, all_bands
 from frbsim.populations.flexible import FlexiblePopulation, View
@@ -15,9 +16,6 @@ from reconstruct.likelihood.burst_posteriors import FLUENCE, missed_quantities
 from reconstruct.methods.flexible.derived.emitted import (
     SLICE_NODES,
     Emission,
-    rate_limit,
-    rate_quantities,
-    sessions_table,
     source_energy_function,
 )
 from reconstruct.methods.flexible.derived.energy_function import (
@@ -28,6 +26,7 @@ from reconstruct.methods.flexible.derived.energy_function import (
     energy_function_table,
 )
 from reconstruct.methods.flexible.derived.named_forms import with_named_forms
+from reconstruct.methods.flexible.derived.rates import rate_limit, rate_quantities, sessions_table
 from reconstruct.methods.flexible.fitting.checked_sampling import FlexibleFit, Member
 from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.interface import FitOptions, Posterior, Result
@@ -36,11 +35,6 @@ from reconstruct.results import EnergyScale, Estimate
 _NO_SPECTRA = (
     "The table has no spectra, so its energy function is corrected for completeness but NOT for "
     "the band: an energy is the fluence times the band's width. --population supplies spectra."
-)
-_UNLISTED_FITS = (
-    "With fluences over each burst's own width, a fit whose FWHM misses the band cannot be listed, "
-    "and that loss is not corrected. Counts may be low by 10% or more if many bursts peak near "
-    "the band's limits. Give fluences over the whole band if you can."
 )
 _NO_ENERGY_FUNCTION = (
     "There is no energy function: at no energy that was seen would this search find half of the "
@@ -97,9 +91,6 @@ def _of_member(
         quantities["edges_follow_threshold"] = Estimate.median_of(follows)
     if not has_spectra:
         warn(notices.NOT_BAND_CORRECTED, _NO_SPECTRA)
-    are_fits = "fit_snr" in catalogue.extras and "sigma_mhz" in conventions.kind.columns
-    if conventions.fluence_over == "burst" and are_fits:
-        warn("unlisted-fits", _UNLISTED_FITS)
     result = Result(
         quantities,
         bursts,
@@ -112,7 +103,7 @@ def _of_member(
     if reach:
         ln_limit = rate_limit([reach], EnergyScale.of(survey), options.min_energy_erg)
         quantities |= rate_quantities(reach, ln_limit, survey)
-        if survey.telescope.sessions and "session" in catalogue.extras:
+        if survey.telescope.sessions and SESSION in catalogue.extras:
             result.tables["sessions"] = sessions_table(emission, reach, ln_limit, rng)
     return result, emission, reach
 

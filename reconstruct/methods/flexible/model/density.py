@@ -301,7 +301,8 @@ def _bounded_roll_off(scores: Floats, ln_half_snr: float) -> tuple[Floats, Float
         softness = _SHARPEST * math.exp(_LN_SOFTNESS_RANGE * soft)
         index = 1 / (1 + math.exp(0.4 - 1.2 * scores[m, 2]))
         values[m, 0], slopes[m, 0] = ln_half_snr + 2 * level, 0.7 * (1 - level**2)
-        values[m, 1], slopes[m, 1] = softness, 0.8 * _LN_SOFTNESS_RANGE * softness * soft * (1 - soft)
+        values[m, 1] = softness
+        slopes[m, 1] = 0.8 * _LN_SOFTNESS_RANGE * softness * soft * (1 - soft)
         values[m, 2], slopes[m, 2] = index, 1.2 * index * (1 - index)
         for k in (3, 4):
             values[m, k] = math.erfc(-scores[m, k] / 2**0.5) / 2

@@ -8,10 +8,7 @@ from tables import BAND, SURVEY, awkward, classified, invented, read
 from frbsim.instrument.sessions import Sessions
 from frbsim.instrument.survey import Conventions, Source, load_survey
 from frbsim.support.errors import InputError
-from frbsim.support.notices import UNEQUAL_DAYS
 from reconstruct.catalogues import describe_catalogue, read_timed, with_files_read, write_csv
-from reconstruct.catalogues.rows.classification import classify
-from reconstruct.catalogues.sessions.thresholds import unequal_days
 
 PATH, LOG = awkward("unequal_sessions.csv"), awkward("unequal_sessions_log.csv")
 TABLE = pd.read_csv(PATH)
@@ -33,7 +30,6 @@ def test_a_log_becomes_data_that_read_alike_again(survey):
     assert telescope.log is None and telescope.hours_observed == pytest.approx(6.96)
     assert reading.table["session"].tolist() == LATER.tolist()
     assert_thresholds(reading)
-    assert UNEQUAL_DAYS not in reading.codes
     stored = load_survey(reading.survey.to_dict())
     pd.testing.assert_frame_equal(read(PATH, stored).table, reading.table)
     assert with_files_read(survey).for_simulated_data().telescope.sessions == telescope.sessions
@@ -89,26 +85,6 @@ def test_each_time_finds_a_session_that_holds_it_or_the_nearest():
     np.testing.assert_array_equal(placed, np.flatnonzero(outside_s.min(axis=0) <= 610))
     chosen = outside_s[index[placed].astype(int), placed]
     np.testing.assert_array_equal(chosen, outside_s.min(axis=0)[placed])
-
-
-def test_unequal_days_are_noticed_without_a_log():
-    reading = read(PATH, PLAIN)
-    assert UNEQUAL_DAYS in reading.codes
-    assert "on MJD 59030" in reading.text("unequal-days")
-
-
-@pytest.mark.parametrize(("factor", "least", "most"), [(1, 0, 15), (4, 78, 100)])
-def test_the_test_of_days_has_its_size_and_power(factor, least, most):
-    # Of 100: a size of 5% gives at most 14, and a power of 90% at least 78, at 4 binomial errors.
-    rng, fired = np.random.default_rng(0), 0
-    table = classify(invented(150).assign(reason=""), SURVEY)
-    for _ in range(100):
-        day = rng.integers(6, size=150)
-        scale = np.where(day < 3, factor, 1) * (1 + rng.pareto(1.2, 150))
-        fluence = 1.2 * scale * table["threshold_jy_ms"] * (table["nu_2_mhz"] - table["nu_1_mhz"])
-        drawn = table.assign(mjd=60000.5 + day, observed_fluence_jy_ms_mhz=fluence)
-        fired += unequal_days(drawn, SURVEY) is not None
-    assert least <= fired <= most
 
 
 @pytest.mark.parametrize(

@@ -187,12 +187,3 @@ def test_a_fit_that_no_nodes_can_mend_stops_early_and_says_so(monkeypatch):
     assert len(lengths) == 1
     assert not result.convergence.converged
     assert "coarse-nodes" in [x.code for x in result.warnings]
-
-
-def test_fits_that_could_not_be_listed_are_warned_of():
-    survey = SOFT.changed({"catalogue.edges": "fitted"})
-    bursts = observed(NARROW, survey, 40)[0]
-    result = run_method(
-        "flexible", only(bursts, survey), FitOptions(effective_samples=50, brief=True), 1
-    )
-    assert "unlisted-fits" in [x.code for x in result.warnings]
