@@ -4,7 +4,7 @@ READY := .venv/.installed
 # A file's tests stay on one worker, so that its fits are made once.
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-floors lint docs bench study study-several
+.PHONY: demo test test-slow test-floors lint docs bench study
 
 $(READY): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frbsim needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -55,40 +55,64 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks.logs
 	$(BIN)/python -m benchmarks.other_samplers
 
-# The validation study. It resumes where it stopped, so a larger count runs only the new trials.
-# FRBSIM_DATA names the real catalogues.
+# The validation study. Its first four parts are what the manual shows, and the rest is for
+# study/README.md. Each part ends by writing the tables. It resumes where it stopped, so a larger
+# count runs only the new trials. FRBSIM_DATA names the real catalogues.
 STUDY := results/study
+PARTS := study-field study-samples study-real-bursts study-calibration study-ranks study-other \
+	study-several
+FIELD_TRIALS ?= 400
+KEY_TRIALS ?= 100
+CALIBRATION_TRIALS ?= 200
+CATALOGUES ?= 100
+TRIALS_PER_CATALOGUE ?= 45
 TRIALS ?= 30
 SEVERAL_TRIALS ?= 20
-KEY_TRIALS ?= 100
-FIELD_TRIALS ?= 200
-CALIBRATION_TRIALS ?= 200
-FAST_CALIBRATION_TRIALS ?= 30
-KEY_CAMPAIGNS := field-stated epochs sessions injections edges spectral boundary
-CAMPAIGNS := energy-functions changed-epochs flexible flexible-stress kinds gaps flexible-sbc \
-	bands sample-size sliding min-bandwidth stress-observer stress-source through-spectra \
-	two-components
+OTHER_CAMPAIGNS := energy-functions flexible flexible-stress edges injections sessions epochs \
+	changed-epochs kinds gaps spectral boundary two-components bands sample-size sliding \
+	min-bandwidth stress-observer stress-source through-spectra
 RUN = for name in $(2); do \
 	$(BIN)/frbsim campaign configs/$$name.toml --trials $(1) --out $(STUDY)/$$name --no-report || exit; done
-CALIBRATE = $(BIN)/frbsim reconstruct --method all --calibrate
+CALIBRATE = $(BIN)/frbsim reconstruct --calibrate $(CALIBRATION_TRIALS)
 FAST_TABLE = $(FRBSIM_DATA)/All_Drifting_Burst-Cluster_Table.xlsx
+WRITE = $(BIN)/python -m study.write $(STUDY)
 
-study: $(READY)
+.PHONY: $(PARTS)
+
+study: $(PARTS)
+
+study-field: $(READY)
 	$(call RUN,$(FIELD_TRIALS),field)
-	$(call RUN,$(KEY_TRIALS),$(KEY_CAMPAIGNS))
-	$(call RUN,$(TRIALS),$(CAMPAIGNS))
-	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 nancay-2022; do \
-		$(CALIBRATE) $(CALIBRATION_TRIALS) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done && \
-		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$$table" --survey fast-2022 --out $(STUDY)/fast-2022
+	$(call RUN,$(KEY_TRIALS),field-stated)
+	$(WRITE)
+
+study-samples: $(READY)
+	$(BIN)/python -m study.published $(STUDY)
+	table=$$($(BIN)/frbsim fetch blinkverse) && for name in arecibo-2016 nancay-2022 fast-2022; do \
+		$(CALIBRATE) "$$table" --survey $$name --out $(STUDY)/$$name || exit; done
 	if [ -f "$(FAST_TABLE)" ]; then \
-		$(CALIBRATE) $(FAST_CALIBRATION_TRIALS) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
-	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (docs/catalogues.md)."; fi
-	$(call RUN,$(TRIALS),real-bursts sbc)
-	$(BIN)/python -m study.calibration $(STUDY)/calibration.csv
-	$(BIN)/python -m study.published
-	$(BIN)/python -m study.spectral_shapes
-	$(BIN)/python -m study.write $(STUDY)
+		$(CALIBRATE) "$(FAST_TABLE)" --survey fast-2024 --out $(STUDY)/fast-2024; \
+	else echo "Skipping fast-2024: its table is not in FRBSIM_DATA (frbsim/presets/fast-2024.toml)."; fi
+	$(WRITE)
+
+# Its truth is the fit to fast-2022.
+study-real-bursts: study-samples
+	$(call RUN,$(KEY_TRIALS),real-bursts)
+	$(WRITE)
+
+study-calibration: $(READY)
+	$(BIN)/python -m study.calibration $(STUDY) --catalogues $(CATALOGUES) --trials $(TRIALS_PER_CATALOGUE)
+	$(WRITE)
+
+study-ranks: $(READY)
+	$(call RUN,$(KEY_TRIALS),flexible-sbc sbc)
+	$(WRITE)
+
+study-other: $(READY)
+	$(call RUN,$(TRIALS),$(OTHER_CAMPAIGNS))
+	$(BIN)/python -m study.spectral_shapes $(STUDY)
+	$(WRITE)
 
 study-several: $(READY)
 	$(call RUN,$(SEVERAL_TRIALS),several sharing forecasts)
-	$(BIN)/python -m study.write $(STUDY)
+	$(WRITE)

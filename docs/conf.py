@@ -62,6 +62,11 @@ def find_readme_images(app, path, parent, content):
     content[0] = content[0].replace('src="docs/', 'src="')
 
 
+def offer_the_studys_report(app, name, content):
+    """It is no page of the site, so a link to it downloads the file."""
+    content[0] = content[0].replace("](../study/", "](path:../study/")
+
+
 def spell_out_less_than(app, doctree):
     """The KaTeX extension does not escape a displayed equation, so i<j would open an HTML tag."""
     for equation in doctree.findall(nodes.math_block):
@@ -70,4 +75,5 @@ def spell_out_less_than(app, doctree):
 
 def setup(app):
     app.connect("doctree-read", spell_out_less_than)
+    app.connect("source-read", offer_the_studys_report)
     app.connect("include-read", find_readme_images)

@@ -1,1 +1,1 @@
-"""The writers of the manual's measured tables and figures. Run `make study`."""
+"""The validation study: its scripts, and the writers of its tables. Run `make study`."""

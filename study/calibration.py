@@ -1,8 +1,8 @@
 """Does calibration hold end to end? Field catalogues are each fitted, calibrated and scored.
 
-    python -m study.calibration results/study/calibration.csv
+    python -m study.calibration results/study
 
-It adds a catalogue at a time to that file, so the same command resumes.
+It adds a catalogue at a time to calibration.csv in that folder, so the same command resumes.
 """
 
 import argparse
@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from reconstruct import reconstruct
+from study.cells import SLOPE, TOTAL
+from study.markdown import ROOT
+from study.stored import store
 from validation import calibrate
 from validation.calibration import matched_plan
 from validation.campaigns.config import load_plan
 from validation.campaigns.trials.injection import Injection
+from validation.storage.numerics import numerics
 
-FIELD = Path(__file__).parents[1] / "configs/field.toml"
-TOTAL, SLOPE = "total_fluence_jy_ms_mhz", "cumulative_slope"
+FIELD = ROOT / "configs/field.toml"
 METHODS = {"flexible": "uncalibrated", "flexible-calibrated": "calibrated"}
 
 
@@ -40,6 +43,8 @@ def catalogue_rows(seed: int, index: int, trials: int, jobs: int | None) -> pd.D
     lines = result.tables["calibrated_coverage"].set_index("quantity")
     return rows.assign(
         catalogue=index,
+        trials=trials,
+        code=numerics(),
         edges=real.simulation.drawn["edges"],
         truth=rows["quantity"].map(truths),
         **{name: rows["quantity"].map(lines[name]) for name in ("beta", "reason")},
@@ -56,27 +61,34 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
             own = table.xs(quantity, level="quantity")[["truth", "estimate", "q05", "q95"]]
             x = scale(own.dropna())
             errors = x["estimate"] - x["truth"]
-            found[f"{name}, {title}"] = {
-                "Given": f"{len(x)} of {len(own)}",
-                "Held": x["truth"].between(x["q05"], x["q95"]).sum(),
+            given = {"Given": f"{len(x)} of {len(own)}"}
+            scored = {
+                "Held": int(x["truth"].between(x["q05"], x["q95"]).sum()),
                 "Bias": f"{errors.mean():.3f} ± {errors.sem():.3f}",
                 "RMS error": f"{np.sqrt(np.mean(errors**2)):.3f}",
                 "Median width": f"{(x['q95'] - x['q05']).median():.2f}",
             }
-    return pd.DataFrame(found).T.rename_axis("").reset_index()
+            found[f"{name}, {title}"] = given | scored if len(x) else given
+    return pd.DataFrame(found, dtype=object).T.rename_axis("").reset_index()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("out", type=Path)
-    for name, default in {"catalogues": 30, "trials": 45, "seed": 2, "jobs": None}.items():
+    parser.add_argument("study", type=Path)
+    for name, default in {"catalogues": 100, "trials": 45, "seed": 2, "jobs": None}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
-    done = set(pd.read_csv(given.out)["catalogue"]) if given.out.exists() else set()
+    given.study.mkdir(parents=True, exist_ok=True)
+    path = given.study / "calibration.csv"
+    done = set(pd.read_csv(path)["catalogue"]) if path.exists() else set()
     for index in sorted(set(range(given.catalogues)) - done):
         rows = catalogue_rows(given.seed, index, given.trials, given.jobs)
-        rows.to_csv(given.out, mode="a", header=not given.out.exists(), index=False)
-    print(scores(pd.read_csv(given.out)).to_string(index=False))
+        rows.to_csv(path, mode="a", header=not path.exists(), index=False)
+        every = pd.read_csv(path)  # scored each time, so that a stopped run has its table
+        trials, code = (" or ".join(map(str, every[x].unique())) for x in ("trials", "code"))
+        size = f"{every['catalogue'].nunique()} catalogues, each calibrated with {trials} trials"
+        store(given.study, "calibration", scores(every), size, code)
+        print(size, flush=True)
 
 
 if __name__ == "__main__":

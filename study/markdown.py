@@ -1,39 +1,48 @@
 """Write a table into the README or a page, between `<!-- table: NAME -->` and `<!-- end -->`."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from validation.reports.text.formatting import with_error
-
 ROOT = Path(__file__).parents[1]
-_PLACE = r"(<!-- table: {} -->\n)(.*?)(<!-- end -->)"
+NOT_RERUN = "**Not yet measured on this code.**"
+_PLACE = r"(?<=<!-- table: {} -->\n).*?(?=<!-- end -->)"
 
 
 def pages(root: Path = ROOT) -> list[Path]:
-    return [root / "README.md", *sorted((root / "docs").glob("*.md"))]
+    return [root / "README.md", *sorted(root.glob("docs/*.md")), *root.glob("study/*.md")]
 
 
-def score_cell(scores: Mapping[str, float] | pd.Series, score: str) -> str:
-    """With its Monte Carlo error, and in percent if it is a share of trials."""
-    scale = 100 if score.startswith(("coverage", "bound_held")) else 1
-    return with_error(scale * scores[score], scale * scores[f"{score}_mcse"])
-
-
-def write_table(name: str, table: pd.DataFrame, root: Path = ROOT, *, update: bool = False) -> None:
+def write_table(
+    name: str, table: pd.DataFrame, root: Path = ROOT, *, caption: str = "", update: bool = False
+) -> None:
     """With `update`, rows that are there stay, unless a new one has the same first cell."""
-    place = re.compile(_PLACE.format(re.escape(name)), re.DOTALL)
-    (page,) = (x for x in pages(root) if place.search(x.read_text("utf-8")))
-    text = page.read_text("utf-8")
     cells = table.astype(str).where(table.notna(), "–").to_numpy().tolist()
     head, rule, *rows = (
         f"| {' | '.join(x)} |" for x in (table.columns, ["---"] * table.shape[1], *cells)
     )
     if update:
-        earlier = place.search(text)[2].strip().splitlines()[2:]
+        earlier = _find(name, root)[1][0].strip().splitlines()[2:]
         rows = list({x.split(" | ")[0]: x for x in earlier + rows}.values())
-    lines = "\n".join([head, rule, *rows])
-    page.write_text(place.sub(lambda x: f"{x[1]}\n{lines}\n\n{x[3]}", text), "utf-8")
-    print(f"{page.name}: {name}\n{lines}\n", flush=True)
+    _replace(name, root, "\n".join([head, rule, *rows]), caption)
+
+
+def mark_unless_of(code: str, name: str, root: Path = ROOT) -> None:
+    """Say above a table that it is old, unless its caption names this code."""
+    text = _find(name, root)[1][0].strip()
+    if code not in text and not text.startswith(NOT_RERUN):
+        _replace(name, root, NOT_RERUN, text)
+
+
+def _find(name: str, root: Path) -> tuple[Path, re.Match[str]]:
+    place = re.compile(_PLACE.format(re.escape(name)), re.DOTALL)
+    (found,) = ((x, match) for x in pages(root) if (match := place.search(x.read_text("utf-8"))))
+    return found
+
+
+def _replace(name: str, root: Path, *paragraphs: str) -> None:
+    page, match = _find(name, root)
+    text = "".join(f"\n{x}\n" for x in paragraphs if x) + "\n"
+    page.write_text(match.string[: match.start()] + text + match.string[match.end() :], "utf-8")
+    print(f"{page.relative_to(root)}: {name}{text}", flush=True)

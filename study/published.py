@@ -1,6 +1,10 @@
-"""Published results beside ours: the tables of docs/paper.md and docs/sessions.md."""
+"""Published results beside ours: those of Hu, Huang et al., and two Weibull fits.
+
+python -m study.published results/study
+"""
 
 import os
+import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -14,10 +18,12 @@ from reconstruct import Reconstruction, rates, reconstruct
 from reconstruct.analyses import analyse
 from reconstruct.analyses.rates import EVERY_WAIT, WITHIN_SESSIONS
 from reconstruct.likelihood.burst_posteriors import FLUENCE
-from study.markdown import ROOT, write_table
+from study.markdown import ROOT
+from study.stored import store
 from validation.reports.text.formatting import number, with_interval
 from validation.storage.fetching import fetch
 
+TABLES = ("paper", "null-test", "weibull")
 PAPERS_POPULATION = ROOT / "configs" / "populations" / "arecibo-boundary.toml"
 PRINTED_COLUMNS = {
     "nu1": "nu_low_mhz",
@@ -47,11 +53,11 @@ def worst_departure(table: int, survey: str, columns: dict[str, str]) -> str:
     return f"within {(ratios - 1).abs().max(axis=None):.2%}"
 
 
-def paper_rows(table: Path) -> Iterator[tuple[str, str, str, str]]:
-    fresh, gbt = by_the_paper(table, "arecibo-2016"), analyse(by_the_paper(table, "gbt-2017"))
+def paper_rows(table: Path, fresh: Reconstruction) -> Iterator[tuple[str, str, str, str]]:
+    gbt = analyse(by_the_paper(table, "gbt-2017"))
     given = by_the_paper(table, "arecibo-2016", population=PAPERS_POPULATION)
     fitted, implied = estimates(fresh), estimates(given)
-    trend = analyse(fresh).tables["correlations"].query("x == @FLUENCE and y == 'fluence_jy_ms'")
+    trend = fresh.tables["correlations"].query("x == @FLUENCE and y == 'fluence_jy_ms'")
     chances = ("lower_chipped", "upper_chipped", "over_band")
     yield (
         "Arecibo bursts of each [type](concepts.md#chipped): " + ", ".join(TYPES),
@@ -61,6 +67,8 @@ def paper_rows(table: Path) -> Iterator[tuple[str, str, str, str]]:
         "[Energy loss](concepts.md#energy-loss) of the in-band bursts",
         *("0.06", number(fitted["in_band_energy_loss"]), "A"),
     )
+    loss = fresh.summary.set_index("quantity").loc["energy_loss", ["estimate", "q05", "q95"]]
+    yield "Energy loss of all the bursts, from a fresh fit", "0.49", with_interval(*loss), "A"
     yield (
         "Means of the two edges, their standard deviations (MHz), and their correlation ρ",
         *("figure only", ", ".join(number(fitted[x]) for x in EDGE_PARAMETERS), "A"),
@@ -102,6 +110,18 @@ def paper_rows(table: Path) -> Iterator[tuple[str, str, str, str]]:
     )
 
 
+def null_test(result: Reconstruction) -> pd.DataFrame:
+    rows = result.tables["correlations"].query("x == @FLUENCE").set_index("y")
+    return pd.DataFrame(
+        {
+            f"{rows['n'][name]} bursts in band": f"F against {title}",
+            "τ_b": f"{rows['tau_b'][name]:.3f}",
+            "Selection alone": f"{rows['null_q05'][name]:.2f} to {rows['null_q95'][name]:.2f}",
+        }
+        for name, title in {"width_ms": "width", "sigma_mhz": "σ"}.items()
+    )
+
+
 def weibull_row(sample: str, table: Path, log: Path, survey: str | None = None) -> dict[str, str]:
     found = rates(table, log, survey=survey and load_survey(survey))
     fits = found.tables["weibull"].set_index(["variant", "quantity"])[["estimate", "q05", "q95"]]
@@ -114,22 +134,22 @@ def weibull_row(sample: str, table: Path, log: Path, survey: str | None = None) 
     }
 
 
-def main() -> None:
+def main(study: Path) -> None:
     table, data = fetch("blinkverse"), Path(os.environ.get("FRBSIM_DATA", "."))
     columns = ["Result", "Paper", "`paper` method", "Command"]
-    write_table("paper", pd.DataFrame(paper_rows(table), columns=columns))
+    fresh = analyse(by_the_paper(table, "arecibo-2016"))
+    store(study, "paper", pd.DataFrame(paper_rows(table, fresh), columns=columns))
+    store(study, "null-test", null_test(fresh))
     times, log = (data / f"oppermann2018_{x}.txt" for x in ("times", "observations"))
     if not (times.exists() and log.exists()):
-        print(
-            f"Leaving the Weibull fits as they are: FRBSIM_DATA lacks {times.name} or {log.name}."
-        )
+        print(f"Skipping the Weibull fits: FRBSIM_DATA lacks {times.name} or {log.name}.")
         return
     rows = [
         weibull_row("FRB 20121102A, from Oppermann et al.", times, log),
         weibull_row("FRB 20220912A at Nançay", table, fetch("nancay-log"), "nancay-2022"),
     ]
-    write_table("weibull", pd.DataFrame(rows))
+    store(study, "weibull", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]))

@@ -1,8 +1,13 @@
-"""The tables of docs/spectra.md, from seeded injections. About a minute on one core."""
+"""How well `frbsim spectra` measures injected bursts. It takes about a minute.
+
+python -m study.spectral_shapes results/study
+"""
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +19,7 @@ from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats
 from reconstruct.spectra import measure_spectra, observe_through_spectra
 from reconstruct.spectra.pulse import detect
-from study.markdown import write_table
+from study.stored import store
 from validation.reports.text.formatting import with_error
 
 SEED = 1
@@ -124,14 +129,14 @@ def detection(rng: np.random.Generator) -> Iterator[dict]:
 
 
 TABLES = {
-    "shapes": shape_recovery,
-    "narrowing": narrowing,
-    "measured-spectra": catalogue_accuracy,
-    "search": detection,
+    "shapes": (shape_recovery, f"{SHAPE_TRIALS} bursts in each cell"),
+    "narrowing": (narrowing, f"{SHAPE_TRIALS} bursts"),
+    "measured-spectra": (catalogue_accuracy, f"{CATALOGUE_TRIALS} bursts in each row"),
+    "search": (detection, ""),
 }
 
 if __name__ == "__main__":
     streams = np.random.default_rng(SEED).spawn(len(TABLES))
     with threadpool_limits(1):
-        for (name, rows), stream in zip(TABLES.items(), streams, strict=True):
-            write_table(name, pd.DataFrame(rows(stream)))
+        for (name, (rows, size)), stream in zip(TABLES.items(), streams, strict=True):
+            store(Path(sys.argv[1]), name, pd.DataFrame(rows(stream)), size)

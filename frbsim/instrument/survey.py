@@ -32,7 +32,7 @@ RoleName = Literal[
     "width_error", "fluence_error", "sigma_error", "fwhm_error",
     "spectral_index_error", "spectral_running_error",
 ]  # fmt: skip
-# What a table's edges are (docs/catalogues.md). "running" is CHIME/FRB's index and running.
+# What a table's edges are (docs/surveys.md). "running" is CHIME/FRB's index and running.
 Edges = Literal["threshold", "box", "fitted", "fraction", "none", "running"]
 # The settings that say how bursts were measured, and so hold for simulated catalogues too.
 _OF_MEASUREMENT = {

@@ -32,7 +32,7 @@ ANALYSES: dict[str, Analysis] = {
 
 
 def analyse(result: Reconstruction) -> Reconstruction:
-    """A copy with the tables of every analysis that the data allow (docs/analyses.md)."""
+    """A copy with the tables of every analysis that the data allow (docs/paper.md)."""
     settings, tables = result.settings, dict(result.tables)
     for name, analysis in ANALYSES.items():
         found = analysis(result.of_complete_rows, named_generator(settings.seed, name))
