@@ -16,7 +16,6 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kendalltau, linregress
 
 from frbsim.instrument.catalogue import IN_BAND, Catalogue
 from frbsim.instrument.survey import Survey
@@ -195,6 +194,8 @@ def _values(quantities: pd.DataFrame, pair: Pair) -> tuple[Floats, Floats]:
 
 
 def _row(pair: Pair, x: Floats, y: Floats, taus: Floats) -> dict:
+    from scipy.stats import kendalltau  # slow to import
+
     tau, p = (float(value) for value in kendalltau(x, y))
     identity = pair.x in RATIOS
     trend = abs(tau) > _TREND_TAU and p < _TREND_P and not identity
@@ -240,6 +241,8 @@ def _row(pair: Pair, x: Floats, y: Floats, taus: Floats) -> dict:
 
 def _trend(pair: Pair, x: Floats, y: Floats) -> tuple[float, float]:
     """Least squares of y on x, each as its base-10 log if it is `LOGARITHMIC`."""
+    from scipy.stats import linregress  # slow to import
+
     x, y = (np.log10(v) if name in LOGARITHMIC else v for name, v in ((pair.x, x), (pair.y, y)))
     finite = np.isfinite(x) & np.isfinite(y)
     if np.unique(x[finite]).size < 2:
@@ -271,6 +274,8 @@ def null_pool(
 
 def null_taus(x: Floats, y: Floats, size: int, rng: np.random.Generator) -> Floats:
     """τ_b in `TRIALS` samples of `size` from a pool; empty if the pool is too small to tell."""
+    from scipy.stats import kendalltau  # slow to import
+
     if len(x) < _MIN_POOL:
         return np.empty(0)
     drawn = min(size, _LARGEST_TRIAL)

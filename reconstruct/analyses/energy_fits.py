@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, log_expit, logit
-from scipy.stats import chi2
+from scipy.special import chdtrc, expit, log_expit, logit
 
 from frbsim.instrument.catalogue import IN_BAND
 from frbsim.spectrum import ln_normal_mass
@@ -94,7 +93,7 @@ class LogNormalFit:
         if freedom < 1:
             return math.nan
         seen, due = np.add.reduceat(self.counts, starts), np.add.reduceat(expected, starts)
-        return float(chi2.sf(((seen - due) ** 2 / due).sum(), freedom))
+        return float(chdtrc(freedom, ((seen - due) ** 2 / due).sum()))
 
     def _ln_shares(self, parameters: Floats) -> Floats:
         whole = ln_masses(self.ln_borders[[0, -1]], parameters)

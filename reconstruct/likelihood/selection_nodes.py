@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.kinds import RowErrors, Window
@@ -92,6 +91,8 @@ class SelectionRule:
 
     def blocks(self, count: int, size: int, seed: int) -> Iterator[Nodes]:
         """About `count` nodes, in columns of at most `size`. Give both many factors of 2."""
+        from scipy.stats import qmc  # slow to import
+
         sequence = qmc.Sobol(4, seed=seed)
         for first in range(0, count, size):
             # SciPy warns of a first draw that is not a power of 2, and one point is.

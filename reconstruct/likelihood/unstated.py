@@ -17,7 +17,6 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
-from scipy.stats import t as student
 
 from frbsim.instrument.band import Band
 from frbsim.instrument.catalogue import Catalogue
@@ -98,6 +97,8 @@ class Readings:
 
         A reading is the likelier if it gives the `typical` bursts a σ like other repeaters'.
         """
+        from scipy.stats import t as student  # slow to import
+
         kind = survey.catalogue.kind
         if kind.columns != EDGES:
             return None

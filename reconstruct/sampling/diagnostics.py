@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from frbsim.support.arrays import Floats
 
@@ -92,6 +91,8 @@ def _effective_size(split: Floats) -> Floats:
 
 def _normal_scores(split: Floats) -> Floats:
     """Repeats, which rejected moves leave, share their middle rank."""
+    from scipy.stats import rankdata  # slow to import
+
     draws = split.reshape(-1, split.shape[-1])
     return ndtri((rankdata(draws, axis=0) - 3 / 8) / (len(draws) + 1 / 4)).reshape(split.shape)
 

@@ -8,7 +8,6 @@ sampled by Hamiltonian chains if its gradient is known, and by emcee if not.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import emcee
 import numpy as np
 from scipy.special import softmax
 
@@ -135,6 +134,8 @@ def _sample_ensemble(
     effective_samples: int,
     rng: np.random.Generator,
 ) -> Sample:
+    import emcee  # slow to import
+
     def independent(points: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
         fresh = proposal.draw_student(len(points), random)
         return fresh, proposal.ln_student(points) - proposal.ln_student(fresh)

@@ -21,15 +21,14 @@ _ENTRY_MODULES = ("frbsim", "reconstruct", "validation.campaigns.trials.trial")
 @cache
 def numerics(root: Path = Path(__file__).parents[2]) -> str:
     """The version and a digest of the source, such as 0.4.0+1a2b3c4d."""
-    texts = (" ".join(_words(x.body, [])) for x in imported_code(root).values())
-    modules = sorted(filter(None, texts))
+    modules = sorted(filter(None, imported_code(root).values()))
     digest = hashlib.sha256("\n".join(modules).encode()).hexdigest()
     return f"{metadata.version('frbsim')}+{digest[:8]}"
 
 
-def imported_code(root: Path) -> dict[str, ast.Module]:
-    """The entry modules, and all of ours that they import, however indirectly."""
-    found: dict[str, ast.Module] = {}
+def imported_code(root: Path) -> dict[str, str]:
+    """The syntax of the entry modules, and of all of ours that they import, however indirectly."""
+    found: dict[str, str] = {}
     waiting = list(_ENTRY_MODULES)
     while waiting:
         name = waiting.pop()
@@ -39,8 +38,10 @@ def imported_code(root: Path) -> dict[str, ast.Module]:
         place = root.joinpath(*name.split("."))
         path = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
         if name in _ENTRY_MODULES or path.is_file():  # the rest are names within modules
-            found[name] = ast.parse(path.read_bytes())
-            waiting += _imports(found[name].body)
+            # No tree is kept: the garbage collector would spend longer on them than the parser.
+            statements = ast.parse(path.read_bytes()).body
+            found[name] = " ".join(_words(statements, []))
+            waiting += _imports(statements)
     return found
 
 

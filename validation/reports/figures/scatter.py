@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter
-from scipy.stats import gaussian_kde
 
 from frbsim.support.arrays import Floats
 
@@ -42,6 +41,8 @@ def draw_points(axes: Axes, x: Floats, y: Floats) -> None:
 
 def draw_sample_density(axes: Axes, x: Floats, y: Floats, colour: str) -> None:
     """Kernel density contours. Too few points, or points on one line, get none."""
+    from scipy.stats import gaussian_kde  # slow to import
+
     points = np.array([x, y])[:, evenly_thinned(len(x), _MOST_FOR_KDE)]
     spans = np.ptp(points, axis=1) if len(x) >= _FEWEST_FOR_KDE else np.zeros(2)
     if not spans.all() or abs(np.corrcoef(points)[0, 1]) > 0.9999:

@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp, softmax
-from scipy.stats import qmc
 
 from frbsim.instrument.catalogue import FATES, MISSED_GROUPS
 from frbsim.instrument.kinds import Window
@@ -204,6 +203,8 @@ class Emission:
 
     def _slices(self, peak_range_mhz: tuple[float, float], count: int) -> Nodes:
         """Every slice has the same Sobol points, so that what they give is smooth in x."""
+        from scipy.stats import qmc  # slow to import
+
         quadrature, grid = self.quadrature, self.quadrature.frame.grid
         levels = qmc.Sobol(3, seed=quadrature.seed).random(count).T[..., None]
         ln_weight = np.full((count, len(grid)), -np.log(count))
