@@ -1,4 +1,4 @@
-"""The kinds of catalogue (docs/catalogues.md). Each says how an observer lists a burst.
+"""The kinds of catalogue (docs/surveys.md). Each says how an observer lists a burst.
 
 The simulator and the fit both call these. What a listed row leaves unknown of its burst is the
 kind's `Measurement`, in reconstruct/likelihood.

@@ -1,7 +1,7 @@
 """Rank the named forms, say whether the energy function bends, and answer what else can be.
 
 Forms are compared by the median of their ΔAIC over the posterior draws. A feature is claimed only
-if its form beats every form that lacks it. docs/validation.md has the false-alarm rates.
+if its form beats every form that lacks it. study/README.md has the false-alarm rates.
 """
 
 from collections.abc import Callable, Sequence
