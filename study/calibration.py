@@ -63,7 +63,7 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
             errors = x["estimate"] - x["truth"]
             given = {"Given": f"{len(x)} of {len(own)}"}
             scored = {
-                "Held": int(x["truth"].between(x["q05"], x["q95"]).sum()),
+                "Held": str(x["truth"].between(x["q05"], x["q95"]).sum()),
                 "Bias": f"{errors.mean():.3f} ± {errors.sem():.3f}",
                 "RMS error": f"{np.sqrt(np.mean(errors**2)):.3f}",
                 "Median width": f"{(x['q95'] - x['q05']).median():.2f}",
