@@ -51,8 +51,6 @@ docs: $(DOCS_READY)
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks.run
-	$(BIN)/python -m benchmarks.against_release
-	$(BIN)/python -m benchmarks.logs
 	$(BIN)/python -m benchmarks.other_samplers
 
 # The validation study. Its first four parts are what the manual shows, and the rest is for

@@ -1,52 +1,36 @@
-"""This checkout's speed against that of release 0.2.0, on one machine. Name rows to run only those.
+"""This checkout's speed against the last release's, side by side on an idle machine.
 
-Both run the same commands. The release's figures are kept in results/bench, since they take
-an hour: delete that folder on another machine. The real samples need `frbsim fetch blinkverse`.
+    python -m benchmarks.against_release [ROW ...] [--trials N] [--release-trials N] [--bursts N]
+
+The ratios are only printed; this checkout's own costs go into docs/speed.md. The release's costs
+are kept in results/bench and reused, so delete that folder on another machine. It needs the
+`bench` extra.
 """
 
-import json
-import os
-import shutil
 import subprocess
-import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Callable
+from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import NamedTuple
 
+import joblib
 import pandas as pd
 
-from study.markdown import ROOT, write_table
-from validation.reports.text.formatting import number
+from benchmarks import other_samplers
+from benchmarks.run import Checkout, options, trial_count, write_costs
+from study.markdown import ROOT
+from validation.reports.text.formatting import aligned, number
 
 KEPT = ROOT / "results" / "bench"
-RELEASE = "56777d6"
-ALL = ("--method", "all")  # the release's default
-SEEDS = (1, 2, 3)
-TRIALS, RELEASE_TRIALS = 200, 12  # of a calibration
-_FLEXIBLE = """seed = 1
-methods = ["flexible"]
-survey = "arecibo-2016"
-population = {population}
-bursts = {bursts}
-trials = {trials}
-effective_samples = {effective_samples}
-"""
+RELEASE, VERSION = "94fe5ec", "0.3.0"
+_MOST_MEGABYTES = 1000
+
+Row = tuple[str, str, str, str]  # what was compared, the ratio, its target, and a remark
 
 
-class Cost(NamedTuple):
-    """Of a whole command, with its workers. `converged` is that of a flexible fit."""
-
-    cpu_s: float
-    clock_s: float
-    megabytes: float
-    converged: bool | None = None
-
-
-def release_checkout() -> Path:
+def release_source() -> Path:
     folder = KEPT / RELEASE
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
@@ -54,150 +38,77 @@ def release_checkout() -> Path:
         with tarfile.open(fileobj=BytesIO(archive)) as files:
             files.extractall(unfinished, filter="data")
         # Or else it would give the installed version as its own.
-        (record := unfinished / "frbsim-0.2.0.dist-info").mkdir()
-        (record / "METADATA").write_text("Name: frbsim\nVersion: 0.2.0\n")
+        (record := unfinished / f"frbsim-{VERSION}.dist-info").mkdir()
+        (record / "METADATA").write_text(f"Name: frbsim\nVersion: {VERSION}\n")
         unfinished.rename(folder)
     return folder
 
 
-def cost_of(checkout: Path, *words: object, out: Path | None = None) -> Cost:
-    """`frbsim WORDS --out ...`, as that checkout has it."""
-    with tempfile.TemporaryDirectory() as scratch:
-        out, log = out or Path(scratch, "out"), Path(scratch, "log")
-        command = [sys.executable, "-m", "validation.cli", *map(str, words), "--out", str(out)]
-        start = time.perf_counter()
-        with log.open("w") as lines:
-            # With -m, the working directory comes before the installed package.
-            process = subprocess.Popen(command, cwd=checkout, stdout=lines, stderr=lines)
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-        clock_s = time.perf_counter() - start
-        if process.returncode:
-            raise RuntimeError(f"{' '.join(command)} failed:\n{log.read_text()}")
-        converged = None
-        if (table := out / "tables" / "convergence.csv").exists():
-            converged = bool(pd.read_csv(table).query("method == 'flexible'")["converged"].all())
-    megabytes = usage.ru_maxrss / 1024 ** (2 if sys.platform == "darwin" else 1)
-    return Cost(usage.ru_utime + usage.ru_stime, clock_s, megabytes, converged)
+def _target(words: str, met: bool) -> str:
+    return f"{words}: {'met' if met else 'MISSED'}"
 
 
-def release_cost(name: str, measure: Callable[[Path], Cost]) -> Cost:
-    path = KEPT / f"{name}.json"
-    if not path.exists():
-        cost = measure(release_checkout())
-        path.write_text(json.dumps(cost._asdict()))
-    return Cost(**json.loads(path.read_text()))
-
-
-def real_cost(checkout: Path, survey: str, *options: object, out: Path | None = None) -> Cost:
-    fetch = [sys.executable, "-m", "validation.cli", "fetch", "blinkverse"]
-    table = subprocess.check_output(fetch, cwd=ROOT, text=True).strip()
-    return cost_of(checkout, "reconstruct", table, "--survey", survey, *options, out=out)
-
-
-def _release_default(survey: str) -> Cost:
-    """Its folder is kept, so that a calibration can go on from the fit."""
-    out = KEPT / f"{RELEASE}-{survey}"
-    return release_cost(f"default-{survey}", lambda x: real_cost(x, survey, "--force", out=out))
-
-
-def trial_cost(checkout: Path, bursts: int, trials: int, effective_samples: int) -> Cost:
-    """Of each flexible trial of a campaign on one worker, with its share of the start-up."""
-    population = json.dumps(str(ROOT / "configs" / "populations" / "arecibo-spectral.toml"))
-    with tempfile.TemporaryDirectory() as scratch:
-        config = Path(scratch, "flexible.toml")
-        config.write_text(
-            _FLEXIBLE.format(
-                population=population,
-                bursts=bursts,
-                trials=trials,
-                effective_samples=effective_samples,
-            )
-        )
-        whole = cost_of(checkout, "campaign", config, "--jobs", 1, "--no-report")
-    return Cost(whole.cpu_s / trials, whole.clock_s / trials, whole.megabytes)
-
-
-def row_of(what: str, before_s: float, after_s: float, aim: float, remark: str = "") -> dict:
-    """`aim` is for the gain in speed, and is under 1 where the second task is the larger."""
-    gain, sense = (before_s / after_s, "fast") if aim > 1 else (after_s / before_s, "long")
-    return {
-        "What": what,
-        "First, s": number(before_s),
-        "Second, s": number(after_s),
-        "Ratio": f"{gain:.2f} times as {sense}",
-        "Aim": f"{max(aim, 1 / aim):.2g}: {'met' if before_s / after_s >= aim else '**missed**'}",
-        "Remark": remark,
-    }
-
-
-def default_run(survey: str, aim: float) -> dict:
-    before = _release_default(survey)
-    after = pd.DataFrame([real_cost(ROOT, survey, *ALL, "--seed", seed) for seed in SEEDS])
-    remark = (
-        f"{after.converged.sum()} of {len(SEEDS)} seeds converged, in "
-        f"{after.cpu_s.min():.0f} to {after.cpu_s.max():.0f} s"
+def faster(row: str, measure: str, target: float, release: Checkout, today: Checkout) -> Row:
+    """`measure` is cpu_s or clock_s."""
+    costs = release.cost(row), today.cost(row)
+    write_costs(today, [row])
+    before_s, after_s = (getattr(x, measure) for x in costs)
+    return (
+        f"{number(before_s)} s, now {number(after_s)} s, {measure.removesuffix('_s')}",
+        f"{before_s / after_s:.2f}",
+        _target(f"at least {target:g}", before_s / after_s >= target),
+        "; ".join(x.remark for x in costs if x.remark),
     )
-    what = f"0.2.0 and today: every method on `{survey}`, CPU"
-    return row_of(what, before.cpu_s, after.cpu_s.mean(), aim, remark)
 
 
-def calibration(survey: str, aim: float) -> dict:
-    """The release fits on one core, and its trials are scaled up from a few."""
-
-    def of_trials(checkout: Path) -> Cost:
-        options, out = ("--calibrate", RELEASE_TRIALS, "--no-report"), KEPT / f"{RELEASE}-{survey}"
-        whole, idle = (real_cost(checkout, survey, *options, out=out) for _ in range(2))
-        return Cost(whole.cpu_s - idle.cpu_s, whole.clock_s - idle.clock_s, whole.megabytes)
-
-    before_s = _release_default(survey).cpu_s
-    before_s += release_cost(f"trials-{survey}", of_trials).clock_s * TRIALS / RELEASE_TRIALS
-    shutil.rmtree(out := KEPT / survey, ignore_errors=True)
-    after = real_cost(ROOT, survey, *ALL, "--calibrate", TRIALS, out=out)
-    what = f"0.2.0 and today: `--calibrate {TRIALS}` of `{survey}`, clock"
-    return row_of(what, before_s, after.clock_s, aim, f"0.2.0 from {RELEASE_TRIALS} trials")
+def scaling(_: Checkout, today: Checkout) -> Row:
+    write_costs(today, ["trial-tenth", "trial-large", "table-large"])
+    few, many = today.cost("trial-tenth"), today.cost("trial-large")
+    ratio, megabytes = many.cpu_s / few.cpu_s, many.megabytes
+    return (
+        f"{number(few.cpu_s)} s, and {number(many.cpu_s)} s for {today.bursts:,} bursts, cpu",
+        f"{ratio:.2f}",
+        _target("at most 10", ratio <= 10),
+        _target(f"{megabytes:.0f} MB, for under {_MOST_MEGABYTES}", megabytes < _MOST_MEGABYTES),
+    )
 
 
-def trial() -> dict:
-    before = release_cost("trial", lambda x: trial_cost(x, 478, 24, 100))
-    after = trial_cost(ROOT, 478, 24, 100)
-    what = "0.2.0 and today: a flexible trial of 478 bursts, CPU"
-    return row_of(what, before.cpu_s, after.cpu_s, 2, "Mean of 24, with stated edges")
+def numpyro(*_: Checkout) -> Row:
+    row = other_samplers.measured("numpyro")
+    met = float(row["Ratio"]) >= 15
+    rates = f"{row['Theirs']}, and ours {row['Ours']} effective samples a second"
+    return rates, row["Ratio"], _target("at least 15", met), ""
 
 
-def scaling() -> dict:
-    few, many = trial_cost(ROOT, 5000, 3, 400), trial_cost(ROOT, 50_000, 1, 400)
-    what = "5,000 and 50,000 bursts: a flexible trial, CPU"
-    return row_of(what, few.cpu_s, many.cpu_s, 1 / 12, f"The second in {many.megabytes:.0f} MB")
+TARGETS: dict[str, Callable[[Checkout, Checkout], Row]] = {
+    row: partial(faster, row, measure, target)
+    for row, measure, target in (
+        ("default-nancay-2022", "cpu_s", 3),
+        ("default-arecibo-2016", "cpu_s", 3),
+        ("trial", "cpu_s", 2.5),
+        ("calibrate-nancay-2022", "clock_s", 4),
+        ("calibrate-arecibo-2016", "clock_s", 4),
+        ("report-demo", "clock_s", 4),
+        ("report-sweep", "clock_s", 4),
+    )
+} | {"scaling": scaling, "numpyro": numpyro}
 
 
-def workers() -> dict:
-    command = ["campaign", ROOT / "configs" / "boundary.toml", "--trials", 200, "--no-report"]
-    one, two = (cost_of(ROOT, *command, "--jobs", jobs) for jobs in (1, 2))
-    remark = f"Two use {two.cpu_s / one.cpu_s:.2f} times the CPU time of one"
-    what = "One worker and two: 200 trials of `boundary`, clock"
-    return row_of(what, one.clock_s, two.clock_s, 1.8, remark)
-
-
-ROWS: dict[str, Callable[[], dict]] = {
-    "default-arecibo-2016": lambda: default_run("arecibo-2016", 8),
-    "default-fast-2022": lambda: default_run("fast-2022", 8),
-    "default-nancay-2022": lambda: default_run("nancay-2022", 2),
-    "calibrate-nancay-2022": lambda: calibration("nancay-2022", 3),
-    "calibrate-arecibo-2016": lambda: calibration("arecibo-2016", 6),
-    "trial": trial,
-    "scaling": scaling,
-    "workers": workers,
-}
-
-
-def main(rows: dict[str, Callable[[], dict]]) -> None:
-    if unknown := set(sys.argv[1:]) - set(rows):
-        sys.exit(f"There is no row {', '.join(sorted(unknown))}. Choose from {', '.join(rows)}.")
-    trial_cost(ROOT, 100, 1, 50)  # so that no row pays for the first compilation
-    for name in sys.argv[1:] or rows:
-        write_table("speed", pd.DataFrame([rows[name]()]), update=True)
+def main() -> None:
+    parser = options(__doc__, TARGETS)
+    parser.add_argument("--release-trials", type=trial_count, default=6 * joblib.cpu_count())
+    chosen, source, rows = parser.parse_args(), release_source(), []
+    # The release's fits are kept too, so that a later calibration need not repeat them.
+    (fits := KEPT / f"{RELEASE}-runs").mkdir(exist_ok=True)
+    kept = KEPT / f"{RELEASE}.json"
+    release = Checkout(source, fits, chosen.release_trials, chosen.bursts, kept)
+    with tempfile.TemporaryDirectory() as scratch:
+        today = Checkout(ROOT, Path(scratch), chosen.trials, chosen.bursts)
+        for name in chosen.rows or TARGETS:
+            rows.append([name, *TARGETS[name](release, today)])
+            table = pd.DataFrame(rows, columns=["Row", "Measured", "Ratio", "Target", "Remark"])
+            print(aligned(table), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
-    main(ROWS)
+    main()

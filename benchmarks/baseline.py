@@ -56,7 +56,7 @@ def ln_likelihood(parameters, counts, band):
 
 
 def fit_edges(catalogue, band, effective_samples, seed):
-    """The posterior median, and the effective sample size reached."""
+    """The posterior's draws, and the effective sample size reached."""
     counts, edges = observed_counts(catalogue, band), [catalogue.nu_low_mhz, catalogue.nu_high_mhz]
     guess = [*np.mean(edges, axis=1), *np.std(edges, axis=1), 0.3]
     options = {"xatol": 1, "fatol": 0.05}
@@ -71,7 +71,7 @@ def fit_edges(catalogue, band, effective_samples, seed):
     while reached < effective_samples:
         state = sampler.run_mcmc(state, 50)
         reached = diagnose(sampler.get_chain(discard=BURN_IN)).bulk.min()
-    return np.median(sampler.get_chain(discard=BURN_IN, flat=True), axis=0), reached
+    return sampler.get_chain(discard=BURN_IN, flat=True), reached
 
 
 def total_fluence(low, high, band, threshold, observed):

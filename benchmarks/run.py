@@ -1,161 +1,239 @@
-"""The speed figures in docs/speed.md that need no other program.
+"""What each command costs, for the table `speed` of docs/speed.md. Run it on an idle machine.
 
-Name sections to run only those. Work on one core is timed in CPU seconds, and the rest by the
-clock: run it on an idle machine.
+    python -m benchmarks.run [ROW ...] [--trials N] [--bursts N]
+
+Every row runs whole commands of a checkout, so `against_release` can give it another one. The real
+samples need `frbsim fetch blinkverse`, or FRBSIM_DATA.
 """
 
-import resource
+import argparse
+import json
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+import joblib
 import pandas as pd
-from threadpoolctl import threadpool_limits
+import tomli_w
 
-from benchmarks import baseline, gradient_descent
-from reconstruct.catalogues.rows.classification import classify, usable
-from reconstruct.likelihood.burst_posteriors import FLUENCE
-from reconstruct.likelihood.inversion import invert
-from reconstruct.methods.interface import only
-from reconstruct.methods.registry import run_method
-from study.markdown import write_table
-from validation.campaigns.config import load_plan
-from validation.campaigns.running.runner import run_plan
-from validation.campaigns.trials.injection import simulate_scenario
-from validation.campaigns.trials.trial import run_trial
+from frbsim.support.settings import read_toml
+from study.markdown import ROOT, write_table
+from validation.reports.text.formatting import number
+from validation.storage.fetching import fetch
 
-CONFIGS = Path(__file__).parents[1] / "configs"
-FRBSIM = str(Path(sys.executable).with_name("frbsim"))
-
-
-def scenario_of(config, **changes):
-    return load_plan(CONFIGS / f"{config}.toml", **changes).scenarios["default"]
-
-
-def catalogue_of(scenario, seed):
-    simulation = simulate_scenario(scenario, seed)
-    return usable(classify(simulation.catalogue, scenario.survey), scenario.survey)
-
-
-def timed(function, *arguments, clock=time.process_time, **options):
-    start = clock()
-    value = function(*arguments, **options)
-    return clock() - start, value
-
-
-def trial_seconds(scenario, seeds):
-    seconds, trials = timed(lambda: [run_trial("", seed, scenario, seed) for seed in seeds])
-    if errors := [trial.errors for trial in trials if trial.errors]:
-        raise RuntimeError(errors)
-    return seconds / len(trials)
+CALIBRATION_TRIALS = 200
+_TRIALS_OF_478 = 8
+_TRIALS_TO_REPORT = 4  # a report's cost hardly depends on their number
+_CONFIGS = ROOT / "configs"
+# Edges by eye, of which the fit is told nothing.
+_UNSTATED_EDGES = {
+    "methods": ["flexible"],
+    "survey": "arecibo-2016",
+    "effective_samples": 100,
+    "imperfections": {"detection_snr": 7, "edge_scatter": 0.4, "edges_follow_threshold": 0.5},
+    "population": {
+        "kind": "spectral",
+        "nu_peak_mhz": {"mean": 1690, "sd": 190},
+        "ln_sigma": {"mean": 4.65, "sd": 0.35},
+        "energies": {"form": "power-law", "min_fluence": 12.2, "index": 2.3},
+    },
+}
+_SWEEP = {
+    "methods": ["naive", "paper", "joint"],
+    "survey": "arecibo-2016",
+    "effective_samples": 50,
+    "population": str(_CONFIGS / "populations" / "arecibo-spectral.toml"),
+    "sweep": {"bursts": [150, 200, 300, 400]},
+}
 
 
-def in_fresh_process(function, *arguments):
-    """The function's value, and the peak memory in MB of a process that did nothing else."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_with_peak_memory, function, *arguments).result()
+@dataclass(frozen=True)
+class Cost:
+    """`megabytes` are the most that any one process held."""
+
+    cpu_s: float
+    clock_s: float
+    megabytes: float
+    remark: str = ""
+
+    def plus(self, other: "Cost", times: float = 1) -> "Cost":
+        cpu_s, clock_s = self.cpu_s + times * other.cpu_s, self.clock_s + times * other.clock_s
+        return Cost(cpu_s, clock_s, max(self.megabytes, other.megabytes))
+
+    def over(self, count: int) -> "Cost":
+        return Cost(self.cpu_s / count, self.clock_s / count, self.megabytes)
 
 
-def _with_peak_memory(function, *arguments):
-    value = function(*arguments)
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux, ru_maxrss is inherited from the parent
-        return value, int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
+class Checkout:
+    """It measures each row once, in the folder `scratch`, and reuses what `kept` holds.
 
+    A calibration runs `trials` of its trials, and the larger table has `bursts` rows.
+    """
 
-def trials():
-    """One trial of 478 bursts, at an effective sample size of 400."""
-    scenario = scenario_of("boundary")
-    catalogue, band = catalogue_of(scenario, 0), scenario.survey.telescope.band_mhz
-    fit_s, (median, reached) = timed(
-        baseline.fit_edges, catalogue, band, scenario.effective_samples, 0
-    )
-    energy_s, fluences = timed(baseline.fluences, catalogue, median, band)
-    ours = run_method("paper", only(catalogue, scenario.survey), scenario.fit_options, 0)
-    ratio = np.median(fluences / ours.bursts[FLUENCE].values)
-    yield (
-        "The baseline, on 478 bursts",
-        f"{fit_s + energy_s:.0f} s for {reached:.0f} effective samples; F is {ratio:.3f} of ours",
-    )
-    for method in ("paper", "joint"):
-        seconds = trial_seconds(scenario_of("boundary", methods=[method]), range(20))
-        gain = (fit_s + energy_s) / seconds
-        yield f"A trial of `{method}`", f"{seconds:.2f} s, {gain:.0f} times the baseline's speed"
+    def __init__(
+        self, source: Path, scratch: Path, trials: int, bursts: int, kept: Path | None = None
+    ) -> None:
+        self.source, self.scratch, self.trials, self.bursts = source, scratch, trials, bursts
+        self._kept, self._compiled = kept, False
+        stored = json.loads(kept.read_text()) if kept and kept.exists() else {}
+        self._costs = {name: Cost(**cost) for name, cost in stored.items()}
 
+    def cost(self, row: str) -> Cost:
+        key = f"{row} from {self.trials} trials" if row.startswith("calibrate") else row
+        if key not in self._costs:
+            if not self._compiled:  # or else the first row would pay for that
+                self.campaign("compiling", _UNSTATED_EDGES | {"bursts": 60}, 1)
+                self._compiled = True
+            print(f"Measuring {row} in {self.source}", file=sys.stderr)
+            self._costs[key] = ROWS[row][1](self)
+            if self._kept:
+                self._kept.write_text(json.dumps({k: vars(x) for k, x in self._costs.items()}))
+        return self._costs[key]
 
-def inversion():
-    """Appendix B's gradient descent against Newton's method."""
-    scenario = scenario_of("boundary", bursts=2000)
-    band, catalogue = scenario.survey.telescope.band_mhz, catalogue_of(scenario, 0)
-    bursts = catalogue[catalogue.in_band]
-    columns = (bursts.nu_low_mhz, bursts.nu_high_mhz, bursts.threshold_jy_ms, bursts.window_fluence)
-    slow_s, slow = timed(
-        lambda: [
-            gradient_descent.solve_sigma(a, b, band, t, s)
-            for a, b, t, s in zip(*columns, strict=True)
-        ]
-    )
-    fast_s, fast = timed(lambda: [invert(*columns[:2], band, *columns[2:]) for _ in range(100)])
-    yield (
-        "Solving for one burst's σ",
-        f"{1e4 * fast_s / len(bursts):.2f} µs, and {1e6 * slow_s / len(bursts):.0f} µs by the "
-        f"paper's gradient descent; they agree to {np.abs(slow / fast[0].sigma_mhz - 1).max():.0e}",
-    )
+    def run(self, *words: object) -> Cost:
+        """Of `frbsim WORDS`, with its workers."""
+        command = [sys.executable, "-m", "validation.cli", *map(str, words)]
+        with tempfile.TemporaryFile("w+") as log:
+            start = time.perf_counter()
+            # With -m, the working directory comes before the installed package.
+            process = subprocess.Popen(command, cwd=self.source, stdout=log, stderr=log)
+            _, status, usage = os.wait4(process.pid, 0)
+            clock_s = time.perf_counter() - start
+            process.returncode = os.waitstatus_to_exitcode(status)
+            if process.returncode:
+                log.seek(0)
+                raise RuntimeError(f"{' '.join(command)} failed:\n{log.read()}")
+        megabytes = usage.ru_maxrss / 1024 ** (2 if sys.platform == "darwin" else 1)
+        return Cost(usage.ru_utime + usage.ru_stime, clock_s, megabytes)
 
+    def config(self, name: str, settings: dict[str, Any]) -> Path:
+        (path := self.scratch / f"{name}.toml").write_text(tomli_w.dumps(settings))
+        return path
 
-def _naive_campaign(count):
-    with tempfile.TemporaryDirectory() as out:
-        run_plan(
-            load_plan(CONFIGS / "boundary.toml", methods=["naive"], trials=count),
-            out,
-            jobs=1,
-            progress=False,
+    def campaign(self, name: str, settings: dict[str, Any], trials: int) -> Cost:
+        """Of fresh trials on one worker, without their report."""
+        shutil.rmtree(out := self.scratch / name, ignore_errors=True)
+        options = "--trials", trials, "--jobs", 1, "--no-report", "--out", out
+        return self.run("campaign", self.config(name, settings), *options)
+
+    def reconstruct(self, survey: str, *options: object) -> Cost:
+        """In the survey's own folder, so that a calibration goes on from its default run."""
+        out = self.scratch / survey
+        return self.run(
+            "reconstruct", fetch("blinkverse"), "--survey", survey, *options, "--out", out
         )
 
 
-def memory():
-    """The campaign's own process, with the naive method so that many trials are quick."""
-    for count in (400, 4000):
-        megabytes = in_fresh_process(_naive_campaign, count)[1]
-        yield f"A campaign's own process, over {count:,} trials", f"{megabytes:.0f} MB"
+def default_run(survey: str, checkout: Checkout) -> Cost:
+    shutil.rmtree(checkout.scratch / survey, ignore_errors=True)
+    return checkout.reconstruct(survey)
 
 
-def scaling():
-    """One trial against the number of bursts. against_release.py has the flexible method's."""
-    for method in ("paper", "joint"):
-        for bursts, repeats in ((5000, 3), (50_000, 1)):
-            scenario = scenario_of("spectral", methods=[method], bursts=bursts)
-            seconds, megabytes = in_fresh_process(trial_seconds, scenario, range(repeats))
-            yield (
-                f"A trial of `{method}`, {bursts:,} bursts",
-                f"{seconds:.1f} s, {megabytes:.0f} MB",
-            )
+def calibration(survey: str, checkout: Checkout) -> Cost:
+    """The default run and its trials, on every core. Fewer than all of them are scaled up."""
+    whole, trials = checkout.cost(f"default-{survey}"), checkout.trials
+    if not (checkout.scratch / survey).exists():
+        default_run(survey, checkout)
+    shutil.rmtree(checkout.scratch / survey / "calibration", ignore_errors=True)
+    if trials >= CALIBRATION_TRIALS:
+        return whole.plus(checkout.reconstruct(survey, "--calibrate", trials, "--no-report"))
+    # Both runs pay for starting the workers, so their difference is of trials alone.
+    few = joblib.cpu_count()
+    first, rest = (
+        checkout.reconstruct(survey, "--calibrate", x, "--no-report") for x in (few, few + trials)
+    )
+    share = (CALIBRATION_TRIALS - few) / (trials - few)
+    cost = whole.plus(first).plus(rest.plus(first, -1), share)
+    return replace(cost, remark=f"scaled up from {trials} trials")
 
 
-def start_up():
-    """The best of 15 runs."""
-    seconds = [
-        min(
-            timed(
-                subprocess.run, command, check=True, capture_output=True, clock=time.perf_counter
-            )[0]
-            for _ in range(15)
+def trial(bursts: int, trials: int, checkout: Checkout) -> Cost:
+    """Of each, less the command's start-up."""
+    whole = checkout.campaign("trial", _UNSTATED_EDGES | {"bursts": bursts}, trials)
+    idle = checkout.campaign("idle", _UNSTATED_EDGES | {"bursts": 60, "methods": ["naive"]}, 1)
+    return whole.plus(idle, -1).over(trials)
+
+
+def report(settings: dict[str, Any], checkout: Checkout) -> Cost:
+    checkout.campaign("report", settings, _TRIALS_TO_REPORT)
+    return checkout.run("report", checkout.scratch / "report")
+
+
+def large_table(checkout: Checkout) -> Cost:
+    config = checkout.config("large", _UNSTATED_EDGES | {"bursts": checkout.bursts})
+    simulated, out = checkout.scratch / "simulated", checkout.scratch / "large"
+    checkout.run("simulate", config, "--no-report", "--out", simulated)
+    options = "--survey", simulated / "survey.toml", "--method", "naive", "--out", out
+    return checkout.run("reconstruct", simulated / "catalogue.csv", *options)
+
+
+# Each row's words, in which {many} and {few} are numbers of bursts, and what measures it.
+ROWS: dict[str, tuple[str, Callable[[Checkout], Cost]]] = {
+    **{
+        f"{row}-{survey}": (words.format(f"`{survey}`"), partial(measure, survey))
+        for row, words, measure in (
+            ("default", "A default run of {}", default_run),
+            ("calibrate", f"{{}} with `--calibrate {CALIBRATION_TRIALS}`", calibration),
         )
-        for command in ([FRBSIM, "--help"], [sys.executable, "-c", "import typer"])
-    ]
-    yield "`frbsim --help`", f"{seconds[0] / seconds[1]:.1f} times as long as importing Typer"
+        for survey in ("nancay-2022", "arecibo-2016")
+    },
+    "trial": ("A flexible trial of 478 bursts", partial(trial, 478, _TRIALS_OF_478)),
+    "trial-tenth": ("A flexible trial of {few:,} bursts", lambda x: trial(x.bursts // 10, 2, x)),
+    "trial-large": ("A flexible trial of {many:,} bursts", lambda x: trial(x.bursts, 1, x)),
+    "table-large": ("Reading and reporting {many:,} bursts, by `naive`", large_table),
+    "report-demo": (
+        "The report of `make demo`",
+        partial(report, read_toml(_CONFIGS / "demo.toml")),
+    ),
+    "report-sweep": ("The report of a sweep of four scenarios", partial(report, _SWEEP)),
+}
 
 
-SECTIONS = {x.__name__: x for x in (trials, inversion, memory, scaling, start_up)}
+def write_costs(checkout: Checkout, rows: Iterable[str]) -> None:
+    cells = []
+    for row in rows:
+        cost = checkout.cost(row)
+        words = ROWS[row][0].format(many=checkout.bursts, few=checkout.bursts // 10)
+        numbers = map(number, (cost.cpu_s, cost.clock_s, cost.megabytes))
+        cells.append([words, *numbers, cost.remark])
+    columns = ["Work", "CPU, s", "Clock, s", "Memory, MB", "Remark"]
+    write_table("speed", pd.DataFrame(cells, columns=columns), update=True)
+
+
+def options(description: str | None, rows: Iterable[str]) -> argparse.ArgumentParser:
+    def row(name: str) -> str:
+        if name not in rows:
+            raise argparse.ArgumentTypeError(f"choose from {', '.join(rows)}")
+        return name
+
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("rows", nargs="*", type=row, help=f"{', '.join(rows)}; all by default")
+    parser.add_argument(
+        "--trials", type=trial_count, default=CALIBRATION_TRIALS, help="of a calibration"
+    )
+    parser.add_argument("--bursts", type=int, default=50_000, help="of the largest catalogue")
+    return parser
+
+
+def trial_count(text: str) -> int:
+    if int(text) < (least := 2 * joblib.cpu_count()):
+        raise argparse.ArgumentTypeError(f"give at least {least}, which is two for each core")
+    return min(int(text), CALIBRATION_TRIALS)
+
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or SECTIONS:
-            rows = pd.DataFrame(SECTIONS[name](), columns=["What", "Cost"])
-            write_table("costs", rows, update=True)
+    chosen = options(__doc__, ROWS).parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        today = Checkout(ROOT, Path(folder), chosen.trials, chosen.bursts)
+        for name in chosen.rows or ROWS:
+            write_costs(today, [name])

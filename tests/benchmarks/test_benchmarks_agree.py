@@ -1,10 +1,11 @@
 """The benchmark's yardsticks compute what the product computes."""
 
+import gradient_descent
 import numpy as np
 import pytest
 
-from benchmarks import baseline, gradient_descent
-from benchmarks.run import catalogue_of, scenario_of
+from benchmarks import baseline
+from benchmarks.other_samplers import catalogue_of, scenario_of
 from reconstruct.likelihood.inversion import invert
 from reconstruct.methods.paper.binned_fit import BinnedEdges
 from reconstruct.methods.paper.expectation import expected_fluence

@@ -1,18 +1,17 @@
-"""What a table says of each spectrum, by its columns or in words: its kind, and what gives it."""
+"""Which columns describe a table's spectra, and so what kind of catalogue it is."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
-from frbsim.instrument.kinds import FITTED, FRACTION, NONE, RUNNING, THRESHOLD, Kind
+from frbsim.instrument.kinds import FITTED, NONE, RUNNING, THRESHOLD, Kind
 from frbsim.instrument.survey import Conventions
 from frbsim.spectrum import FWHM_PER_SIGMA
 from frbsim.support.arrays import Mask
 from frbsim.support.errors import InputError
-from frbsim.support.message_text import listed, shortened
+from frbsim.support.message_text import shortened
 from frbsim.support.notices import detail, warn
 from frbsim.tables.burst_roles import BURST_ROLES, NU
 from frbsim.tables.cells import is_missing, is_range, range_end, some_numbers
@@ -20,6 +19,7 @@ from frbsim.tables.raw import RawColumn, RawTable
 from frbsim.tables.roles import Schema, TypedTable
 from frbsim.tables.units import QUALIFIERS, split_label
 from reconstruct.catalogues.columns.dialects import Dialect
+from reconstruct.catalogues.columns.remarks import remarked_fits, remarked_kind
 from reconstruct.catalogues.notations import (
     EDGES,
     GAUSSIANS,
@@ -29,7 +29,7 @@ from reconstruct.catalogues.notations import (
     Pair,
     notation_of,
 )
-from reconstruct.catalogues.rows.selection import categories, is_blinkverse, selecting
+from reconstruct.catalogues.rows.selection import is_blinkverse
 
 Options = dict[str, list[RawColumn]]
 # Where the kind is not stated, the best first.
@@ -49,27 +49,6 @@ _OVER_BAND = re.compile(
 )
 _OVER_BURST = re.compile(r"(burst|emission|signal|pulse)\S*\s+(own\s+)?band|\bnot\b", re.IGNORECASE)
 _NO_FREQUENCY = re.compile(r"dm|mjd|toa|err|time|rm|snr|energy|flux|^e_|^ra|^dec", re.IGNORECASE)
-
-
-_WORDS = {
-    "fwhm": r"fwhm|half[ _-]?(max|power)",
-    "tenth": r"fwtm|tenth|\b10 ?%",
-    "fit": r"gauss|\bfit|sigma|σ|\bacf\b|autocorr",
-    "threshold": r"thresh|cross|\beye\b|manual|visual|\bhand\b",
-}
-# Of those words, these alone say what an edge means.
-_CROSSING = re.compile(r"thresh|crossing", re.IGNORECASE)
-_ABOUT_SPECTRA = re.compile(
-    r"edge|freq|bandw|bw|spec|extent|bound|(?<![a-z])nu(?![a-z])", re.IGNORECASE
-)
-_ABOUT_ELSE = re.compile(r"(?<!band)width|dur|time|temporal|pulse|profile|dm|scat", re.IGNORECASE)
-# A column that says how the edges were found, in whatever words or codes.
-_OF_METHOD = re.compile(
-    r"(edge|bound|bw|bandw|extent|freq).*(method|type|kind|def|origin|from|fit)"
-    r"|(method|type|kind|def).*(edge|bound|bw|bandw|extent)|^(is|was)?_?(fit|fitted)$|^method$",
-    re.IGNORECASE,
-)
-_CHOICES = "--edges fitted (a centre ± FWHM/2), fraction (with --edge-fraction) or threshold"
 
 
 @dataclass(frozen=True)
@@ -155,10 +134,10 @@ def lay_out(table: TypedTable, dialect: Dialect, conventions: Conventions) -> Sp
 
     kind, fraction = given or _kind_of(pair, dialect), None
     if pair in SPANS and not (given or fit_pair):
-        fitted_rows = _remarked_fits(raw)
+        fitted_rows = remarked_fits(raw)
     if pair in SPANS and (fit_pair or fitted_rows is None):
         edges = [table.matches[role].column for role in pair]
-        remarked, at = _remarked_kind(raw, conventions, edges)
+        remarked, at = remarked_kind(raw, conventions, edges)
         # Words about a threshold do not overrule a program's own kind.
         if remarked and not given and not (kind and remarked == THRESHOLD):
             kind, fraction = remarked, at
@@ -180,29 +159,6 @@ def _fits_in_gaps(
         return (), None
     low, spread = (np.array(list(map(is_missing, options[x][0].cells))) for x in (pair[0], fit[1]))
     return (fit, low & ~spread) if (low & ~spread).any() else ((), None)
-
-
-def _remarked_fits(table: RawTable) -> Mask | None:
-    """The rows that a column of remarks calls fits, if it says that others were marked."""
-    for column, counts in _remarks(table):
-        words = {text: _word(text) for text in counts}
-        fits = [text for text, word in words.items() if word in ("fit", "fwhm")]
-        if fits and {*words.values()} - {"", "fit", "fwhm"} == {"threshold"}:
-            warn(
-                "mixed-edges",
-                f"{table.name} mixes kinds of edge, going by '{column.name}'. The rows with "
-                f"{listed(map(repr, fits))} were read as fitted Gaussians, at a centre ± FWHM/2, "
-                "and the others as edges of unstated meaning. To read all alike, give --edges.",
-            )
-            return np.isin(column.texts(), fits)
-    return None
-
-
-def _remarks(table: RawTable) -> Iterator[tuple[RawColumn, dict[str, int]]]:
-    """The columns of few values that may say how each spectrum was measured."""
-    for column, counts in categories(table):
-        if _ABOUT_SPECTRA.search(column.name) or not _ABOUT_ELSE.search(column.name):
-            yield column, counts
 
 
 def _drop_receiver_centres(table: TypedTable) -> None:
@@ -347,73 +303,3 @@ def _incomplete(typed: TypedTable, kind: Kind | None, pairs: tuple[Pair, ...]) -
         f"{table.name} has no edges of the kind '{kind}'. "
         f"{columns} If they are among them, name them with {wanted}. {_OR_NONE}"
     )
-
-
-def _remarked_kind(
-    table: RawTable, conventions: Conventions, edges: list[RawColumn]
-) -> tuple[Kind | None, float | None]:
-    """The kind and the fraction that the table's words give. Unclear words are a question."""
-    doubts = []
-    crossings = any(_CROSSING.search(f"{x.name} {x.description}") for x in edges)
-    for column in edges:
-        word = _word(f"{column.name} {column.description}")
-        if word in ("fwhm", "tenth"):
-            return _understood(table, conventions, word, f"the label of '{column.name}'")
-        if word == "fit" and conventions.edges is None:
-            doubts = [
-                f"{table.name}: the label of '{column.name}' speaks of a fit, but the edges were "
-                f"read as threshold crossings. Confirm or correct that with {_CHOICES}."
-            ]
-    for column, counts in _remarks(table):
-        about_spectra = bool(_ABOUT_SPECTRA.search(column.name))
-        words = {_word(text) for text in counts}
-        # A remark on some rows is not one on all; but a row of totals has none.
-        words |= {""} if len(table) - sum(counts.values()) > min(2, len(table) // 4) else set()
-        where = f"the column '{column.name}' ({listed(map(repr, counts))})"
-        choose = f"Choose one kind, as in {selecting(column.name, next(iter(counts)), counts)}."
-        # "Gaussian" or "manual" alone may be said of a pulse or of a search.
-        if words in ({"fwhm"}, {"tenth"}) or (about_spectra and words == {"fit"}):
-            return _understood(table, conventions, words.pop(), where)
-        if len(words - {""}) > 1:
-            problem = f"{table.name} mixes kinds of edge, going by {where}. {choose}"
-            if conventions.edges is None:
-                raise InputError(f"{problem} To read them all alike, give {_CHOICES}.")
-            warn("mixed-edges", problem)
-            return None, None
-        if words == {"threshold"} and about_spectra:
-            crossings |= all(map(_CROSSING.search, counts))
-        hinted = bool(words & {"fwhm", "tenth", "fit"})
-        if len(counts) > 1 and (hinted or _OF_METHOD.search(column.name)):
-            doubts.append(f"{table.name} may mix kinds of edge, going by {where}. {choose}")
-        elif hinted and (conventions.edges is None or len(words) > 1):
-            doubts.append(
-                f"{table.name}: {where} may say that edges come from a fit. If it does, keep the "
-                f"rows of one kind, and state it with {_CHOICES}."
-            )
-    for doubt in doubts:
-        warn("unclear-edges", doubt)
-    return THRESHOLD if crossings and not doubts else None, None
-
-
-def _word(text: str) -> str:
-    text = text.lower().replace("_", " ")
-    return next((word for word, pattern in _WORDS.items() if re.search(pattern, text)), "")
-
-
-def _understood(
-    table: RawTable, conventions: Conventions, word: str, where: str
-) -> tuple[Kind | None, float | None]:
-    if conventions.edges:
-        return None, None
-    if word == "fit":
-        raise InputError(
-            f"{table.name}: {where} says that the edges come from a fit, but not where on it they "
-            f"lie. Say so with {_CHOICES}."
-        )
-    meaning = "fitted, at a centre ± FWHM/2" if word == "fwhm" else "at a tenth of the maximum"
-    warn(
-        "edges-from-remark",
-        f"{table.name}: {where} says that the edges are {meaning}, and they were read so. "
-        f"Confirm or correct that with {_CHOICES}.",
-    )
-    return (FITTED, None) if word == "fwhm" else (FRACTION, 0.1)

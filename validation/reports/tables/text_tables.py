@@ -170,7 +170,7 @@ def model_table(models: pd.DataFrame) -> pd.DataFrame:
 
 
 def share_ends(table: pd.DataFrame, name: str, trials: pd.Series) -> pd.DataFrame:
-    """A column of shares, and the ends of its 95% intervals, which older tables lack."""
+    """A column of shares, and the ends of its 95% intervals, which a stored table may lack."""
     found = table.reindex(columns=[name, f"{name}_low", f"{name}_high"]).astype(float)
     if f"{name}_low" not in table and len(table):
         found.iloc[:, 1:] = np.array(list(map(wilson_interval, found[name], trials)), dtype=float)
@@ -213,7 +213,7 @@ def coverage_table(coverage: pd.DataFrame) -> pd.DataFrame:
     """Raw and calibrated coverage of a calibration's intervals."""
     table = coverage[["method", "quantity"]].copy()
     held_out = coverage["held_out_trials"]
-    if "beta" in coverage:  # folders up to 0.3.0 have none
+    if "beta" in coverage:  # a stored folder may lack it
         table["β"] = list(map(with_error, coverage["beta"], coverage["beta_mcse"]))
     for level in (68, 90):
         raw = share_cells(coverage, f"raw_coverage{level}", coverage["setting_trials"] + held_out)

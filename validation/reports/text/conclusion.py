@@ -46,7 +46,7 @@ def with_rivals(table: pd.DataFrame) -> pd.DataFrame:
     if "trials" not in table:
         return table
     lost = table.filter(["failed", "withheld"]).sum(axis=1).astype(int)
-    if "withheld" not in table:  # an older folder
+    if "withheld" not in table:  # a stored folder may lack it
         lost = planned_trials(table) - table["trials"]
     return table.assign(lost=lost, missing=lost / (lost + table["trials"]).clip(lower=1))
 

@@ -101,7 +101,7 @@ def absurd_sentence(method: str) -> str:
 
 
 def _convergence(row: Any) -> str:
-    """Folders of release 0.2.0 and before have neither the tails nor the divergences."""
+    """A stored folder may lack the tails and the divergences."""
     tails, divergences = (getattr(row, x, None) for x in ("tail_effective_samples", "divergences"))
     text = f"effective sample size {row.effective_samples:.0f}"
     text += "" if pd.isna(tails) else f" ({tails:.0f} in the tails)"
@@ -147,7 +147,7 @@ def calibration_sentence(result: Reconstruction) -> str:
 
 
 def _shares_fixed(coverage: pd.DataFrame) -> list[str]:
-    """β of each headline, or why it is not calibrated. Folders up to 0.3.0 have neither."""
+    """β of each headline, or why it is not calibrated. A stored folder may have neither."""
     shares, left_out = [], []
     for row in coverage.itertuples() if "beta" in coverage else ():
         quantity = quantity_of(row.quantity)
