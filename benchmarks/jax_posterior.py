@@ -89,5 +89,6 @@ def _coefficients(model: Model, g: Array, values: Array) -> tuple[Array, Array]:
 def _logits(model: Model, values: Array) -> Array:
     level, soft, index = values[-3:]
     ln_half_snr = model.frame.ln_half_snr + 2 * jnp.tanh(0.35 * level)
-    softness = layout._TYPICAL_SOFTNESS * jnp.exp(1.3 * jnp.tanh(0.6 * soft))
+    share = nn.sigmoid(layout._SOFTNESS_LOGIT + 0.8 * soft)
+    softness = layout._SHARPEST * jnp.exp(layout._LN_SOFTNESS_RANGE * share)
     return jnp.array([-ln_half_snr, 1, -nn.sigmoid(1.2 * index - 0.4)]) / softness

@@ -10,11 +10,14 @@ import argparse
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,10 +29,13 @@ import tomli_w
 
 from frbsim.support.settings import read_toml
 from study.markdown import ROOT, write_table
+from validation.campaigns.running.store import STORE_NAME
 from validation.reports.text.formatting import number
 from validation.storage.fetching import fetch
+from validation.storage.result_folder import CALIBRATION_FOLDER
 
 CALIBRATION_TRIALS = 200
+_POLL_S = 0.1
 _TRIALS_OF_478 = 8
 _TRIALS_TO_REPORT = 4  # a report's cost hardly depends on their number
 _CONFIGS = ROOT / "configs"
@@ -142,17 +148,27 @@ def calibration(survey: str, checkout: Checkout) -> Cost:
     whole, trials = checkout.cost(f"default-{survey}"), checkout.trials
     if not (checkout.scratch / survey).exists():
         default_run(survey, checkout)
-    shutil.rmtree(checkout.scratch / survey / "calibration", ignore_errors=True)
-    if trials >= CALIBRATION_TRIALS:
-        return whole.plus(checkout.reconstruct(survey, "--calibrate", trials, "--no-report"))
-    # Both runs pay for starting the workers, so their difference is of trials alone.
-    few = joblib.cpu_count()
-    first, rest = (
-        checkout.reconstruct(survey, "--calibrate", x, "--no-report") for x in (few, few + trials)
-    )
-    share = (CALIBRATION_TRIALS - few) / (trials - few)
-    cost = whole.plus(first).plus(rest.plus(first, -1), share)
+    shutil.rmtree(folder := checkout.scratch / survey / CALIBRATION_FOLDER, ignore_errors=True)
+    ends_s: list[float] = []
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(checkout.reconstruct, survey, "--calibrate", trials, "--no-report")
+        while not wait([running], _POLL_S).done:
+            ends_s += [time.perf_counter()] * (_stored_trials(folder) - len(ends_s))
+    cost = whole.plus(running.result())
+    if trials == CALIBRATION_TRIALS:
+        return cost
+    # Each worker's first trial also pays for its start, so the pace is that of the later ones.
+    cores = joblib.cpu_count()
+    more_s = (ends_s[-1] - ends_s[cores - 1]) * (CALIBRATION_TRIALS - trials) / (trials - cores)
+    cost = cost.plus(Cost(cores * more_s, more_s, 0))
     return replace(cost, remark=f"scaled up from {trials} trials")
+
+
+def _stored_trials(folder: Path) -> int:
+    address = f"{(folder / STORE_NAME).as_uri()}?mode=ro"
+    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(address, uri=True)) as store:
+        return store.execute("SELECT count(*) FROM trials").fetchone()[0]
+    return 0
 
 
 def trial(bursts: int, trials: int, checkout: Checkout) -> Cost:

@@ -4,6 +4,7 @@ A cluster's trials do not go through joblib, which runs them on the client when 
 thread, and hangs on a failed task.
 """
 
+import gc
 import pickle
 import signal
 import sys
@@ -237,7 +238,7 @@ def _tasks(store: Store) -> Iterator[Task]:
 
 def _run_here(jobs: int, tasks: Iterator[Task]) -> Generator[Trial, None, None]:
     workers = joblib.parallel_config(
-        "loky", n_jobs=jobs, inner_max_num_threads=1, initializer=_ignore_interrupts
+        "loky", n_jobs=jobs, inner_max_num_threads=1, initializer=_start_worker
     )
     with workers, warnings.catch_warnings():
         # Stopping early is what Ctrl-C and a full disk should do; joblib need not remark on it.
@@ -249,6 +250,9 @@ def _run_here(jobs: int, tasks: Iterator[Task]) -> Generator[Trial, None, None]:
         )
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, but only the parent should answer it."""
+def _start_worker() -> None:
+    # Ctrl-C reaches the whole process group, but only the parent should answer it.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # joblib may collect garbage after every trial. That need not look through the libraries.
+    gc.freeze()
+    gc.set_threshold(100_000)

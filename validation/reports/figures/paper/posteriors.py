@@ -1,6 +1,7 @@
 """Corner plots of the fits (the paper's Figures 5b, 6d, 7b, 7c, 8b, 8c and 9d)."""
 
 from collections.abc import Iterator
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
@@ -115,7 +116,7 @@ def _corner(layers: Layers, labels: list[str], inches: float, *, titles: bool = 
     figure, size = Figure(figsize=(inches, inches)), len(labels)
     ranges = np.array([_ranges(draws) for draws, _ in layers.values()])
     limits = np.column_stack([ranges.min(axis=(0, 2)), ranges.max(axis=(0, 2))])
-    for row, column in zip(*np.tril_indices(size), strict=True):
+    for column, row in combinations_with_replacement(range(size), 2):
         axes = figure.add_subplot(size, size, row * size + column + 1)
         # Each layer has its own bins: on shared ones, smoothing would widen a narrow posterior.
         for (draws, colour), own in zip(layers.values(), ranges, strict=True):
@@ -126,14 +127,14 @@ def _corner(layers: Layers, labels: list[str], inches: float, *, titles: bool = 
                 draw_population_density(axes, x, y, colour, shares=_SHARES, blur=_BLUR)
         axes.set(xticks=_ticks(limits[column]), xlim=limits[column])
         axes.tick_params(labelbottom=row == size - 1, labelleft=column == 0, labelrotation=45)
-        axes.set_xlabel(labels[column] * int(row == size - 1))
+        axes.set_xlabel(labels[column] * (row == size - 1))
         if row == column:
             axes.set_yticks([])
             first = next(iter(layers.values()))[0]
             axes.set_title(_summary(first[:, row]) * titles, pad=7)
         else:
             axes.set(yticks=_ticks(limits[row]), ylim=limits[row])
-            axes.set_ylabel(labels[row] * int(column == 0))
+            axes.set_ylabel(labels[row] * (column == 0))
     edge = 0.85 / inches
     figure.subplots_adjust(edge, edge, 0.98, 0.95, 0.12, 0.12)
     figure.align_labels()
