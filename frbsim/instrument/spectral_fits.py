@@ -48,6 +48,7 @@ class FitShapes:
     curvature: Floats
     slope_error: Floats
     curvature_error: Floats
+    directions: Floats  # (2, c, b): the changes of ln g with its two errors, orthonormal under g²
 
     @classmethod
     def of(cls, mhz: Floats, ln_g: Floats) -> "FitShapes":
@@ -68,12 +69,35 @@ class FitShapes:
             curvature=(weights * bow * ln_g).sum(axis=0) / bow_variance,
             slope_error=variance**-0.5,
             curvature_error=bow_variance**-0.5,
+            directions=np.array([x / np.sqrt(variance), bow / np.sqrt(bow_variance)]),
         )
 
     @classmethod
     def of_gaussians(cls, peak_mhz: Floats, sigma_mhz: Floats, telescope: Telescope) -> "FitShapes":
         mhz = channels_over(peak_mhz, sigma_mhz, telescope)
         return cls.of(mhz, -0.5 * ((mhz - peak_mhz) / sigma_mhz) ** 2)
+
+    def ln_density(self, true: Floats, snr: Floats) -> Floats:
+        """Of getting these fits from `true` spectra (c, n, b) with noise, up to a constant.
+
+        A fit is a place where the match to the data is level (the Kac–Rice formula). So only the
+        part t of f that lies along its two directions costs exp(−ρ² t² / 2). The rest of f changes
+        how sharply the match peaks, and the chance that f itself would have matched better.
+        """
+        first, second = self.directions
+        factors = np.array(
+            [np.ones_like(first), first, second, first**2, first * second, second**2]
+        )
+        sums = np.einsum("cnb,kcb->knb", true, factors * self.spectra, optimize=True)
+        match, *along = (sums := sums / np.sqrt(np.einsum("cnb,cnb->nb", true, true)))[:3]
+        skews = np.einsum("icb,kcb->ikb", self.directions * self.spectra**2, factors[3:])
+        bends = sums[3:] - np.einsum("inb,ikb->knb", along, skews)
+        sharpness = (2 * match - bends[0]) * (2 * match - bends[2]) - bends[1] ** 2
+        squares = along[0] ** 2 + along[1] ** 2
+        rest = np.maximum(1 - match**2 - squares, 1e-12)
+        lead = snr * (match * (1 - match) - rest) / np.sqrt((1 - match) ** 2 + rest)
+        ln_best = np.minimum(log_ndtr(lead) + np.log(2), 0)  # a peak does beat its neighbours
+        return np.log(np.maximum(sharpness, 0.01)) - snr**2 * squares / 2 + ln_best
 
 
 def ln_chance_in_band(bursts: Bursts, snr: Floats, telescope: Telescope) -> Floats:

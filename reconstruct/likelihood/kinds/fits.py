@@ -1,14 +1,11 @@
 """Tables of spectra that were fitted: a Gaussian, or CHIME/FRB's running power law.
 
 A fit that peaks outside the band has large and strongly correlated errors, of which tables give
-no covariance. So a node is weighted by exp(−χ²/2) between its spectrum f and the fitted one g,
+no covariance. So a node is weighted by the density with which its spectrum, with noise, gives the
+listed fit (`FitShapes.ln_density`). The open coordinates are ln σ and the slope of ln f at a pivot,
+where the data fix that slope whatever σ is.
 
-    χ² = ρ² [1 − (Σ f g)² / (Σ f² Σ g²)],
-
-summed over channels in the band, where ρ is the S/N of the fit. The open coordinates are ln σ and
-the slope of ln f at a pivot, where the data fix that slope whatever σ is.
-
-Tables of fluences alone.
+Tables of fluences alone have their nodes here too.
 """
 
 from dataclasses import replace
@@ -86,8 +83,7 @@ class _Fits(Measurement):
         x = (shapes.frequency_mhz - shapes.pivot_mhz)[:, None]
         ln_f = x * (slope - x / (2 * sigma_mhz**2))
         f = np.exp(np.maximum(ln_f - ln_f.max(axis=0), -50))
-        overlap = np.einsum("cnb,cb->nb", f, shapes.spectra) ** 2 / np.einsum("cnb,cnb->nb", f, f)
-        ln_weight = self._snr**2 * (overlap - 1) / 2 + 2 * t[0] + np.log(shapes.slope_error)
+        ln_weight = shapes.ln_density(f, self._snr) + 2 * t[0] + np.log(shapes.slope_error)
         peak_mhz = shapes.pivot_mhz + slope * sigma_mhz**2
         return self.from_band_fluence(at, ln_weight, peak_mhz, sigma_mhz)
 

@@ -165,7 +165,9 @@ class Measurement:
     ) -> Nodes:
         """F is the fluence in band over the spectrum's share there."""
         ln_fluence = np.log(at.fluence) - self.band.ln_share(peak_mhz, sigma_mhz)
-        return self.if_kept(at, ln_weight, Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms))
+        # A fit among edges was kept for edges that it does not show; any other row, for itself.
+        nodes = self.if_kept if self.bursts.is_fitted[0] else self.of_bursts
+        return nodes(at, ln_weight, Bursts(ln_fluence, peak_mhz, sigma_mhz, at.width_ms))
 
     def if_kept(self, at: Placed, ln_weight: Floats | float, bursts: Bursts) -> Nodes:
         """For rows with no edges, which were kept with the chance that any such burst's is."""
