@@ -1,6 +1,8 @@
 """Catalogues that a fitted model would have produced, measured as the real one was."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -24,6 +26,8 @@ from reconstruct.methods.interface import Posterior
 REPLICATES = 400
 _FEWEST_REPLICATES = 250
 _GUIDES = 12
+# So many replicates share a posterior draw, since a short simulation is nearly all overhead.
+_AT_ONCE, _BURSTS_AT_ONCE = 5, 8000
 _MOST_BURSTS = 1_500_000
 
 
@@ -39,16 +43,18 @@ def replicate(
     rng: np.random.Generator,
     count: int = REPLICATES,
 ) -> Iterator[Catalogue]:
-    """Each has its own posterior draw, and the size, thresholds and rounding of `catalogue`."""
+    """Of posterior draws, each with the size, thresholds and rounding of `catalogue`."""
     count = min(count, max(_MOST_BURSTS // len(catalogue), _FEWEST_REPLICATES))
-    populations = list(map(posterior.draw, rng.integers(posterior.size, size=count).tolist()))
+    each = min(_AT_ONCE, 1 + _BURSTS_AT_ONCE // len(catalogue))
+    draws = rng.integers(posterior.size, size=math.ceil(count / each))
+    populations = list(map(posterior.draw, draws.tolist()))
     untimed = survey.changed({"telescope.sessions": None, "telescope.injected": None})
     parts = [
-        _replicates(populations, own.for_simulated_data(), rounding, size, rng)
+        _replicates(populations, own.for_simulated_data(), rounding, size, each, rng)
         for own, size in by_threshold(catalogue, untimed)
     ]
-    for each in zip(*parts, strict=True):
-        yield each[0] if len(each) == 1 else _joined(each)
+    for levels in zip(*parts, strict=True):
+        yield levels[0] if len(levels) == 1 else _joined(levels)
 
 
 def _joined(parts: Sequence[Catalogue]) -> Catalogue:
@@ -62,21 +68,25 @@ def _replicates(
     survey: Survey,
     rounding: Imperfections,
     size: int,
+    each: int,
     rng: np.random.Generator,
 ) -> Iterator[Catalogue]:
+    """`each` for every population. Rows are independent, so one long table is dealt among them."""
     if populations[0].has_tabulated_density:
         flexible = cast(list[FlexiblePopulation], populations)
         found = FoundBursts.around(flexible[:_GUIDES], survey, size, rng)
         simulations = (
-            simulate_found(found.draw(x, size, rng)[0], survey, rounding, rng, x) for x in flexible
+            simulate_found(found.draw(x, each * size, rng)[0], survey, rounding, rng, x)
+            for x in flexible
         )
     else:
         simulations = (
-            simulate(x, survey, size, seed=rng, imperfections=rounding) for x in populations
+            simulate(x, survey, each * size, seed=rng, imperfections=rounding) for x in populations
         )
     try:
         for simulation in simulations:
-            yield usable(classify(simulation.catalogue, survey), survey)
+            rows = replace(usable(classify(simulation.catalogue, survey), survey), rows=None)
+            yield from (rows[k::each] for k in range(each))
     except InputError as error:
         raise UnseenModelError(str(error)) from None
 

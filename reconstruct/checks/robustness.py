@@ -153,6 +153,8 @@ def sensitivity_checks(
     survey: Survey,
     result: Result,
     refit: Callable[[Catalogue, Survey], Result],
+    *,
+    of_threshold: bool,
 ) -> Evidence:
     """How the energy loss moves when the threshold or the minimum bandwidth is set otherwise.
 
@@ -163,10 +165,8 @@ def sensitivity_checks(
     minimum, band = telescope.min_bandwidth_mhz, telescope.band.width_mhz
     thresholds = [telescope.threshold_jy_ms * x for x in (0.7, 1.3)]
     minima = [minimum / 2, minimum * 1.5] if minimum else [band / 20, band / 10]
-    variants = {
-        "threshold": ("threshold_jy_ms", "Jy ms", thresholds),
-        "minimum bandwidth": ("min_bandwidth_mhz", "MHz", minima),
-    }
+    variants = {"threshold": ("threshold_jy_ms", "Jy ms", thresholds)} if of_threshold else {}
+    variants["minimum bandwidth"] = ("min_bandwidth_mhz", "MHz", minima)
     loss = result.quantities["energy_loss"]
     ends = loss.quantiles()
     low = min(ends["q05"], loss.value - _NEGLIGIBLE_SHIFT)

@@ -137,9 +137,9 @@ def _check_method(
     if FLUENCE in result.bursts:
         yield dominance_check(method, catalogue, ids, result.bursts[FLUENCE].values)
         if has_threshold and "energy_loss" in result.quantities:
-            yield sensitivity_checks(
-                method, as_read(inputs.catalogues[name]), survey, result, refit
-            )
+            # A fit with a roll-off does not hang on the threshold (fitted_thresholds.py).
+            table, hangs = as_read(inputs.catalogues[name]), not estimator.gives_energy_function
+            yield sensitivity_checks(method, table, survey, result, refit, of_threshold=hangs)
 
 
 def _unless_unseen(method: str, task: Callable[[], Evidence]) -> Evidence:

@@ -31,6 +31,7 @@ _FIRST_SCALE, _LATER_SCALE = 1.1, 0.65
 PILOT_FINENESS = 3
 QUANTILE_FINENESS = 6
 _MOST_ORDER = 600
+_MOST_CANDIDATES = 128  # for a lattice's step: the best of so many is nearly the best of all
 _ROOM_FOR_QUANTILES = 12_000  # nodes in a group, at a fineness of 1
 
 # Each node's share (n, b) of its burst's posterior, in any scale.
@@ -176,6 +177,7 @@ def _moments(t: Floats, weights: Floats, factor: Floats) -> tuple[Floats, Floats
 def _lattice(order: int, dimensions: int) -> tuple[int, ...]:
     """A rank-1 lattice's steps, each chosen for the least worst-case error (Sloan & Reztsov)."""
     candidates = np.array([z for z in range(1, order // 2 + 2) if math.gcd(z, order) == 1])
+    candidates = candidates[:: 1 + len(candidates) // _MOST_CANDIDATES]
     x = np.outer(candidates, np.arange(order)) % order / order
     kernel = 1 + 6 * (x * x - x + 1 / 6)
     steps, product = [], np.ones(order)

@@ -1,8 +1,8 @@
 """Each burst's posterior, and the sample's total: nodes reweighted by population draws."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -35,7 +35,6 @@ _TOO_LITTLE = (
 )
 _MOST_GUESSED = 0.05  # of the fluence seen, in rows whose bandwidth is a stand-in
 _DRAWS_AT_ONCE = 64
-_LARGEST_PRODUCT = 255
 _READ_NODES, _STRIDE = 400, 7919  # a prime, so that neighbouring nodes get unrelated draws
 _EVERYWHERE = Band((0, np.inf))
 
@@ -199,15 +198,9 @@ def _accumulate(
     for first in range(0, totals.shape[1], _DRAWS_AT_ONCE):
         chosen = slice(first, first + _DRAWS_AT_ONCE)
         weights = weights_of(chosen)
-        # For few nodes a triangular product is far quicker than a cumsum.
-        running = (
-            _triangle(order) @ weights if order <= _LARGEST_PRODUCT else weights.cumsum(axis=1)
-        )
-        pooled += np.einsum("mnb,mb->nb", weights, 1 / running[:, -1])
-        levels = running[:, -1:] * rng.random((len(weights), 1, size), dtype=np.float32)
-        node = (
-            (running[:, :-1] < levels).view(np.uint8).sum(axis=1, dtype=np.min_scalar_type(order))
-        )
+        sums = weights.sum(axis=1)
+        pooled += np.einsum("mnb,mb->nb", weights, 1 / sums)
+        node = _node_at(weights, sums * rng.random(sums.shape, dtype=np.float32))
         picked = every[node, np.arange(size)]
         totals[:, chosen] += _totals(
             reread(picked, nodes.rows, chosen) if reread else picked, band, seen
@@ -240,9 +233,17 @@ def _each_read_again(
     return Nodes(nodes.rows, even, read.ln_fluence, *edges_mhz, read.sigma_mhz, read.width_ms), even
 
 
-@cache
-def _triangle(order: int) -> Floats:
-    return np.tri(order, dtype=np.float32)
+def _node_at(weights: Floats, levels: Floats) -> Integers:
+    """Where running sums of weights (m, n, b) reach levels (m, b). In two steps, which is quicker."""
+    draws, order, size = weights.shape
+    length = math.isqrt(order)
+    runs = weights[:, : order - order % length].reshape(draws, -1, length, size).sum(axis=2)
+    before = np.pad(runs, [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
+    run = (before[:, 1:] < levels[:, None]).sum(axis=1, keepdims=True)
+    places = np.minimum(length * run + np.arange(length)[:, None], order - 1)
+    running = np.take_along_axis(weights, places, 1).cumsum(axis=1)
+    running += np.take_along_axis(before, run, 1)
+    return np.minimum(places[:, 0] + (running[:, :-1] < levels[:, None]).sum(axis=1), order - 1)
 
 
 def _quantiles(values: Floats, weights: Floats) -> Floats:

@@ -162,7 +162,7 @@ def sample_checked(
             chains.target(straight.of(with_gradient(model, quadrature)))
             warm = chains.warm_up(0)
         later = chains.sample(
-            partial(_monitored, model, straight),
+            partial(_monitored, model, straight, options),
             effective_samples,
             announce,
             patient=patient,
@@ -204,8 +204,11 @@ def _best(model: SharedModel, quadrature: SharedQuadrature, first: Floats, draws
     return later.centre if height > quadrature.ln_posterior(model, first[None])[0][0] else first
 
 
-def _monitored(model: SharedModel, straight: RidgeCoordinates, z: Floats) -> Floats:
-    return model.monitored(straight.scores(z))
+def _monitored(
+    model: SharedModel, straight: RidgeCoordinates, options: FitOptions, z: Floats
+) -> Floats:
+    """The search's own parameters mix the slowest, and a trial needs them only for their ranks."""
+    return model.monitored(straight.scores(z), of_search=options.fixed_prior or not options.brief)
 
 
 def _nearby(optimum: Approximation, count: int, rng: np.random.Generator) -> Floats:

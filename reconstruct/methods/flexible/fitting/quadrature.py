@@ -124,7 +124,9 @@ class Quadrature:
         sample, weights, ln_snrs, factors = _sampled(rule, vague, seed)
         faint = float(np.quantile(ln_snrs, 0.1, weights=weights, method="inverted_cdf"))
         frame = frame or Frame.around(sample, weights, catalogue.window_fluence, faint, survey)
-        return cls(catalogue, survey, frame, given, varies, rule, sample, weights, factors, seed)
+        nodes = cls(catalogue, survey, frame, given, varies, rule, sample, weights, factors, seed)
+        # Where the bursts' nodes are many, more of the others cost less than a round of refining.
+        return replace(nodes, selection_growth=1 + (rule.size(1) > 2 * nodes._selection_count))
 
     @property
     def is_alone(self) -> bool:

@@ -121,11 +121,13 @@ class SharedModel:
             x.linear(points.take(at, 1)) for x, at in zip(self.members, self.places, strict=True)
         ]
 
-    def monitored(self, points: Floats) -> Floats:
+    def monitored(self, points: Floats, *, of_search: bool = True) -> Floats:
+        """Unless `of_search`, the roll-off and the edges count only through the population."""
         if self.of_epochs:
             pairs = zip(self.members, self.places, strict=True)
             return np.hstack([x.monitored(points[:, at]) for x, at in pairs])
         common, own = np.hsplit(points, [self.common.size])
+        own = own if of_search else self.ln_flux_scales(points)[1:].T
         return np.hstack([self.common.monitored(common), own])
 
     def start(self, y: Floats, weights: Floats) -> Floats:
