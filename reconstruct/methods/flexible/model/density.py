@@ -45,7 +45,10 @@ _ROLL_OFF = slice(_TILTS.stop, _TILTS.stop + 5)
 _PRIOR_MEAN = np.zeros(_ROLL_OFF.stop)
 _PRIOR_MEAN[_LN_SCALE] = np.log([1.0, 0.5, 0.6])
 _PRIOR_SD = np.ones(_ROLL_OFF.stop)
-_PRIOR_SD[:12] = 1.8, 0.5, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.2, 0.4, 0.5
+_PRIOR_SD[:12] = 1.8, 0.5, 1.0, 0.3, 0.4, 0.4, 0.7, 0.5, 0.7, 0.07, 0.4, 0.5
+# ln σ's slope on ν_p is 0.133 for one fractional bandwidth. A wider prior would let a few broad
+# bursts pass for the wings of enormous ones that peak far beyond the band.
+_PRIOR_MEAN[_BETA.start] = 0.1
 _PRIOR_SD[_TILTS] = 0.5
 _PRIOR_SD[_BUMPS] = 0.2
 _PRIOR_SD[_STEPS] = 0.3
