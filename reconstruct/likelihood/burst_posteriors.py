@@ -234,7 +234,7 @@ def _each_read_again(
 
 
 def _node_at(weights: Floats, levels: Floats) -> Integers:
-    """Where running sums of weights (m, n, b) reach levels (m, b). In two steps, which is quicker."""
+    """Where running sums of weights (m, n, b) reach levels (m, b). Two steps are quicker."""
     draws, order, size = weights.shape
     length = math.isqrt(order)
     runs = weights[:, : order - order % length].reshape(draws, -1, length, size).sum(axis=2)

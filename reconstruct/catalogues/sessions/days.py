@@ -105,9 +105,9 @@ class _Days:
         def cost(point: Floats) -> float:
             return (point[5:] ** 2).sum() / (2 * _BEND_SD**2) - self.posteriors(point)[1]
 
-        bounds = [np.log(_SOFTNESS), self.halves[[0, -1]], *np.log([scatters, _TILT_SD]), (-3, 2)]
-        bounds += [(-4, 4)] * len(_BENDS)
-        start = start.clip(*np.transpose(bounds))
+        of_search = [np.log(_SOFTNESS), self.halves[[0, -1]], *np.log([scatters, _TILT_SD])]
+        bounds = np.vstack([*of_search, (-3, 2), *[(-4, 4)] * len(_BENDS)])
+        start = start.clip(*bounds.T)
         best = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
         return best.x, -float(best.fun)
 
