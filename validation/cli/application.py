@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -348,6 +349,8 @@ def main() -> None:
     # libraries make a million that last, so that would take a third of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # No matrix here is large enough for threads, which would only spin while they wait.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A console that lacks σ or ± should show a stand-in, not stop the program.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -30,6 +30,7 @@ from validation.storage.records import read_run, run_record
 
 KIND = "reconstruct"
 CALIBRATION_FOLDER = "calibration"
+_GZIP_LEVEL = 4  # the highest takes several times as long, and saves little
 SURVEY_FILE = "survey.toml"
 
 
@@ -98,7 +99,7 @@ def files_of(result: Reconstruction) -> Files:
         files[population_file(Path(), population.kind).name] = {"population": population.to_dict()}
     for method, posterior in result.posteriors.items():
         lines = (json.dumps(posterior.draw(i).to_dict()) + "\n" for i in range(posterior.size))
-        files[posterior_name(method)] = gzip.compress("".join(lines).encode(), mtime=0)
+        files[posterior_name(method)] = gzip.compress("".join(lines).encode(), _GZIP_LEVEL, mtime=0)
     surveys = survey_files([x.survey for x in result.parts.values()])
     return files | {name: survey.to_dict() for name, survey in surveys.items()}
 

@@ -59,13 +59,13 @@ def _grid(edges_mhz: Floats, band_width_mhz: float) -> tuple[float, float]:
         return 0.0, 0.0
     if repeats.max() == 1 and len(values) > _MOST_WITHOUT_A_REPEAT:
         return 0.0, 0.0
-    channels = np.arange(8, _MOST_CHANNELS, 0.1)
-    per_mhz = channels / band_width_mhz
+    # Each trial number of channels is a sum of two, so few exponentials serve them all.
+    coarse, fine = np.arange(8, _MOST_CHANNELS, 8), np.arange(80) / 10
+    per_mhz = np.add.outer(coarse, fine).ravel() / band_width_mhz
+    turns = [np.exp(2j * np.pi / band_width_mhz * np.outer(x, values)) for x in (coarse, fine)]
     # Square roots keep a pile-up at one frequency from passing for a grid.
     weights = np.sqrt(repeats) / np.sqrt(repeats).sum()
-    phasors = np.concatenate(
-        [np.exp(2j * np.pi * np.outer(x, values)) @ weights for x in np.array_split(per_mhz, 40)]
-    )
+    phasors = (turns[0] * weights @ turns[1].T).ravel()
     on_grid = np.flatnonzero(np.abs(phasors) > _ON_GRID)
     if not on_grid.size:
         return 0.0, 0.0
