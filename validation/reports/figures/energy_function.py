@@ -62,12 +62,12 @@ def cumulative_plates(result: Reconstruction) -> Iterator[Plate]:
     top = max(table["count_q95"].max(), len(seen))
     counts.set(xscale="log", yscale="log", xlim=limits, ylim=(0.5 / per, 2 * top / per))
     if hours:
-        counts.set_ylabel(rf"Rate $R({{>}}{letter})$ (h$^{{-1}}$)")
+        counts.set_ylabel(rf"Rate $R(\!>\!{letter})$ (h$^{{-1}}$)")
         side = counts.secondary_yaxis("right", (lambda y: y * per, lambda y: y / per))
-        side.set_ylabel(rf"$N({{>}}{letter})$ in {hours:.4g} h")
+        side.set_ylabel(rf"$N(\!>\!{letter})$ in {hours:.4g} h")
     else:
-        counts.set_ylabel(f"Bursts $N({{>}}{letter})$")
-    counts.legend(loc="lower left", handlelength=1.6)
+        counts.set_ylabel(rf"Bursts $N(\!>\!{letter})$")
+    counts.legend(loc="best", handlelength=1.6)
     _title_with_caution(counts, result)
 
     _draw_band(shares, x, table, "completeness", 1.0, "")
@@ -189,7 +189,7 @@ def _overlaid(
     axes.set(xscale="log", yscale="log")
     axes.set_xlabel(f"{scale.word.capitalize()} ${letter}$ ({scale.unit_text})")
     axes.set_ylabel(
-        rf"Rate $R({{>}}{letter})$ (h$^{{-1}}$)" if as_rates else f"Bursts $N({{>}}{letter})$"
+        rf"Rate $R(\!>\!{letter})$ (h$^{{-1}}$)" if as_rates else rf"Bursts $N(\!>\!{letter})$"
     )
     legend = axes.legend(lines, ["-"] * len(lines), loc="lower left")
     # Set afterwards, since matplotlib drops a label that starts with an underscore.
@@ -269,7 +269,7 @@ def _draw_best_form(axes: Axes, result: Reconstruction, scale: EnergyScale, per:
         return ""
     best = own_table(result, "energy_forms").iloc[0]
     curve, clear = curves[curves["form"] == best["form"]], best["ranking"] == "best"
-    remark = " (ruled out)" if best["ranking"] == "ruled out" else " (others fit too)"
+    remark = "\n(ruled out)" if best["ranking"] == "ruled out" else "\n(others fit too)"
     legend = as_text(best["form"]) + ("" if clear else remark)
     axes.plot(curve[scale.name], curve["count"] / per, "k--", linewidth=0.9, label=legend)
     if best["delta_aic"]:
