@@ -48,6 +48,9 @@ _BOX_BEYOND, _MARKS_BEYOND = 0.2, -0.17
 _MOST_MASKED = 0.4
 _MASK_SD, _OWN_MASK_SD = 0.1, 0.6  # of ln F, for each unit of the share masked
 _BOX_MASKING = 0.3  # its mean, for a box: one that meets a mask often ends there
+# A band hardly wider than its bursts cannot resolve humps in their peaks, and so miscounts those
+# that peak in it. These are the sd of ln N and of its slope, if no burst lies wholly in band.
+_MISCOUNT_SD, _RESOLVING_SHARE = (0.25, 0.12), 0.2  # they fall to 0 at this share
 _NOISE = 1.3  # the sd of ln S, times the S/N
 _LEAST_SNR = 6.0
 _WORTH_SAYING = 0.02
@@ -83,6 +86,7 @@ class Readings:
     beyond: Floats
     masked_share: Floats
     ln_masking: Floats
+    miscount: Floats  # (m, 2)
 
     @classmethod
     def drawn(
@@ -93,20 +97,21 @@ class Readings:
         seed: int,
         typical: Bursts | None = None,
     ) -> Self | None:
-        """None for fitted spectra and for fluences alone, which have no edges to read.
+        """None for fluences alone. Of a fitted spectrum only the wings beyond the band are open.
 
         A reading is the likelier if it gives the `typical` bursts a σ like other repeaters'.
         """
         from scipy.stats import t as student  # slow to import
 
         kind = survey.catalogue.kind
-        if kind.columns != EDGES:
+        if not kind.columns:
             return None
         rng, size = np.random.default_rng(seed), (count * _CANDIDATES, 1)
         is_box = 1.0 * (rng.random(size) < kind.chance_of_box)
         wings = rng.normal(0, _WINGS_SD, size)
         wings += is_box * (rng.random(size) < _PATCHY_CHANCE) * rng.exponential(_BOX_WINGS, size)
-        masked = rng.uniform(0, _MOST_MASKED, size) * (survey.telescope.masked_mhz is None)
+        may_be_masked = survey.telescope.masked_mhz is None and kind.columns == EDGES
+        masked = rng.uniform(0, _MOST_MASKED, size) * may_be_masked
         marks_beyond = 0 if follows is None else _MARKS_BEYOND
         candidates = cls(
             survey,
@@ -121,6 +126,7 @@ class Readings:
             * rng.normal(
                 _BOX_MASKING * is_box * (survey.catalogue.fluence_over == "burst"), _MASK_SD
             ),
+            rng.normal(0, _MISCOUNT_SD, (len(wings), 2)),
         )
         scores = rng.gumbel(size=len(candidates))
         if typical is not None:
@@ -137,12 +143,20 @@ class Readings:
     def __getitem__(self, draws: slice | Integers) -> Self:
         return replace(self, **{x.name: getattr(self, x.name)[draws] for x in fields(self)[1:]})
 
+    def ln_miscount(self, catalogue: Catalogue, ln_over_typical: Floats) -> Floats:
+        """What each reading adds to ln dN/dlnF of the bursts that peak in band, (m, fluences)."""
+        share = catalogue.in_band.sum() / max(catalogue.has_spectrum.sum(), 1)
+        level, tilt = max(1 - share / _RESOLVING_SHARE, 0) * self.miscount.T[..., None]
+        return level + tilt * ln_over_typical
+
     def share_of_width(self, ln_totals: Floats) -> dict[str, Estimate]:
         """How much narrower the total's interval would be if nothing were unstated.
 
         That follows from the share of its variance that the readings explain. A note says which
         statement would do the most.
         """
+        if self.survey.catalogue.kind.columns != EDGES:
+            return {}  # there is nothing left to state
         marks = 1 - self.is_box
         parts = {"wings": np.hstack([self.wings, self.beyond])}
         if not np.isnan(self.follows).any():
@@ -212,10 +226,8 @@ class Readings:
     ) -> Bursts:
         survey, peak_mhz = self.survey, bursts.nu_peak_mhz
         nominal = replace(bursts, ln_fluence=bursts.ln_fluence - ln_factors)
-        band, over_burst = (
-            Band(survey.telescope.band.limits_mhz),
-            survey.catalogue.fluence_over == "burst",
-        )
+        band, told = Band(survey.telescope.band.limits_mhz), survey.catalogue
+        over_burst = told.fluence_over == "burst" and told.kind.columns == EDGES
         window = (low_mhz, high_mhz) if over_burst else ()
         sigma_mhz = bursts.sigma_mhz * self._widening(nominal)
         ln_share, ln_read = (

@@ -148,7 +148,17 @@ class Emission:
         function = EnergyFunction(
             quadrature.frame.grid, ln_density, ceiling * completeness.clip(0, 1), ceiling
         )
-        return function.moved(self._reread[0]) if self.readings else function
+        if not self.readings:
+            return function
+        function = replace(function, ln_density=ln_density + self.ln_miscount(function.grid))
+        return function.moved(self._reread[0])
+
+    def ln_miscount(self, ln_fluence: Floats) -> Floats | float:
+        """`Readings.ln_miscount`, unless another band or a given population resolves the peaks."""
+        nodes = self.quadrature
+        if not (self.readings and nodes.is_alone):
+            return 0.0
+        return self.readings.ln_miscount(nodes.catalogue, ln_fluence - nodes.frame.centre)
 
     def missed(self, nodes: int, rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
         """The count and total fluence of bursts that top the threshold, but not enough in band."""

@@ -144,7 +144,9 @@ def _imputer(
     for emission, shifts in zip(emissions, fit.model.ln_flux_scales(points[chosen]), strict=True):
         own = emission[chosen]
         bursts.append(own.ln_fluences_in_band(rng) - shifts[:, None])
-        functions.append(own.energy_function(SLICE_NODES[True]).moved(-shifts[:, None]))
+        function = own.energy_function(SLICE_NODES[True]).moved(-shifts[:, None])
+        counted = function.completeness * np.exp(-own.ln_miscount(function.grid))
+        functions.append(replace(function, completeness=counted))
     end = functions[0].grid[-1]
 
     def above(lower: float) -> Imputed:
