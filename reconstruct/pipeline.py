@@ -57,7 +57,7 @@ def prepare(
     `options` are those of `fit_settings`, and `earlier` are the settings of a run to go on with.
     """
     given = options.get("population") is not None or bool(earlier and earlier.given_populations)
-    with collecting() as said:
+    with collecting() as said, threadpool_limits(1):
         whole, parts = _read(tables, surveys, given=given)
         read = {name: (classify(x.table, x.survey), x.survey) for name, x in parts.items()}
         settings = fit_settings(_observations(read), whole.name, earlier, **options)

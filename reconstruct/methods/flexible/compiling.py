@@ -1,7 +1,6 @@
 """Numba compiles what each step of a chain repeats: on such small arrays NumPy is all overhead."""
 
 import hashlib
-import inspect
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -45,7 +44,7 @@ def machine_code(function: Callable[..., Any]) -> Any:
     try:
         dispatcher._cache = ForgivingCache(function)
         # Numba watches only the function's own file, but compiles in what that imports.
-        dispatcher._cache._cache_file._source_stamp = _source_digest(inspect.getfile(function))
+        dispatcher._cache._cache_file._source_stamp = _source_digest()
     except RuntimeError:
         _say_once(_NO_CACHE)
     return dispatcher
@@ -58,16 +57,16 @@ def _say_once(text: str) -> None:
 
 
 @cache
-def _source_digest(path: str) -> bytes:
-    """Of a function's own file, and of the one module that compiled code may call."""
-    sources = Path(path), Path(__file__).parent / "fitting" / "lanes.py"
+def _source_digest() -> bytes:
+    """Of this package, which holds all that is compiled."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(x.read_bytes() for x in sources)).digest()
 
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
     """Numba is imported at the first call, which keeps it out of commands that fit nothing.
 
-    The cache notices edits to its own file alone, so pass it other modules' constants.
+    The cache notices edits to this package alone, so pass it other packages' constants.
     """
 
     @wraps(function)
