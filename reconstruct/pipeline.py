@@ -23,6 +23,7 @@ from reconstruct.catalogues import Reading, read_catalogue
 from reconstruct.catalogues.piled_fits import without_piled_fits
 from reconstruct.catalogues.reading import TableLike
 from reconstruct.catalogues.rows.classification import classify, usable
+from reconstruct.catalogues.screening.table_checks import MANY_DISCARDS, check_discards
 from reconstruct.catalogues.screening.validity import find_outliers, validity_warnings
 from reconstruct.catalogues.sessions.fitted_thresholds import with_fitted_thresholds
 from reconstruct.catalogues.several import read_several
@@ -59,13 +60,17 @@ def prepare(
     given = options.get("population") is not None or bool(earlier and earlier.given_populations)
     with collecting() as said, threadpool_limits(1):
         whole, parts = _read(tables, surveys, given=given)
-        read = {name: (classify(x.table, x.survey), x.survey) for name, x in parts.items()}
-        settings = fit_settings(_observations(read), whole.name, earlier, **options)
-        for name in read if FLEXIBLE.name in settings.methods else ():
+        stated = {name: (classify(x.table, x.survey), x.survey) for name, x in parts.items()}
+        settings, read = fit_settings(_observations(stated), whole.name, earlier, **options), {}
+        for name, (table, survey) in stated.items():
+            fits = FLEXIBLE.name in settings.methods
             with concerning(survey=name):
-                read[name] = with_fitted_thresholds(*read[name])
-        classified = {name: table for name, (table, _) in read.items()}
-        inputs = Inputs(whole.name, whole.sha256, classified, _observations(read), settings, said)
+                read[name] = with_fitted_thresholds(table, survey) if fits else (table, survey)
+                if read[name][0] is not table:  # other rows are now under the threshold
+                    said.withdraw(MANY_DISCARDS, name)
+                    check_discards(parts[name].name, *read[name])
+        classified, seen = {k: table for k, (table, _) in read.items()}, _observations(read)
+        inputs = Inputs(whole.name, whole.sha256, classified, seen, settings, said, stated)
         _epochs(inputs)
         for name in inputs.surveys:
             with concerning(survey=name):
@@ -128,8 +133,8 @@ def _screen(inputs: Inputs, name: str) -> None:
             warn(
                 "rows-left-out",
                 f"The {method} method uses only {len(rows):,} of the {len(catalogue):,} bursts: "
-                "the others lack a width, or a spectrum of the table's kind. So its totals are of "
-                "fewer bursts, and are biased if those differ from the rest.",
+                "the others lack a width or a spectrum of the table's kind, or lie under the "
+                "stated threshold. So its totals are of fewer bursts, and may be biased.",
                 method,
             )
     for column in without_spread(catalogue) if len(catalogue) > 2 else ():

@@ -92,12 +92,13 @@ class FitShapes:
         match, *along = (sums := sums / np.sqrt(np.einsum("cnb,cnb->nb", true, true)))[:3]
         skews = np.einsum("icb,kcb->ikb", self.directions * self.spectra**2, factors[3:])
         bends = sums[3:] - np.einsum("inb,ikb->knb", along, skews)
-        sharpness = (2 * match - bends[0]) * (2 * match - bends[2]) - bends[1] ** 2
+        # A level place that is no peak has no sharpness, or less.
+        sharpness = (2 * match - bends[0]).clip(0) * (2 * match - bends[2]) - bends[1] ** 2
         squares = along[0] ** 2 + along[1] ** 2
         rest = np.maximum(1 - match**2 - squares, 1e-12)
         lead = snr * (match * (1 - match) - rest) / np.sqrt((1 - match) ** 2 + rest)
         ln_best = np.minimum(log_ndtr(lead) + np.log(2), 0)  # a peak does beat its neighbours
-        return np.log(np.maximum(sharpness, 0.01)) - snr**2 * squares / 2 + ln_best
+        return np.log(np.maximum(sharpness, 1e-3)) - snr**2 * squares / 2 + ln_best
 
 
 def ln_chance_in_band(bursts: Bursts, snr: Floats, telescope: Telescope) -> Floats:

@@ -67,6 +67,10 @@ class Notices:
     notes: list[Notice] = field(default_factory=list)
     details: list[Notice] = field(default_factory=list)
 
+    def withdraw(self, code: str, survey: str) -> None:
+        """Take back a warning that no longer holds."""
+        self.warnings[:] = [x for x in self.warnings if (x.code, x.survey) != (code, survey)]
+
     def pass_on(self, **about: str) -> None:
         """Give them to the collector that is open now. `about` is their `method` or `survey`."""
         for level, sentences in vars(self).items():

@@ -42,17 +42,18 @@ class Inputs:
     observations: Observations  # what the methods receive
     settings: FitSettings
     notices: Notices
+    stated: dict[str, tuple[pd.DataFrame, Survey]]  # before any threshold was fitted
 
     @property
     def surveys(self) -> dict[str, Survey]:
         return {name: x.survey for name, x in self.observations.items()}
 
     def of_method(self, method: str) -> "Inputs":
-        """With the rows that this method cannot use discarded."""
+        """With the rows that this method cannot use discarded, at the thresholds that it takes."""
         if self.settings.estimator(method).takes_any_row:
             return self
-        surveys = self.surveys
-        tables = {k: only_complete(x, surveys[k]) for k, x in self.catalogues.items()}
+        surveys = {k: survey for k, (_, survey) in self.stated.items()}
+        tables = {k: only_complete(*x) for k, x in self.stated.items()}
         seen = {k: Observation(usable(x, surveys[k]), surveys[k]) for k, x in tables.items()}
         return replace(self, catalogues=tables, observations=seen)
 

@@ -13,13 +13,14 @@ from frbsim.support.notices import note, warn
 from reconstruct.catalogues.notations import BELOW_THRESHOLD, TOO_NARROW
 from reconstruct.catalogues.rows.measurements import FLAGS
 
+MANY_DISCARDS = "many-discards"
 _LARGE_SHARE = 0.1
 _BRIGHTEST = 10
 _FAR_BRIGHTER = 3
 
 
 def check_bursts(name: str, classified: pd.DataFrame, survey: Survey) -> None:
-    _check_discards(name, classified, survey)
+    check_discards(name, classified, survey)
     _check_brightest(name, classified)
     used = classified[classified["reason"] == ""]
     _check_gaps(name, used)
@@ -29,7 +30,7 @@ def check_bursts(name: str, classified: pd.DataFrame, survey: Survey) -> None:
         _check_peaks(name, used)
 
 
-def _check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> None:
+def check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> None:
     """Warn if a large share is discarded, and refuse if all is."""
     counts = classified["reason"][classified["reason"] != ""].value_counts()
     total, discarded = len(classified), int(counts.sum())
@@ -54,7 +55,7 @@ def _check_discards(name: str, classified: pd.DataFrame, survey: Survey) -> None
     problem = f"{name}: {discarded:,} of {counted(total, 'row')} discarded ({reasons}). {advice}"
     if discarded == total:
         raise InputError(problem)
-    warn("many-discards", problem)
+    warn(MANY_DISCARDS, problem)
 
 
 def _check_brightest(name: str, classified: pd.DataFrame) -> None:

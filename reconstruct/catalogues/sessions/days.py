@@ -45,8 +45,9 @@ def day_offsets(day: Integers, levels: list[Floats]) -> tuple[Floats, Floats] | 
     """Each day's δ less the median burst's, and its sd. None unless the days clearly differ.
 
     `levels` are rival measures of x. The one in which the cut is sharpest is the search's own.
+    A burst whose x is NaN says nothing.
     """
-    if len(day) < _FEWEST_BURSTS or not np.ptp(day):
+    if np.isfinite(levels[0]).sum() < _FEWEST_BURSTS or not np.ptp(day):
         return None
     tables = [_Days.of(day, x) for x in levels]
     start = np.array([math.log(0.1), 0, math.log(0.3), math.log(0.2), -1, *np.zeros(len(_BENDS))])
@@ -72,9 +73,10 @@ class _Days:
 
     @classmethod
     def of(cls, day: Integers, levels: Floats) -> "_Days":
+        days, day, levels = day.max() + 1, day[np.isfinite(levels)], levels[np.isfinite(levels)]
         steps = np.round((levels - np.quantile(levels, 0.05)) / _STEP).clip(_FAINTEST, _BRIGHTEST)
         x = _STEP * np.arange(_FAINTEST, max(steps.max() + 20, _LAST_HALF))
-        counts = np.zeros((day.max() + 1, len(x)))
+        counts = np.zeros((days, len(x)))
         np.add.at(counts, (day, steps.astype(int) - _FAINTEST), 1)
         bends = (0.3 * np.logaddexp(0, (x - _STEP * at) / 0.3) for at in np.quantile(steps, _BENDS))
         return cls(counts, np.array([x, *bends]), _STEP * np.arange(_FIRST_HALF, _LAST_HALF))

@@ -1,9 +1,9 @@
 """The thresholds that a table itself shows, for a fit that must not hang on a stated one.
 
 A day's threshold follows from its faintest bursts (days.py). The survey's own is replaced only if
-the bursts' mean fluences end sharply at another level. No roll-off in S/N can imitate such an
-edge, and in trying, the fit would bend the energy function. Where they thin out gradually the
-roll-off is free to follow them, and the threshold hardly matters.
+the bursts' mean fluences end sharply at another level, and their edges close in as they near it. No
+roll-off in S/N can imitate that, and in trying, the fit would bend the energy function. Where they
+thin out gradually the roll-off is free to follow them, and the threshold hardly matters.
 """
 
 import math
@@ -24,6 +24,10 @@ _SHARP = 0.15
 _LEAST_ERROR = 0.02  # a smaller one in the threshold's log is within its rounding
 _MOST_STRAYS = 0.01  # as a share of the rows
 _NAMED_DAYS = 3
+_MOSTLY = 0.4  # of the rows
+# Bursts just above crossings are narrow: about half as wide as those that are 1.6 times as bright.
+# Above a cut that a user has made in the table, they are 0.65 to 0.85 as wide.
+_JUST_ABOVE, _BRIGHTER, _NARROWING = (0, 0.1), (0.3, 0.7), 0.6
 _FAINT_SHARE = 0.05  # of the bursts lie under a search's limit
 _BLIND = 5  # a session may be blind if it would have found this many times fewer of the bursts
 _TELLING = 3  # but not if this many were due in it, for then its silence does say something
@@ -89,13 +93,16 @@ def _with_days(classified: pd.DataFrame, survey: Survey) -> pd.DataFrame:
     rows = _candidates(classified).dropna(subset="mjd")
     brightness = brightness_jy_ms(rows, survey.telescope)
     levels = [np.log(brightness.where(brightness > 0))]
-    if survey.catalogue.kind.needs_threshold:
-        # A search stops at an S/N, and a list of crossings also at a mean fluence.
-        levels += [x for x in [_ln_over_threshold(rows)] if x.count() == levels[0].count()]
-    known = np.isfinite(levels).all(axis=0)
-    rows, levels = rows[known], [x.to_numpy(float)[known] for x in levels]
+    # A search stops at an S/N, and a list of crossings also at a mean fluence.
+    levels += [_ln_over_threshold(rows)] * survey.catalogue.kind.needs_threshold
+    # A stand-in for a width or a bandwidth would blur the limit, so whole rows decide if they can.
+    whole = np.isfinite(levels).all(axis=0) & (
+        rows["width_ms"].notna() | rows["width_ms"].isna().all()
+    )
+    if whole.sum() < _MOSTLY * len(rows):
+        levels, whole = levels[:1], np.isfinite(levels[0])
     day = day_of(mjd := rows["mjd"].to_numpy(float))
-    if not (found := day_offsets(day, levels)):
+    if not (found := day_offsets(day, [x.where(whole).to_numpy(float) for x in levels])):
         return classified
     factors, errors = np.exp(found[0]).round(3), found[1].round(3)
     odd = np.argsort(-np.abs(found[0]) / np.maximum(errors, 0.05))[:_NAMED_DAYS]
@@ -115,7 +122,8 @@ def _with_days(classified: pd.DataFrame, survey: Survey) -> pd.DataFrame:
 
 def _sharp_edge(classified: pd.DataFrame) -> float:
     """ln of the level at which the rows end over the threshold; 0 if it fits, or is not sharp."""
-    levels = np.sort(_ln_over_threshold(_candidates(classified)).dropna().to_numpy(float))
+    rows = _candidates(classified)
+    levels = np.sort((each := _ln_over_threshold(rows)).dropna().to_numpy(float))
     gaps = np.diff(levels[: 2 + int(_MOST_STRAYS * len(levels))], prepend=-np.inf)
     count = max(20, int(1.4 * math.sqrt(len(levels))))
     if len(levels) < 2 * count:
@@ -124,4 +132,9 @@ def _sharp_edge(classified: pd.DataFrame) -> float:
     # The edge lies a little under the faintest burst, by about the spacing of the next ones.
     spacing = levels[5] - levels[0]
     edge, is_sharp = levels[0] - spacing / 2, levels[count] - levels[0] < _SHARP
-    return float(edge) if is_sharp and abs(edge) > max(_LEAST_ERROR, spacing) else 0.0
+    near, brighter = (
+        (rows["nu_2_mhz"] - rows["nu_1_mhz"])[(each - levels[0]).between(*x)].median()
+        for x in (_JUST_ABOVE, _BRIGHTER)
+    )
+    is_threshold = is_sharp and (edge < 0 or near < _NARROWING * brighter)
+    return float(edge) if is_threshold and abs(edge) > max(_LEAST_ERROR, spacing) else 0.0

@@ -20,7 +20,7 @@ def table():
 
 def test_an_absurd_fluence_is_named_with_what_leaving_it_out_does(table, monkeypatch):
     # The other checks would refit five times with the absurd burst in, which can take minutes.
-    monkeypatch.setattr(suite, "sensitivity_checks", lambda *_: Evidence())
+    monkeypatch.setattr(suite, "sensitivity_checks", lambda *_, **__: Evidence())
     monkeypatch.setattr(suite, "narrowed", Mock(side_effect=InputError("No band is cut.")))
     table.loc[40, "fluence_jy_ms"] = 1e6
     options = {"methods": "joint", "components": 1, "effective_samples": 50}

@@ -12,6 +12,7 @@ from scipy.stats import multivariate_normal, norm, qmc
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import RollOff
+from frbsim.instrument.spectral_fits import FitShapes
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds import measurement_of, with_errors
 
@@ -209,11 +210,9 @@ def test_fitted_spectra(fit):
     snr /= np.hypot(1, snr / 30)
 
     def weight(peak, sigma):
-        f, g = (
-            np.exp(-(((mhz - m) / s) ** 2) / 2) for m, s in ((peak, sigma), (centre, fitted_sigma))
-        )
-        overlap = (f * g).sum(axis=0) ** 2 / (f * f).sum(axis=0) / (g * g).sum()
-        return np.exp(-(snr**2) * (1 - overlap) / 2)
+        shapes = FitShapes.of(mhz, -(((mhz - centre) / fitted_sigma) ** 2) / 2)
+        true = np.exp(-(((mhz - peak) / sigma) ** 2) / 2)
+        return np.exp(shapes.ln_density(true[..., None], snr))[:, 0]
 
     survey = survey_with(edges="fitted", fluence_over="band")
     # Far outside the band the nodes are 0.6% high, which leaves little room for their scatter.

@@ -7,6 +7,7 @@ from populations import ARECIBO, component, observed, spectral
 from scipy.special import erf
 
 from frbsim import simulate
+from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.kinds import by_eye
 from frbsim.spectrum import Bursts
 from frbsim.support.notices import TOTAL_WITHHELD, collecting
@@ -59,7 +60,23 @@ def test_a_statement_removes_its_part():
 
     assert parts({"catalogue.edges": "box"}) == (False, True)
     assert parts({"catalogue.edges": "box", "telescope.masked_mhz": []}) == (False, False)
-    assert Readings.drawn(ARECIBO.changed({"catalogue.edges": "fitted"}), None, 400, 1) is None
+    assert parts({"catalogue.edges": "fitted"}) == (False, False)
+    assert Readings.drawn(ARECIBO.changed({"catalogue.edges": "none"}), None, 400, 1) is None
+
+
+def test_of_a_fitted_spectrum_only_what_lies_beyond_the_band_is_open():
+    readings = Readings.drawn(ARECIBO.changed({"catalogue.edges": "fitted"}), None, 4000, 1)
+    bursts = Bursts(np.full(2, 6.0), np.array([1440.0, 1730]), np.full(2, 50.0), np.full(2, 4.0))
+    inside, halved = readings.of_population(bursts, np.zeros(2), 0).ln_fluence.std(axis=0)
+    assert inside < 1e-6 and halved == pytest.approx(0.1 / 2, rel=0.1)
+
+
+@pytest.mark.parametrize(("clipped", "sd"), [(50, 0), (90, 0.125), (100, 0.25)])
+def test_the_counts_widen_as_fewer_bursts_lie_wholly_in_band(clipped, sd):
+    ones = np.ones(100)
+    catalogue = Catalogue(ones, 2 * ones, np.arange(100) < clipped, ones < 0, ones, ones, ones)
+    changes = Readings.drawn(ARECIBO, None, 4000, 1).ln_miscount(catalogue, np.zeros(1))
+    assert changes.std() == pytest.approx(sd, rel=0.06) and abs(changes.mean()) <= sd / 10
 
 
 def test_the_share_of_the_width_is_that_of_a_known_sum():

@@ -281,7 +281,7 @@ def test_calibration_moves_a_biased_function_to_the_truth():
     table = simulate(SPECTRAL_TABLE, "arecibo-2016", 60).catalogue
     options = {"components": 1, "effective_samples": 50, "checks": False}
     fitted = reconstruct(table, "arecibo-2016", methods=[tenth, "joint"], **options)
-    summary = calibrate(fitted, 9, jobs=1, progress=False).summary
+    summary = calibrate(fitted, 30, jobs=1, progress=False).summary
     totals = summary.query("quantity == 'total_fluence_jy_ms_mhz'").set_index("method")["estimate"]
     # Every truth is at least what was seen, which is ten times its estimate.
     assert totals["tenth-calibrated"] >= 9 * totals["tenth"]

@@ -135,3 +135,34 @@ def test_a_table_of_two_unequal_days():
     rows = prepare([awkward("unequal_sessions.csv")], [survey]).catalogues[""]
     first, later = rows.groupby(rows["mjd"] > 59010)["threshold_factor"].first()
     assert later / first == pytest.approx(4, rel=0.3)
+
+
+@pytest.mark.parametrize("cut", [1.3, 2])
+def test_a_users_cut_in_brightness_is_not_taken_for_the_threshold(cut):
+    simulation = simulate(POWER_LAW, ARECIBO, 3000, seed=5)
+    table = simulation.catalogue
+    table = table[table["fluence_jy_ms"] > cut * ARECIBO.telescope.threshold_at(table["width_ms"])]
+    assert fitted(table, simulation.survey)[1] == simulation.survey
+
+
+def test_the_paper_keeps_a_misstated_threshold_and_recovered_rows_are_not_warned_of():
+    table, high = (
+        simulate(POWER_LAW, ARECIBO, 1000).catalogue,
+        ARECIBO.with_telescope(threshold_jy_ms=0.074),
+    )
+    both, alone = (prepare([table], [high], methods=[x]) for x in ("all", "paper"))
+    assert both.of_method("paper").surveys == alone.surveys != both.surveys
+    pd.testing.assert_frame_equal(both.of_method("paper").catalogues[""], alone.catalogues[""])
+    assert ["many-discards" in [y.code for y in x.notices.warnings] for x in (both, alone)] == [
+        0,
+        1,
+    ]
+
+
+def test_rows_without_a_width_take_their_days_threshold_and_do_not_blur_it():
+    sharp = in_sessions(ARECIBO, [1, 4, 1, 1, 4, 1])
+    simulation = simulate(POWER_LAW, sharp, 1500, imperfections={"log_unknown": True})
+    table = simulation.catalogue.assign(width_ms=lambda x: x["width_ms"].mask(x.index % 3 == 0))
+    rows = fitted(table, simulation.survey)[0]
+    true = np.array([1, 4, 1, 1, 4, 1])[(rows["mjd"] - 60000).astype(int)]
+    np.testing.assert_allclose(rows["threshold_factor"], true, rtol=0.12)

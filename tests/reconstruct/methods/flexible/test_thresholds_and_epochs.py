@@ -12,6 +12,7 @@ from scipy import stats
 from frbsim import InputError, load_population, simulate
 from frbsim.instrument.catalogue import LOWER_LIMIT, THRESHOLD_FACTOR
 from frbsim.support.cores import using_cores
+from reconstruct import reconstruct
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.likelihood.burst_nodes import BurstRule
 from reconstruct.likelihood.kinds import measurement_of
@@ -76,13 +77,13 @@ def test_two_sessions_of_unequal_depth_give_one_power_law_and_their_own_rates():
     assert sigmas(result.quantities["rate_per_hour"], rates @ (6, 12) / 24) < 4.5
 
 
-@pytest.mark.parametrize(("factor", "warns"), [(1.5, False), (100, True)])
-def test_hours_that_could_show_nothing_are_not_taken_for_silence(factor, warns):
-    sessions = {"start_mjd": [1, 2], "end_mjd": [1.25, 2.25], "threshold_factor": [1, factor]}
-    survey = SURVEY.changed({"telescope.sessions": sessions, "telescope.hours_observed": 12})
-    table = simulate(source(), SURVEY, 100).catalogue.assign(session=0)
-    result = run_method("flexible", only(kept(table, survey), survey), QUICK, 1)
-    assert any("50% of the logged hours" in x for x in result.warnings) == warns
+@pytest.mark.parametrize(("factor", "hours"), [(1.5, 12), (25, 6)])
+def test_hours_that_could_show_nothing_are_not_taken_for_silence(factor, hours):
+    sessions = {"start_mjd": [60001, 60002], "end_mjd": [60001.25, 60002.25]}
+    survey = SURVEY.changed({"telescope.sessions": sessions | {"threshold_factor": [1, factor]}})
+    table = simulate(source(), SURVEY, 100).catalogue.assign(mjd=60001 + np.arange(100) / 400)
+    found = reconstruct(table, survey, effective_samples=50, checks=False).tables["energy_function"]
+    np.testing.assert_allclose(found["count"] / found["rate_per_hour"], hours)
 
 
 def test_a_population_without_spectra_cannot_stand_in_for_the_fit():
