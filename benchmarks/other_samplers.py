@@ -24,7 +24,7 @@ from frbsim.populations.boundary import EDGE_PARAMETERS
 from frbsim.support.arrays import Floats
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.flexible.fitting.checked_sampling import sample_checked, settle
-from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.flexible.model.spline import Spline

@@ -1,7 +1,7 @@
 """The one way that a catalogue travels, for the command line and for Python alike."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, cast
 
@@ -45,6 +45,7 @@ from reconstruct.methods.registry import (
 from reconstruct.methods.settings import NOT_RUN, FitSettings, fit_settings
 
 Announce = Callable[[str], None]
+_MOST_SIDE_BY_SIDE = 5000  # bursts; with more, each refit at once would take hundreds of MB
 
 
 def prepare(
@@ -86,7 +87,9 @@ def fit(inputs: Inputs, *, checks: bool, announce: Announce = lambda _: None) ->
     with collecting() as said, threadpool_limits(1):
         inputs.notices.pass_on()
         results, parts = _run_methods(inputs, checks, announce), {}
-        checked = check(inputs, results, announce) if checks else {}
+        size = sum(len(x.catalogue) for x in inputs.observations.values())
+        with using_cores(1) if size > _MOST_SIDE_BY_SIDE else nullcontext():
+            checked = check(inputs, results, announce) if checks else {}
         for name in inputs.surveys:
             with concerning(survey=name):
                 tables = checked.get(name, {}) | _epoch_tables(inputs, announce)

@@ -54,11 +54,11 @@ class FoundBursts:
             varies=varies,
         )
         count = max(_NODES_PER_BURST * bursts, _FEWEST_NODES)
-        nodes = next(rule.blocks(count, count, int(rng.integers(2**31))))
-        each = nodes.bursts[:, 0]
+        blocks = list(rule.blocks(count, _FEWEST_NODES, int(rng.integers(2**31))))
         with np.errstate(all="ignore"):
-            ln_kept = chance_kept(each, window_of(each, survey), None, survey)[0]
-        return cls(survey, nodes, varies, np.exp(ln_kept))
+            each = (x.bursts[:, 0] for x in blocks)
+            ln_kept = [chance_kept(x, window_of(x, survey), None, survey)[0] for x in each]
+        return cls(survey, Nodes.stacked(blocks), varies, np.exp(np.concatenate(ln_kept)))
 
     def draw(
         self, population: FlexiblePopulation, count: int, rng: np.random.Generator

@@ -1,7 +1,9 @@
 """Nodes: what each burst could have been, given what was measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, roots_legendre
@@ -33,6 +35,13 @@ class Nodes:
     width_ms: Floats
     snr_terms: Floats = field(default_factory=lambda: np.empty(0))  # (3, n, b)
     markings: Floats | None = None  # (MARKINGS, n, b): the weight's factor for each way of marking
+
+    @classmethod
+    def stacked(cls, blocks: Sequence["Nodes"]) -> "Nodes":
+        """All the nodes that these blocks have for the same rows."""
+        rows, *columns = zip(*(vars(x).values() for x in blocks), strict=True)
+        whole: list[Any] = [None if x[0] is None else np.concatenate(x, axis=-2) for x in columns]
+        return cls(rows[0], *whole)
 
     @property
     def nu_peak_mhz(self) -> Floats:

@@ -23,7 +23,7 @@ from reconstruct.methods.flexible.derived.energy_function import (
     energy_function_table,
 )
 from reconstruct.methods.flexible.derived.rates import RATE, rate_limit, rate_quantities
-from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.method import member_model, sampled
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import FitOptions, Observations, Result

@@ -20,7 +20,8 @@ from reconstruct.methods.flexible.fitting.checked_sampling import (
     settle,
 )
 from reconstruct.methods.flexible.fitting.offsets import survey_offsets
-from reconstruct.methods.flexible.fitting.quadrature import Quadrature, SharedQuadrature
+from reconstruct.methods.flexible.fitting.quadrature import Quadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.frame import Frame
 from reconstruct.methods.flexible.model.populations import GivenSpectra, with_whole_population

@@ -12,7 +12,7 @@ from reconstruct.checks.predictive import summarise_replicates
 from reconstruct.checks.sharing import sharing_checks
 from reconstruct.methods.flexible.fitting.checked_sampling import settle
 from reconstruct.methods.flexible.fitting.offsets import survey_offsets
-from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.flexible.model.spline import Spline

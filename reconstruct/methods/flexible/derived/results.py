@@ -91,10 +91,12 @@ def _of_member(
         quantities["edges_follow_threshold"] = Estimate.median_of(follows)
     if not has_spectra:
         warn(notices.NOT_BAND_CORRECTED, _NO_SPECTRA)
+    # A result outlives its fit, so it holds a copy that has not built the nodes.
+    population = replace(member, quadrature=replace(member.quadrature)).population
     result = Result(
         quantities,
         bursts,
-        Posterior(member.population(best), len(points), lambda i: member.population(points[i])),
+        Posterior(population(best), len(points), lambda i: population(points[i])),
     )
     function = emission.energy_function(slice_nodes)
     seen = catalogue.window_fluence

@@ -11,8 +11,9 @@ from frbsim.support.arrays import Floats, Integers
 from frbsim.support.notices import warn
 from reconstruct.likelihood.burst_posteriors import summarise_bursts
 from reconstruct.likelihood.unstated import Readings
-from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature, SharedQuadrature
+from reconstruct.methods.flexible.fitting.quadrature import NodeErrors, Quadrature
 from reconstruct.methods.flexible.fitting.ridge import RidgeCoordinates
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Linear, Model
 from reconstruct.methods.flexible.model.populations import tabulated
 from reconstruct.methods.flexible.model.shared_model import SharedModel

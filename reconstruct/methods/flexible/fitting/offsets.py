@@ -13,7 +13,7 @@ import numpy as np
 
 from frbsim.support.arrays import Floats
 from reconstruct.methods.flexible.fitting.checked_sampling import with_gradient
-from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.shared_model import SharedModel
 from reconstruct.methods.interface import Offset
 from reconstruct.sampling.laplace import newton_climb

@@ -2,12 +2,10 @@
 
 A flexible model exploits any error in either quadrature, and then looks converged and precise.
 So the check uses independent nodes, at posterior draws.
-
-The nodes of one or more surveys, in one frame. Their ln L add.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
@@ -16,7 +14,7 @@ import numpy as np
 
 from frbsim.instrument.catalogue import Catalogue
 from frbsim.instrument.selection import ln_snr
-from frbsim.instrument.survey import Survey, all_bands
+from frbsim.instrument.survey import Survey
 from frbsim.spectrum import Bursts
 from frbsim.support.arrays import Floats, Integers
 from reconstruct.likelihood.burst_nodes import QUANTILE_FINENESS, BurstRule
@@ -28,8 +26,6 @@ from reconstruct.methods.flexible.fitting.likelihood import Likelihood, NodeBloc
 from reconstruct.methods.flexible.model.density import Linear
 from reconstruct.methods.flexible.model.frame import Frame, typical_spectrum
 from reconstruct.methods.flexible.model.populations import GivenSpectra
-from reconstruct.methods.flexible.model.shared_model import SharedModel
-from reconstruct.methods.interface import widths_vary
 
 # The most that finer nodes may change ln L, as a standard deviation over the posterior (Talbot &
 # Golomb 2023). Spread over some 40 directions, that moves each by a sixth of its width.
@@ -46,9 +42,6 @@ _WORST_SHARE, _WORST_GROWTH = 0.08, 4
 _MARGIN = 0.03  # in ln F, for what lies in the domain's soft walls
 _VAGUE_PEAK_SPREAD = 0.2
 _MOST_IN_SAMPLE = 200_000
-
-# No point beyond this has any prior mass. Where the energies begin abruptly, a bend reaches 200.
-_FARTHEST = 5000
 
 
 @dataclass(frozen=True)
@@ -294,8 +287,18 @@ class Quadrature:
         ]
 
     def _selection(self, count: int, seed: int, ln_factor: float) -> Iterator[NodeBlock]:
+        if ln_factor not in self._selection_rules:
+            self._selection_rules[ln_factor] = self._selection_rule(ln_factor)
+        for nodes in self._selection_rules[ln_factor].blocks(count, _SELECTION_BLOCK, seed):
+            yield self.block(replace(nodes, ln_fluence=nodes.ln_fluence + ln_factor))
+
+    @cached_property
+    def _selection_rules(self) -> dict[float, SelectionRule]:
+        return {}
+
+    def _selection_rule(self, ln_factor: float) -> SelectionRule:
         first, last = self.frame.knots[[0, -1]] - ln_factor
-        rule = SelectionRule.following(
+        return SelectionRule.following(
             replace(self.sample, ln_fluence=self.sample.ln_fluence - self.sample_ln_factors),
             self.weights,
             self.survey,
@@ -303,8 +306,6 @@ class Quadrature:
             varies=self.varies,
             measured_like=self.catalogue,
         )
-        for nodes in rule.blocks(count, _SELECTION_BLOCK, seed):
-            yield self.block(replace(nodes, ln_fluence=nodes.ln_fluence + ln_factor))
 
 
 def _sampled(
@@ -317,108 +318,3 @@ def _sampled(
         parts.append(np.reshape(np.broadcast_arrays(*vars(nodes.bursts).values(), *own), (7, -1)))
     *columns, weights, ln_snrs, factors = np.hstack(parts)
     return Bursts(*columns), weights, ln_snrs, factors
-
-
-@dataclass(frozen=True)
-class SharedNodeErrors(NodeErrors):
-    parts: tuple[NodeErrors, ...]
-
-    def times(self, factor: float) -> Self:
-        return replace(super().times(factor), parts=tuple(x.times(factor) for x in self.parts))
-
-
-@dataclass(frozen=True)
-class SharedQuadrature:
-    members: tuple[Quadrature, ...]
-
-    @classmethod
-    def start(
-        cls,
-        catalogues: Sequence[Catalogue],
-        surveys: Sequence[Survey],
-        rng: np.random.Generator,
-        *,
-        given: GivenSpectra | None = None,
-        frame: Frame | None = None,
-    ) -> "SharedQuadrature":
-        """Without a `frame`, that and with it every prior is scaled by all the bands together."""
-        spectra = given is not None or any(x.catalogue.kind.columns for x in surveys)
-        alone = cls(
-            tuple(
-                Quadrature.start(
-                    x, survey, (spectra, spectra, widths_vary(x)), seed, given=given, frame=frame
-                )
-                for x, survey in zip(catalogues, surveys, strict=True)
-                for seed in [int(rng.integers(2**31))]
-            )
-        )
-        seen = np.concatenate([x.window_fluence for x in catalogues])
-        frame = frame or Frame.around(alone.sample, alone.weights, seen, 0, all_bands(surveys))
-        own = (replace(frame, ln_half_snr=x.frame.ln_half_snr) for x in alone.members)
-        return cls(tuple(replace(x, frame=f) for x, f in zip(alone.members, own, strict=True)))
-
-    @property
-    def sample(self) -> Bursts:
-        """A survey that lists no widths borrows the others', so that its stand-ins set no scale."""
-        listed = [x.sample.width_ms for x in self.members if x.varies[2]] or [np.ones(1)]
-        samples = (
-            x.sample
-            if x.varies[2] or not any(other.varies[2] for other in self.members)
-            else replace(x.sample, width_ms=np.resize(np.concatenate(listed), len(x.weights)))
-            for x in self.members
-        )
-        return Bursts(*np.hstack([list(vars(x).values()) for x in samples]))
-
-    @property
-    def weights(self) -> Floats:
-        return np.concatenate([x.weights for x in self.members])
-
-    @property
-    def coordinates(self) -> Floats:
-        return self.members[0].frame.coordinates(self.sample)
-
-    @property
-    def typical(self) -> Floats:
-        return np.average(self.coordinates, axis=1, weights=self.weights)
-
-    def ln_posterior(
-        self, model: SharedModel, points: Floats, *, gradient: bool = False
-    ) -> tuple[Floats, Floats]:
-        """Up to a constant. The gradient is meaningful only if asked for."""
-        sane = np.abs(points).max(axis=1) < _FARTHEST
-        points = np.where(sane[:, None], points, 0)
-        # A diverging trajectory can overflow. It gets no density, and is rejected.
-        with np.errstate(all="ignore"):
-            heights, slopes = model.ln_prior(points)
-            for own, nodes, at in zip(model.members, self.members, model.places, strict=True):
-                height, slope = nodes.working.at(own, points.take(at, 1), gradient=gradient)
-                heights += height
-                slopes[:, at] += slope
-            sane &= np.isfinite(heights + slopes.sum(axis=1))
-        return np.where(sane, heights, -np.inf), np.where(sane[:, None], slopes, 0)
-
-    def ln_likelihood(self, model: SharedModel, point: Floats) -> float:
-        return float((self.ln_posterior(model, point[None])[0] - model.ln_prior(point[None])[0])[0])
-
-    def following(self, linears: list[Linear]) -> "SharedQuadrature":
-        return SharedQuadrature(tuple(map(Quadrature.following, self.members, linears)))
-
-    def thinned(self, linears: list[Linear]) -> "SharedQuadrature":
-        return SharedQuadrature(tuple(map(Quadrature.thinned, self.members, linears)))
-
-    def errors(self, linears: list[Linear]) -> SharedNodeErrors:
-        parts = tuple(map(Quadrature.errors, self.members, linears))
-        return SharedNodeErrors(
-            math.hypot(*(x.bursts for x in parts)),
-            math.hypot(*(x.selection for x in parts)),
-            min(x.effective_per_burst for x in parts),
-            parts,
-        )
-
-    def refined(self, errors: SharedNodeErrors) -> "SharedQuadrature | None":
-        """Each member is held to its share of the tolerance."""
-        strictness = math.sqrt(len(self.members))
-        finer = list(map(Quadrature.refined, self.members, errors.times(strictness).parts))
-        if not any(finer):
-            return None
-        return SharedQuadrature(tuple(x or old for x, old in zip(finer, self.members, strict=True)))

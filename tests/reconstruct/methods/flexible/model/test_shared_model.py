@@ -11,7 +11,7 @@ from programs import ROOT
 from frbsim import simulate
 from reconstruct.catalogues.rows.classification import classify, usable
 from reconstruct.methods.flexible.fitting.offsets import ln_offset_posterior
-from reconstruct.methods.flexible.fitting.quadrature import SharedQuadrature
+from reconstruct.methods.flexible.fitting.shared_quadrature import SharedQuadrature
 from reconstruct.methods.flexible.model.density import Model
 from reconstruct.methods.flexible.model.shared_model import RescaledModel, SharedModel
 from reconstruct.methods.flexible.model.spline import Spline
