@@ -46,7 +46,7 @@ FORMS_KEY = (
 RECIPES_KEY = (
     "Every slope is cumulative, d ln N(>E) / d ln E. The recipes take observed energies as true "
     "and the sample as complete. Their 90% intervals come from their own quoted errors, which for "
-    "least squares are far too small. The flexible row is uncalibrated. Slopes over different "
+    "least squares are far too small. No row here is calibrated. Slopes over different "
     "ranges need not agree. In full: tables/energy_recipes.csv"
 )
 _NO_RANGE = (
@@ -214,7 +214,7 @@ def coverage_table(coverage: pd.DataFrame) -> pd.DataFrame:
     table = coverage[["method", "quantity"]].copy()
     held_out = coverage["held_out_trials"]
     if "beta" in coverage:  # a stored folder may lack it
-        table["β"] = list(map(with_error, coverage["beta"], coverage["beta_mcse"]))
+        table["slope β"] = list(map(with_error, coverage["beta"], coverage["beta_mcse"]))
     for level in (68, 90):
         raw = share_cells(coverage, f"raw_coverage{level}", coverage["setting_trials"] + held_out)
         table[f"raw {level}%"] = raw
