@@ -186,3 +186,24 @@ def test_a_format_3_result_and_campaign_open_whole_and_resume(tmp_path):
     )
     pd.testing.assert_frame_equal(after.trials.query("trial < 2").reset_index(drop=True), before)
     assert formats_of(folder / "campaign") == (FORMAT_VERSION, FORMAT_VERSION)
+
+
+def test_a_format_4_result_and_campaign_open_whole_and_resume(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/format-4", tmp_path / "stored")
+    result = load_result(folder / "result")
+    pd.testing.assert_frame_equal(result.summary, pd.read_csv(folder / "result/summary.csv"))
+    assert result.survey.catalogue.edges == "box"
+    assert result.survey.telescope.masked_mhz[0][:2] == (1300, 1330)
+    assert "no-spectrum" in set(result.bursts["type"])
+    assert {"energy_forms", "sessions", "calibrated_coverage"} <= set(result.tables)
+    assert "Schechter" in str(report(result))
+    calibrate(result, 3, folder / "result/calibration", jobs=1, progress=False)
+    further = load_campaign(folder / "result/calibration")
+    assert (set(further.trials["trial"]), len(further.failures)) == ({0, 1, 2}, 0)
+    before = load_campaign(folder / "campaign")
+    trials, drawn = before.trials, before.drawn
+    after = campaign(
+        folder / "campaign.toml", folder / "campaign", trials=3, jobs=1, progress=False
+    )
+    pd.testing.assert_frame_equal(after.trials.query("trial < 2").reset_index(drop=True), trials)
+    assert after.drawn["edges"][:2].tolist() == drawn["edges"].tolist()
