@@ -21,6 +21,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax
 
 from frbsim.support.arrays import Floats, Integers
+from frbsim.support.notices import UNEQUAL_DAYS, warn
 
 _NIGHT_DAYS = 0.25  # a gap this long parts two days
 _FEWEST_BURSTS = 20
@@ -33,6 +34,15 @@ _SOFTNESS, _SCATTER = (_STEP / 3, 0.25), (0.6 * _STEP, 1.2)  # the ranges of k a
 _TILTS, _TILT_SD = np.linspace(-1.8, 1.8, 13), (0.1, 1.0)  # the grid of β, and the range of s
 _DECISIVE = 5.0  # in ln L: equal days gain this much from τ in one table of a thousand
 _LEAST_SCATTER = 0.1  # of δ over the bursts; less than this only softens the roll-off
+# A source that changes more than this, as by a second peak in energy, is no longer one tilted f,
+# and δ would take up the misfit. Arecibo's and Nançay's samples have 0.4, and FAST's of 2019 has 1.
+_MOST_TILT_SD = 0.7
+_SOURCE_CHANGES = (
+    "The bursts' energies differ so much from day to day that a change of sensitivity cannot be "
+    "told from a change of the source. So all days have one threshold, and the energy function is "
+    "their sum. If the sensitivity varied, give each session's threshold in a --log. To compare "
+    "the times, give --epochs."
+)
 
 
 def day_of(mjd: Floats) -> Integers:
@@ -58,6 +68,9 @@ def day_offsets(day: Integers, levels: list[Floats]) -> tuple[Floats, Floats] | 
     if means[day].std() < _LEAST_SCATTER:
         return None
     if height - max(days.fitted(x, (_SCATTER[0],) * 2)[1] for x in (start, point)) < _DECISIVE:
+        return None
+    if math.exp(point[3]) > _MOST_TILT_SD:
+        warn(UNEQUAL_DAYS, _SOURCE_CHANGES)
         return None
     variances = (weights * (days.halves - means[:, None]) ** 2).sum(axis=1)
     return means - np.median(means[day]), np.sqrt(variances)

@@ -166,3 +166,17 @@ def test_rows_without_a_width_take_their_days_threshold_and_do_not_blur_it():
     rows = fitted(table, simulation.survey)[0]
     true = np.array([1, 4, 1, 1, 4, 1])[(rows["mjd"] - 60000).astype(int)]
     np.testing.assert_allclose(rows["threshold_factor"], true, rtol=0.12)
+
+
+def test_a_second_peak_in_energy_on_some_days_is_not_taken_for_their_threshold():
+    rng = np.random.default_rng(6)
+    day, (levels,) = found_on_days(rng, [1] * 12, [2.5] * 12, 150)
+    bright = (day < 4) & (rng.random(len(day)) < 0.8)
+    levels[bright] = rng.normal(4.7, 0.5, bright.sum())
+    assert day_offsets(day, [levels]) is None
+
+
+def test_the_bright_early_days_of_fast_2019_keep_the_one_threshold(data_folder):
+    inputs = prepare([data_folder / "fastbursts.csv"], [load_survey("fast-2019")])
+    assert "threshold_factor" not in inputs.catalogues[""]
+    assert UNEQUAL_DAYS in [x.code for x in inputs.notices.warnings]
