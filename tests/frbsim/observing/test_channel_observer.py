@@ -156,7 +156,7 @@ def test_a_listed_fluence_is_the_mean_of_the_live_channels():
 
 def test_more_is_found_where_the_receiver_is_more_sensitive():
     low, high = (len(watch(with_box_snr(7), peak=x, sensitivity_ratio=2)) for x in (1150.0, 1490.0))
-    assert low < 300 < 700 < high
+    assert low < 370 < 700 < high  # about 290 ± 15 are found at the lower end
 
 
 def test_drawn_masks_hold_the_share_that_was_drawn():

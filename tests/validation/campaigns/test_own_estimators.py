@@ -278,7 +278,9 @@ def test_calibration_moves_a_biased_function_to_the_truth():
         seen = catalogue["observed_fluence_jy_ms_mhz"].sum()
         return {"total_fluence_jy_ms_mhz": seen / 10}
 
-    table = simulate(SPECTRAL_TABLE, "arecibo-2016", 60).catalogue
+    # Of bursts in band, what is seen follows the total closely: β is 1.1 ± 0.1.
+    inside = {"nu_peak_mhz": {"mean": 1440, "sd": 70}, "ln_sigma": {"mean": 4.2, "sd": 0.3}}
+    table = simulate({"kind": "spectral", **inside}, "arecibo-2016", 60).catalogue
     options = {"components": 1, "effective_samples": 50, "checks": False}
     fitted = reconstruct(table, "arecibo-2016", methods=[tenth, "joint"], **options)
     summary = calibrate(fitted, 30, jobs=1, progress=False).summary

@@ -77,9 +77,9 @@ def test_two_sessions_of_unequal_depth_give_one_power_law_and_their_own_rates():
     assert sigmas(result.quantities["rate_per_hour"], rates @ (6, 12) / 24) < 4.5
 
 
-@pytest.mark.parametrize(("factor", "hours"), [(1.5, 12), (25, 6)])
+@pytest.mark.parametrize(("factor", "hours"), [(1.5, 7.2), (25, 6)])
 def test_hours_that_could_show_nothing_are_not_taken_for_silence(factor, hours):
-    sessions = {"start_mjd": [60001, 60002], "end_mjd": [60001.25, 60002.25]}
+    sessions = {"start_mjd": [60001, 60002], "end_mjd": [60001.25, 60002.05]}
     survey = SURVEY.changed({"telescope.sessions": sessions | {"threshold_factor": [1, factor]}})
     table = simulate(source(), SURVEY, 100).catalogue.assign(mjd=60001 + np.arange(100) / 400)
     found = reconstruct(table, survey, effective_samples=50, checks=False).tables["energy_function"]
