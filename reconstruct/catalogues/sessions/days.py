@@ -32,7 +32,7 @@ _BENDS, _BEND_SD = (0.2, 0.5, 0.8), 0.7  # shares of the bursts at which f may b
 _STRAY_SHARE, _STRAY_SOFTNESS = 0.003, 0.3  # so that one misread row does not set a day's limit
 _SOFTNESS, _SCATTER = (_STEP / 3, 0.25), (0.6 * _STEP, 1.2)  # the ranges of k and τ
 _TILTS, _TILT_SD = np.linspace(-1.8, 1.8, 13), (0.1, 1.0)  # the grid of β, and the range of s
-_DECISIVE = 5.0  # in ln L: equal days gain this much from τ in one table of a thousand
+_DECISIVE = 5.0  # in ln L: about 3σ for the one further parameter, τ
 _LEAST_SCATTER = 0.1  # of δ over the bursts; less than this only softens the roll-off
 # A source that changes more than this, as by a second peak in energy, is no longer one tilted f,
 # and δ would take up the misfit. Arecibo's and Nançay's samples have 0.4, and FAST's of 2019 has 1.
