@@ -98,6 +98,11 @@ class Catalogue:
         return self.has_spectrum & ~(self.low_clipped | self.high_clipped)
 
     @property
+    def share_in_band(self) -> float:
+        """Of the rows that have a spectrum."""
+        return float(self.in_band.sum() / max(self.has_spectrum.sum(), 1))
+
+    @property
     def type_index(self) -> Integers:
         """Positions in `ROW_TYPES`."""
         return type_index(self.low_clipped, self.high_clipped) + len(TYPES) * ~self.has_spectrum

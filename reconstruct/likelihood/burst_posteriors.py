@@ -135,8 +135,7 @@ def summarise_bursts(
 
 def shows_too_little(catalogue: Catalogue, survey: Survey) -> bool:
     """Whether a source's bursts could gather outside the band, unseen by any fit."""
-    share = catalogue.in_band.sum() / max(catalogue.has_spectrum.sum(), 1)
-    return bool(survey.catalogue.kind.columns and share < _LEAST_IN_BAND)
+    return bool(survey.catalogue.kind.columns) and catalogue.share_in_band < _LEAST_IN_BAND
 
 
 def missed_quantities(

@@ -94,8 +94,7 @@ def _pilot(
     population: FlexiblePopulation, survey: Survey, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Bursts that are even in ln F, weighted to those that are found."""
-    even = population.model_copy(update={"ln_density": (0.0,) * len(population.ln_density)})
-    bursts, telescope = even.draw(count, survey.telescope, rng), survey.telescope
+    bursts, telescope = population.evened().draw(count, survey.telescope, rng), survey.telescope
     window = window_of(bursts, survey)
     terms = search_terms(bursts, window, telescope)
     weights = np.exp(np.interp(bursts.ln_fluence, population.ln_fluence, population.ln_density))

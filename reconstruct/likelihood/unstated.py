@@ -145,8 +145,8 @@ class Readings:
 
     def ln_miscount(self, catalogue: Catalogue, ln_over_typical: Floats) -> Floats:
         """What each reading adds to ln dN/dlnF of the bursts that peak in band, (m, fluences)."""
-        share = catalogue.in_band.sum() / max(catalogue.has_spectrum.sum(), 1)
-        level, tilt = max(1 - share / _RESOLVING_SHARE, 0) * self.miscount.T[..., None]
+        unresolved = max(1 - catalogue.share_in_band / _RESOLVING_SHARE, 0)
+        level, tilt = unresolved * self.miscount.T[..., None]
         return level + tilt * ln_over_typical
 
     def share_of_width(self, ln_totals: Floats) -> dict[str, Estimate]:
